@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from rtfilter.arguments import number
 from rtfilter.files.results import Result
 from rtfilter.io.atomic import STANDARD_STREAM
-from rtfilter.io.audio.bitrate import check_bitrate, parse_bitrate
+from rtfilter.io.audio.bitrate import parse_bitrate
+from rtfilter.io.audio.bitrate_choice import check_bitrate
 from rtfilter.io.audio.formats import AudioFormat, container_for, output_format, subtype_named
 from rtfilter.io.audio.reader import AudioReader
 from rtfilter.io.audio.remux import Remux

@@ -18,8 +18,8 @@ from rtfilter.files.output import BlockPairs, OutputOptions, write_output
 from rtfilter.files.planning import single_output
 from rtfilter.files.results import Result
 from rtfilter.io.atomic import PathLike
+from rtfilter.io.audio.blocks import block_frames
 from rtfilter.io.audio.reader import AudioReader, open_audio
-from rtfilter.io.audio.recording import block_frames
 
 if TYPE_CHECKING:
     from rtfilter.filter import Filter

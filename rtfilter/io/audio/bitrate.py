@@ -1,4 +1,4 @@
-"""The bitrate of lossy audio: what an input has, and what an output gets."""
+"""The bitrate of lossy audio: its modes, and the values that each codec has."""
 
 from dataclasses import dataclass
 from enum import Enum
@@ -20,12 +20,6 @@ MPEG_STEPS = {
     (False, 3): _LOW_STEPS,
 }
 _AC3_STEPS = (*MPEG_STEPS[True, 3], 384, 448, 512, 576, 640)
-_ALWAYS_CONSTANT = ("AC3", "EAC3", "MPEG_LAYER_II")
-
-# In bit/s a channel. High, for an input that sets no example.
-_USUAL = 96_000
-# In bit/s a channel. What is enough for Opus or HE-AAC would ruin sound in an older codec.
-_LEAST_IN_ANOTHER_CODEC = 48_000
 
 
 class Mode(Enum):
@@ -54,13 +48,9 @@ def parse_bitrate(given: object) -> int:
 
 
 def limits(target: AudioFormat) -> tuple[int, int]:
-    """The least and the most that the encoder takes, in bit/s."""
-    if steps := _steps(target):
+    """The least and the most that the encoder takes, in bit/s. Vorbis has to be asked."""
+    if steps := bitrate_steps(target):
         return steps[0], steps[-1]
-    if target.subtype == "VORBIS":
-        from rtfilter.io.audio.compression import vorbis_nominal
-
-        return vorbis_nominal(target, 1.0), vorbis_nominal(target, 0.0)
     if target.subtype == "EAC3":
         return 32_000, round(128 * target.rate)
     # An AAC frame of 1,024 samples holds at most 6,144 bits a channel.
@@ -68,52 +58,9 @@ def limits(target: AudioFormat) -> tuple[int, int]:
     return 6000 * target.channels, most * target.channels
 
 
-def _steps(target: AudioFormat) -> list[int]:
+def bitrate_steps(target: AudioFormat) -> list[int]:
     layer = {MP3: 3, "MPEG_LAYER_II": 2}.get(target.subtype)
     steps = _AC3_STEPS if target.subtype == "AC3" else ()
     if layer:
         steps = MPEG_STEPS[target.rate >= 32_000, layer][: 8 if target.rate < 16_000 else None]
     return [1000 * step for step in steps]
-
-
-def check_bitrate(asked: int, target: AudioFormat) -> None:
-    if not target.lossy:
-        raise UsageError(
-            f"--bitrate is for lossy outputs, and {target} is lossless. Drop it, or write a lossy "
-            "format such as .mp3, .opus, .m4a or, in a video, --subtype AAC."
-        )
-    least, most = limits(target)
-    if not least <= asked <= most:
-        channels = f"{target.channels} channel{'s' * (target.channels > 1)}"
-        raise UsageError(
-            f"For {channels} at {target.rate:g} Hz, {target} takes a --bitrate from "
-            f"{least / 1000:g}k to {most / 1000:g}k, not {asked / 1000:g}k."
-        )
-
-
-def choose_bitrate(
-    target: AudioFormat, source: AudioFormat, found: Bitrate | None, asked: int | None
-) -> Bitrate:
-    """`found` is the input's, and `asked` the user's."""
-    same_codec = source.subtype == target.subtype
-    steps = _steps(target)
-    if asked:
-        bits, mode = asked, found.mode if found and same_codec else Mode.VARIABLE
-        if target.subtype == MP3:
-            mode = Mode.CONSTANT if asked in steps else Mode.AVERAGE
-    elif found:
-        bits, mode = found.bits_a_second, found.mode
-        if (found.high_efficiency or not same_codec) and target.subtype != "OPUS":
-            bits = max(bits, _LEAST_IN_ANOTHER_CODEC * target.channels)
-    else:
-        bits, mode = _USUAL * target.channels, Mode.VARIABLE
-    if target.subtype in _ALWAYS_CONSTANT:
-        mode = Mode.CONSTANT
-    elif target.subtype == "AAC":
-        mode = Mode.AVERAGE
-    elif target.subtype == "VORBIS" or (target.subtype, target.container) == ("OPUS", "OGG"):
-        mode = Mode.VARIABLE
-    if steps and mode is Mode.CONSTANT:
-        return Bitrate(min(steps, key=lambda step: abs(step - bits)), mode)
-    least, most = limits(target)
-    return Bitrate(min(max(bits, least), most), mode)

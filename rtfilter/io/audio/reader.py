@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 
 from rtfilter.errors import Error, UsageError
 from rtfilter.io.atomic import STANDARD_STREAM, PathLike, scratch_folder
-from rtfilter.io.audio import uncompressed, wav
+from rtfilter.io.audio import wav
+from rtfilter.io.audio.blocks import Blocks
 from rtfilter.io.audio.formats import FLOATS
 from rtfilter.io.audio.opening import open_file
 from rtfilter.io.audio.pipe import Pipe
-from rtfilter.io.audio.recording import Blocks, Recording, check_track
+from rtfilter.io.audio.recording import Recording, check_track
 
 # No recording comes near this, and squares and sums of anything below it stay finite.
 _LARGEST_SAMPLE = float(np.finfo(np.float32).max)
@@ -180,8 +181,7 @@ def _open_pipe(
         open_ended = layout.size is None
         stored = layout.format
         if once and open_ended and stored is not None and stored.bits is None:
-            start = bytes(pipe.seen[layout.offset :])
-            blocks = uncompressed.from_pipe(pipe.stream.read1, start, stored)
+            blocks = pipe.samples(layout.offset, stored)
             return None, Recording(format=stored, decode=lambda: blocks, metadata=layout.metadata)
     copy = cleanup.enter_context(scratch_folder()) / "piped"
     pipe.spool(copy)

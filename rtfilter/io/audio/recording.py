@@ -1,28 +1,17 @@
 """An opened file: what it is, and how to get its samples."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rtfilter.errors import Error
 from rtfilter.io.audio.bitrate import Bitrate
+from rtfilter.io.audio.blocks import Blocks
+from rtfilter.io.audio.ffmpeg.track import Track
 from rtfilter.io.audio.formats import AudioFormat
 from rtfilter.io.audio.metadata import Metadata
-
-if TYPE_CHECKING:
-    from rtfilter.io.audio.ffmpeg.decoding import Track
-
-Blocks = Iterator[NDArray[np.float64]]
-
-# A block of this many samples, and the copies made of it, stay in a core's own cache.
-_BLOCK_SAMPLES = 1 << 16
-
-
-def block_frames(channels: int) -> int:
-    return max(_BLOCK_SAMPLES // channels, 4096)
 
 
 def check_track(track: int | None, count: int) -> None:
@@ -46,5 +35,5 @@ class Recording:
     """Decoding may add to these."""
     bitrate: Callable[[], Bitrate | None] = lambda: None
     """May take a pass over the file."""
-    track: "Track | None" = None
+    track: Track | None = None
     """Where it is in a file that ffmpeg reads."""

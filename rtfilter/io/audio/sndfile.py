@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from rtfilter.errors import Error
 from rtfilter.io.audio import conversion
+from rtfilter.io.audio.blocks import Blocks, block_frames
 from rtfilter.io.audio.formats import AudioFormat
 from rtfilter.io.audio.metadata import Metadata
-from rtfilter.io.audio.recording import Blocks, Recording, block_frames
+from rtfilter.io.audio.recording import Recording
 
 _UNKNOWN_LENGTH = 1 << 62
 _CONTAINERS = {"WAVEX": "WAV", "RF64": "WAV"}

@@ -1,6 +1,6 @@
 """Reading the samples of a WAV or AIFF, from a file or as they come down a pipe."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from rtfilter.errors import Error
 from rtfilter.io.audio import pcm
+from rtfilter.io.audio.blocks import Blocks, block_frames
 from rtfilter.io.audio.chunks import Layout
 from rtfilter.io.audio.formats import AudioFormat
-from rtfilter.io.audio.recording import Blocks, Recording, block_frames
+from rtfilter.io.audio.recording import Recording
 
 _SHRUNK = "It became shorter while it was being read. Try again."
 
@@ -92,19 +93,3 @@ def _settle_padding(
             "known way of storing those. Export it again as plain PCM or float."
         )
     return replace(stored, bits=None), 0
-
-
-def from_pipe(read_some: Callable[[int], bytes], start: bytes, stored: AudioFormat) -> Blocks:
-    """Decode `start` and then whatever arrives, without waiting for a block to fill."""
-    frame_size = pcm.sample_width(stored.subtype) * stored.channels
-    most = block_frames(stored.channels) * frame_size
-    pending = start
-    while True:
-        if frames := len(pending) // frame_size:
-            raw = np.frombuffer(pending + bytes(pcm.SLACK_BYTES), np.uint8)
-            samples = pcm.decode(raw, frames * stored.channels, stored.subtype, stored.big_endian)
-            yield samples.reshape(frames, stored.channels)
-            pending = pending[frames * frame_size :]
-        if not (more := read_some(most)):
-            return
-        pending += more

@@ -24,14 +24,15 @@ from rtfilter.io.atomic import (
     write_errors,
 )
 from rtfilter.io.audio import aiff, conversion, flac, ogg, wav
-from rtfilter.io.audio.bitrate import Bitrate, check_bitrate, choose_bitrate
+from rtfilter.io.audio.bitrate import Bitrate
+from rtfilter.io.audio.bitrate_choice import check_bitrate, choose_bitrate
+from rtfilter.io.audio.blocks import block_frames
 from rtfilter.io.audio.chunks import ChunkEncoder
 from rtfilter.io.audio.ffmpeg import program
 from rtfilter.io.audio.ffmpeg.muxing import NewAudio
 from rtfilter.io.audio.formats import FFMPEG_SUBTYPES, AudioFormat, output_format
 from rtfilter.io.audio.metadata import Chunk
 from rtfilter.io.audio.reader import AudioReader
-from rtfilter.io.audio.recording import block_frames
 from rtfilter.io.audio.remux import Remux
 from rtfilter.io.audio.rounding import Rounder, needs_dither
 

@@ -4,8 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from rtfilter.io.audio.ffmpeg.decoding import FIELD_OF_TAG
-from rtfilter.io.audio.ffmpeg.probe import Probe, Stream
+from rtfilter.io.audio.ffmpeg.probe import FIELD_OF_TAG, Probe, Stream
 
 _TITLES = ("title", "name", "handler_name")
 _STOCK_HANDLER = re.compile(r".*(Handler|Core Media|ISO Media).*", re.IGNORECASE | re.DOTALL)

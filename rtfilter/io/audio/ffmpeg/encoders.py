@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from rtfilter.io.audio.bitrate import Bitrate, Mode
-from rtfilter.io.audio.ffmpeg.decoding import PCM_CODECS, Track
+from rtfilter.io.audio.ffmpeg.track import PCM_CODECS, Track
 from rtfilter.io.audio.formats import MP3, AudioFormat
 
 # Builds without the libraries still have ffmpeg's own, poorer, Opus and Vorbis.

@@ -10,10 +10,10 @@ from pathlib import Path
 from rtfilter.errors import Error
 from rtfilter.io.audio.bitrate import Bitrate
 from rtfilter.io.audio.ffmpeg import comparison, program
-from rtfilter.io.audio.ffmpeg.decoding import FIELD_OF_TAG, Track
 from rtfilter.io.audio.ffmpeg.encoders import Encoder, encoders_for
 from rtfilter.io.audio.ffmpeg.placing import placing
-from rtfilter.io.audio.ffmpeg.probe import Probe, Stream, is_statistic, probe
+from rtfilter.io.audio.ffmpeg.probe import FIELD_OF_TAG, Probe, Stream, is_statistic, probe
+from rtfilter.io.audio.ffmpeg.track import Track
 from rtfilter.io.audio.formats import AudioFormat, holds_several_tracks
 
 _MUXERS = {

@@ -4,9 +4,9 @@ An encoder's delay puts packets before the first sample. MP4 can say so. Where a
 ffmpeg moves the picture later, or in AVI, leaves the sound late.
 """
 
-from rtfilter.io.audio.ffmpeg.decoding import Track
 from rtfilter.io.audio.ffmpeg.encoders import Encoder
 from rtfilter.io.audio.ffmpeg.probe import number
+from rtfilter.io.audio.ffmpeg.track import Track
 
 _CODEC_DELAY_SINCE = 60, 3  # libavformat of ffmpeg 6.0, which writes Matroska's field for it
 _OPUS_DELAY_SECONDS = 0.0065

@@ -9,6 +9,8 @@ from typing import Any
 from rtfilter.errors import Error
 from rtfilter.io.audio.ffmpeg import program
 
+FIELD_OF_TAG = {"track": "TRACKNUMBER", "disc": "DISCNUMBER", "album_artist": "ALBUMARTIST"}
+
 _OLDEST_RELEASE, _OLDEST_LIBAVFORMAT = "4.0", (58, 12)
 # These describe how one file was written, not what it holds.
 _TECHNICAL_TAGS = (
