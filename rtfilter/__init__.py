@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from rtfilter.engine.processor import Processor
     from rtfilter.files.batch import process_files
     from rtfilter.filter import Filter
-    from rtfilter.io.design_file import load_design, save_design
+    from rtfilter.io.design_file import load_design
+    from rtfilter.io.design_output import save_design
     from rtfilter.live.stream import LiveStream
     from rtfilter.spec import Spec
     from rtfilter.tones.cleaning import clean
@@ -52,7 +53,7 @@ _MODULE_OF = {
     "detect": "tones.detection",
     "load_design": "io.design_file",
     "process_files": "files.batch",
-    "save_design": "io.design_file",
+    "save_design": "io.design_output",
 }
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from typing import Any
 
 from rtfilter.errors import UsageError
 
@@ -34,6 +35,17 @@ def parse_rate(given: object) -> float:
     if rate <= 0:
         raise UsageError(f"The sample rate must be above 0, not {rate:g}.")
     return int(rate) if rate.is_integer() else rate
+
+
+def typed(value: Any) -> Any:
+    """An option's value, unless its comma may as well separate two: 50,60 but not 0,25 or 1,41."""
+    pair = r"\s*([1-9]\d+),([1-9]\d(?:\d{2,})?)\s*(?:hz|db)?\s*"  # `quantity` refuses three digits
+    if isinstance(value, str) and (match := re.fullmatch(pair, value, re.I)):
+        raise UsageError(
+            f"{value.strip()!r} could mean {match[1]}.{match[2]}, or both {match[1]} and "
+            f"{match[2]}. Write one number, with a decimal point."
+        )
+    return value
 
 
 def parse_time(option: str, text: str, least: float = 0) -> float:

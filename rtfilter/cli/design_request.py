@@ -14,9 +14,7 @@ from rtfilter.io.design_file import Design, find_design, read_design, ready_desi
 from rtfilter.io.impulse import read_coefficients
 from rtfilter.io.keys import COMMON_KEYS
 from rtfilter.io.recipes import RECIPES, read_entry
-from rtfilter.quantities import parse_rate
-
-DEFAULT_RATE = 48000
+from rtfilter.quantities import typed
 
 _ADAPTING_KEYS = ("minimum_phase", "channel", "channels")
 _EDGE_KEYS = ("passband", "stopband", "cutoff")
@@ -33,10 +31,12 @@ def requested_design(
         design = _existing(kind, extra, options)
     else:
         design = Design(None, "", [_entry(name, list(extra), options)], [""])
-    chosen = parse_rate(rate) if rate is not None else design.rate or DEFAULT_RATE
+    chosen = design.chosen_rate(rate)
     if name is None:
-        return _adapted(design.at(chosen), options), chosen
-    if RECIPES[name].in_samples:
+        design = _adapted(design.at(chosen), options)
+    if rate is not None:
+        design = replace(design, default_rate=chosen)
+    if name and RECIPES[name].in_samples:
         design = replace(design, entries=[{**design.entries[0], "rate": chosen}])
     return design, chosen
 
@@ -118,7 +118,7 @@ def _entry(kind: str, extra: list[str], options: Mapping[str, Any]) -> dict[str,
 def _value(kind: str, key: str, value: Any, extra: list[str]) -> Any:
     if key in _EDGE_KEYS:
         if not kind.startswith("band"):
-            return value[0] if len(value) == 1 else value
+            return typed(value[0]) if len(value) == 1 else value
         edges = [edge for text in value for edge in _items(re.sub(r"(?<=[\dkzKZ])[-:]", ",", text))]
         # An option has one value, so the second edge of `--passband 900 1100` arrives on its own.
         return [*edges, extra.pop(0)] if len(edges) == 1 and extra else edges
@@ -128,7 +128,7 @@ def _value(kind: str, key: str, value: Any, extra: list[str]) -> Any:
         return _items(value)
     if key == "follow":
         return [dict(entry) for entry in read_design(value).entries]
-    return value
+    return typed(value)
 
 
 def _items(text: str) -> list[str]:

@@ -7,7 +7,7 @@ import typer
 
 from rtfilter.cli import completion, slips
 from rtfilter.errors import Error, UsageError
-from rtfilter.quantities import parse_frequency, parse_level
+from rtfilter.quantities import parse_frequency, parse_level, typed
 
 
 def _parser(parse: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -41,10 +41,10 @@ def one_of_several(option: str, *, region: bool = False) -> Callable[[Any], Any]
 def _range_end(text: str) -> float:
     if ":" in str(text):
         raise UsageError("It is in Hz. For a part of the recording, give --start and --end.")
-    return parse_frequency(text)
+    return parse_frequency(typed(text))
 
 
-_decibels = _parser(parse_level)
+_decibels = _parser(lambda text: parse_level(typed(text)))
 
 Force = Annotated[bool, typer.Option("--force", "-f", help="Replace an output that exists.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]

@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtfilter.compiler.jit import helper, kernel
 from rtfilter.engine.chain import Chain
@@ -16,6 +17,7 @@ from rtfilter.structures.stage import Floats, Stage
 
 _SLICE_BITS, _SLICES = 14, 5
 _NOISE_STEPS = 2**_SLICE_BITS  # so that the noise is a single slice
+_LONG_RUN_GROWTH = 3  # of the largest rounding error, from a short probe to minutes of audio
 
 
 def probe_noise(frames: int) -> Floats:
@@ -24,13 +26,22 @@ def probe_noise(frames: int) -> Floats:
 
 
 def stage_error(stage: Stage, filter: Filter, frames: int) -> float:
-    noise = probe_noise(frames)
-    output = entry(Chain([stage], [Route([0], None, 0)], 1), noise.dtype)(noise, None)
-    assert output is not None
-    return relative_error(output, reference_output([filter], noise))
+    def outputs(samples: Floats) -> tuple[Floats, Floats]:
+        output = entry(Chain([stage], [Route([0], None, 0)], 1), samples.dtype)(samples, None)
+        assert output is not None
+        return output, reference_output([filter], samples)
+
+    if filter._form != "ba":
+        return relative_error(*outputs(probe_noise(frames)))
+    # Factoring a polynomial moves its poles. The error gathers at their frequencies, where a tone
+    # meets all of it and noise only a share, so the response is compared too.
+    with np.errstate(all="ignore"):
+        responses = [np.fft.rfft(each, 4 * frames) for each in outputs(np.eye(1, frames)[0])]
+    noisy = relative_error(*outputs(probe_noise(frames)))
+    return max(_LONG_RUN_GROWTH * noisy, relative_error(*responses))
 
 
-def relative_error(output: Floats, reference: Floats) -> float:
+def relative_error(output: NDArray[Any], reference: NDArray[Any]) -> float:
     """The largest error as a fraction of the reference's peak. Infinite if either overflowed."""
     with np.errstate(all="ignore"):
         error = np.abs(output - reference).max()

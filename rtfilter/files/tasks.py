@@ -162,7 +162,7 @@ class Clean:
             result = results.bare(source, output, "done") | results.about_audio(audio)
         result |= self._outcome(source, output, cleaning, background.finish()) | written
         if self.design_path:
-            from rtfilter.io.design_file import save_design
+            from rtfilter.io.design_output import save_design
 
             save_design(self.design_path, filters, force=True)
             if filters and not self.options.makes_filters:

@@ -17,9 +17,8 @@ from rtfilter.io.tables import SECTION_COLUMNS
 
 class Coefficients(NamedTuple):
     given: Given
-    rate: float | None = None
-    rate_hint: str = ""  # what to tell someone who uses them with no rate stated
-    noted_rate: float | None = None  # by a comment, which is too weak a sign to refuse another by
+    rate: float | None = None  # of an impulse response, which may be resampled
+    noted_rate: float | None = None  # that a table states
 
 
 _HEAD = 8192  # characters in which a file shows its kind
@@ -53,9 +52,10 @@ _OTHER_STRUCTURE = re.compile(
     re.I,
 )
 _COMMENT = re.compile(r"(?:[%*]|#(?!N/A|[A-Z/0]{3,6}[!?])|//).*")
-_RATE_NOTE = re.compile(
-    r"^[ \t\"]*+[%*#/]++[ \t]*+(?:sampl\w*+ ?(?:rate|freq\w*+)|fs)[ \t]*+[:=][ \t]*+"
-    r"(\d{1,7}(?:[.,]\d{1,2})?)(?![.,]?\d)[ \t]*+(k?)",
+_RATE_NOTE = re.compile(  # in a comment, or as the header's last cell
+    r"(?:^[ \t\"]*+[%*#/]++[ \t]*+(?:(?:sampl\w*+[ _]?)?rate|sampl\w*+ ?freq\w*+|fs)"
+    r"|(?<=[,;\t])[ \t\"]*+rate)[ \t]*+[:=][ \t]*+"
+    r"(\d{1,12}(?:[.,]\d{1,2}|\.\d{4,17})?)(?![.,]?\d)[ \t]*+(k?)",
     re.I | re.M,
 )
 _NESTED = re.compile(r"\s*+(?:\[\s*+\[|[\[(]?\s*+(?:np\.)?array\()", re.I)
@@ -177,15 +177,14 @@ def _named_terms(path: Path, text: str) -> Coefficients:
         if len(groups) > MAX_SECTIONS:
             raise Error(f"{path} holds more than the limit of {MAX_SECTIONS:,} sections.")
     groups = [group for group in groups if group[1]]
-    hint = "miniDSP's coefficients hold for the device's rate, most often 48 or 96 kHz"
     if len(groups) == 1 and not headed and not any(name[0] == "a" for name in groups[0][1]):
         taps = _in_order(path, *groups[0], [f"b{n}" for n in range(len(groups[0][1]))])
-        return Coefficients({"taps": np.array(taps)[:, None]}, rate_hint=hint)
+        return Coefficients({"taps": np.array(taps)[:, None]})
     sections = np.array(
         [_in_order(path, line, {"a0": 1.0} | terms, SECTION_COLUMNS) for line, terms in groups]
     ).reshape(-1, 6)
     if headed:  # miniDSP adds the feedback terms, where SciPy subtracts them
-        return Coefficients({"sos": sections * [1, 1, 1, 1, -1, -1] + 0.0}, rate_hint=hint)
+        return Coefficients({"sos": sections * [1, 1, 1, 1, -1, -1] + 0.0})
     signed = all("a0" in terms for _, terms in groups)
     return Coefficients({"sos": sections if signed else with_stable_signs(path, sections)})
 

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -13,20 +13,20 @@ from rtfilter.arguments import brief, sample_rate, spelling, whole
 from rtfilter.design.limits import caution, cautions
 from rtfilter.design.paths import rough_peak
 from rtfilter.errors import Error, UsageError
-from rtfilter.filter import MAX_CHANNELS, MAX_SECTIONS, MAX_TAPS, Filter
-from rtfilter.io.atomic import PathLike, check_output, write_text
+from rtfilter.filter import MAX_CHANNELS, MAX_SECTIONS, Filter
+from rtfilter.io.atomic import PathLike
 from rtfilter.io.camilladsp import is_camilladsp, parse_camilladsp
 from rtfilter.io.equalizer_text import is_equalizer_text, parse_equalizer
-from rtfilter.io.imported import Imported
+from rtfilter.io.imported import USUAL_RATE, Imported
 from rtfilter.io.impulse import is_audio, read_coefficients
 from rtfilter.io.recipes import DesignSize, build_entry, read_entry
 from rtfilter.io.text import read_text
-from rtfilter.io.toml_text import coefficient_entry, design_text, parse_design
-from rtfilter.keywords import python_names
+from rtfilter.io.toml_text import parse_design
+from rtfilter.quantities import parse_rate, typed
 
 _LOOKS_LIKE_TOML = re.compile(r"^[ \t]*+(\[\[?[ \t]*+filter|format[ \t]*+=)", re.I | re.M)
 _EXPORT_ONLY = {
-    "SoX": re.compile(r"\A(biquad -?\d\S*+ -?\d|fir -?\d|vol 1$)"),
+    "SoX": re.compile(r"\A(rate [\d.]++ )?(biquad -?\d\S*+ -?\d|fir -?\d|vol 1$)"),
     "FFmpeg": re.compile(r"\Aaformat="),
     "PipeWire": re.compile("libpipewire-module"),
 }
@@ -44,6 +44,8 @@ class Design:
     entries: Sequence[Mapping[str, Any]]
     places: Sequence[str]  # of each entry, for messages
     imported: Imported | None = None
+    default_rate: float | None = None  # for reports and exports; audio brings its own
+    bare: bool = False  # coefficients in a file of their own, with no design file around them
 
     @property
     def name(self) -> str:
@@ -73,7 +75,13 @@ class Design:
             if entry["type"] != "curve" and "file" in entry:
                 with _blaming(self.path, place), cautions():  # they are said when it is built
                     found = read_coefficients(self.folder / entry["file"], entry.get("channel"))
-                yield found.rate
+                yield found.rate or found.noted_rate
+
+    def chosen_rate(self, option: str | None) -> float:
+        """Where there is no audio to go by. `option` is --rate, as it was typed."""
+        if option is not None:
+            return parse_rate(typed(option))
+        return self.rate or self.default_rate or USUAL_RATE
 
     def at(self, rate: float) -> "Design":
         """Itself, unless the file gives other entries at this rate."""
@@ -98,6 +106,11 @@ class Design:
                         size.add(each)
         for message in [*(self.imported.cautions if self.imported else ()), *said]:
             caution(message)
+        if self.bare and self.rate is None:
+            caution(
+                f"{self.path} states no sample rate, and is taken to be for {rate:.10g} Hz. To "
+                "state it, add a line such as '# rate = 48000'."
+            )
         if self.path or not said:  # a fit that soars has just said so
             self._check_gain([each for built in made for each in built])
         return made
@@ -127,29 +140,9 @@ def load_design(design: PathLike, rate: float, *, channels: int | None = None) -
     return read_design(design).filters(rate, count)
 
 
-@python_names
-def save_design(path: PathLike, filters: Filter | Iterable[Filter], *, force: bool = False) -> None:
-    """Write a design file that gives back exactly these coefficients. `force` replaces a file."""
-    chain = list(filters) if isinstance(filters, Iterable) else [filters]
-    if not all(isinstance(each, Filter) for each in chain):
-        raise UsageError(f"save_design takes a Filter or a list of them, not {brief(filters)}.")
-    if len({each.rate for each in chain}) > 1:
-        raise UsageError("The filters of one design must share a sample rate.")
-    check_storable(chain)
-    check_output(path, force=force)
-    write_text(path, design_text([coefficient_entry(each) for each in chain]))
-
-
-def check_storable(filters: Iterable[Filter]) -> None:
-    """A design file that holds these as coefficients must open again."""
-    size = DesignSize(MAX_TAPS)
-    for each in filters:
-        size.add(each)
-
-
 def read_design(design: PathLike) -> Design:
     path = find_design(design)
-    whole_file = Design(path, "", [{"type": "coefficients", "file": path.name}], [""])
+    whole_file = Design(path, "", [{"type": "coefficients", "file": path.name}], [""], bare=True)
     if is_audio(path):
         return whole_file
     text = read_text(path)
@@ -167,14 +160,14 @@ def read_design(design: PathLike) -> Design:
                     )
             if path.suffix.lower() != ".toml" or re.search(r"(?m)^[-+ ]*+\.?\d", text):
                 return whole_file
-        description, tables = parse_design(text)
+        description, tables, default_rate = parse_design(text)
         if len(tables) > MAX_SECTIONS:
             raise Error(f"{len(tables):,} filters are more than the limit of {MAX_SECTIONS:,}.")
     entries, places = [], [f"filter {number}" for number in range(1, len(tables) + 1)]
     for place, table in zip(places, tables, strict=True):
         with _blaming(path, place):
             entries.append(read_entry(table))
-    return Design(path, description, entries, places)
+    return Design(path, description, entries, places, default_rate=default_rate)
 
 
 def _from_import(imported: Imported) -> Design:

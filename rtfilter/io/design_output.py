@@ -1,19 +1,22 @@
 """Where `rtfilter design` puts its result, and in which format."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rtfilter.arguments import choice
+from rtfilter.arguments import brief, choice
 from rtfilter.errors import UsageError
-from rtfilter.filter import Filter
+from rtfilter.filter import MAX_TAPS, Filter
 from rtfilter.io import export
-from rtfilter.io.atomic import STANDARD_STREAM, check_output, write_text
-from rtfilter.io.design_file import Design, check_storable
+from rtfilter.io.atomic import STANDARD_STREAM, PathLike, check_output, write_text
+from rtfilter.io.design_file import Design
+from rtfilter.io.imported import USUAL_RATE
 from rtfilter.io.pipewire import pipewire_text
+from rtfilter.io.recipes import DesignSize
 from rtfilter.io.tables import read_curve
 from rtfilter.io.toml_text import coefficient_entry, design_text
+from rtfilter.keywords import python_names
 
 _TEXT_WRITERS = export.TEXT_WRITERS | {"pipewire": pipewire_text}
 
@@ -51,7 +54,11 @@ class DesignOutput:
         """Write the file; or, if there is none, return the text. `built` is by entry."""
         filters = [each for made in built for each in made]
         if self.format == "toml":
-            text = design_text(self._entries(built, coefficients), self.design.description)
+            text = design_text(
+                self._entries(built, coefficients),
+                self.design.description,
+                self.design.default_rate,
+            )
         else:
             export.require_stable(filters)
             if self.format == "wav" and self.path:
@@ -81,7 +88,9 @@ class DesignOutput:
                 entries += map(coefficient_entry, made)
             else:
                 entries.append(self._with_points(entry) if "file" in entry else entry)
-        check_storable(stored)
+        size = DesignSize(MAX_TAPS)  # so that the file opens again
+        for each in stored:
+            size.add(each)
         return entries
 
     def _with_points(self, curve: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -89,3 +98,21 @@ class DesignOutput:
         points = zip(("frequencies", "gains", "weights"), columns, strict=True)
         kept = {key: value for key, value in curve.items() if key != "file"}
         return kept | {key: column.tolist() for key, column in points}
+
+
+@python_names
+def save_design(path: PathLike, filters: Filter | Iterable[Filter], *, force: bool = False) -> None:
+    """Write a design file that gives back exactly these coefficients. `force` replaces a file.
+
+    An extension of another program's format, such as .csv or .yml, exports them in that format.
+    """
+    chain = list(filters) if isinstance(filters, Iterable) else [filters]
+    if not all(isinstance(each, Filter) for each in chain):
+        raise UsageError(f"save_design takes a Filter or a list of them, not {brief(filters)}.")
+    if len({each.rate for each in chain}) > 1:
+        raise UsageError("The filters of one design must share a sample rate.")
+    check_output(path, force=force)
+    design = Design(None, "", [{"type": "coefficients"}], [""])
+    format = export.FORMAT_OF_SUFFIX.get(Path(path).suffix.lower(), "toml")
+    output = DesignOutput(design, Path(path), format, force)
+    output.write([chain], chain[0].rate if chain else USUAL_RATE, coefficients=True)

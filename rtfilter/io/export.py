@@ -8,7 +8,6 @@ import numpy as np
 
 from rtfilter import routing
 from rtfilter.design.analysis import frequency_grid, impulse_response, ring_samples
-from rtfilter.design.limits import caution
 from rtfilter.design.paths import TAIL_FALL, named_chains, signal_paths
 from rtfilter.errors import Error, UsageError
 from rtfilter.filter import MAX_TAPS, Filter
@@ -31,6 +30,7 @@ FORMAT_OF_SUFFIX = {
     ".wav": "wav",
 }
 FORMATS = tuple(dict.fromkeys(FORMAT_OF_SUFFIX.values()))
+_LEAST_FALL = 120  # dB, where an impulse response is cut. No notch is deeper than that fall.
 
 
 @dataclass
@@ -41,6 +41,11 @@ class Export:
     rate: float
     path: Path | None  # None for standard output
     responses: dict[Path, Chain] = field(default_factory=dict)
+
+    def whole_rate(self, program: str) -> int:
+        if self.rate != int(self.rate):
+            raise UsageError(f"{program} needs a whole sample rate, not {self.rate:g}.")
+        return int(self.rate)
 
     def response_file(self, chain: Chain, program: str) -> Path:
         if self.path is None:
@@ -156,13 +161,14 @@ def apo_text(export: Export) -> str:
         if firs := [each.on_channels(None) for each in chain if _runs_as_taps(each)]:
             lines.append(f"Convolution: {export.response_file(firs, 'Equalizer APO').name}")
     lines += [f"Copy: {' '.join(sums)}"] * bool(sums)
-    if any(line.startswith(("Filter: ON IIR", "Convolution")) for line in lines):
-        lines.insert(0, equalizer_text.rate_note(export.rate))
-    return "\n".join([*(lines or ["Preamp: 0 dB"]), ""])
+    return "\n".join([equalizer_text.rate_note(export.rate), *(lines or ["Preamp: 0 dB"]), ""])
 
 
 def sox_text(export: Export) -> str:
-    """Effects, to go after the output's name or into --effects-file."""
+    """Effects, to go after the output's name or into --effects-file.
+
+    The first brings audio at any other rate to that of the coefficients.
+    """
     effects = []
     for each in _without_inner_peaks(_one_chain(export.filters, "sox")):
         if _runs_as_taps(each):
@@ -170,7 +176,7 @@ def sox_text(export: Export) -> str:
             effects.append("fir " + " ".join(["0"] * each.order + _numbers(each.ba[0])))
         else:
             effects.append("biquad " + " ".join(_numbers(each.sos[0])))
-    return " ".join(effects or ["vol 1"]) + "\n"
+    return " ".join([f"rate {export.rate}", *(effects or ["vol 1"])]) + "\n"
 
 
 def _without_inner_peaks(filters: Sequence[Filter]) -> list[Filter]:
@@ -195,7 +201,7 @@ def _without_inner_peaks(filters: Sequence[Filter]) -> list[Filter]:
 
 def ffmpeg_text(export: Export) -> str:
     """A filter graph for -af. If channels differ, each path is a branch, and they are summed."""
-    start = "aformat=sample_fmts=dblp"
+    start = f"aformat=sample_fmts=dblp:sample_rates={export.whole_rate('FFmpeg')}"
     if not routing.is_routed(export.filters):
         return ",".join([start, *_ffmpeg_steps(export.filters)]) + "\n"
     paths, count = signal_paths(export.filters), routing.channel_count(export.filters)
@@ -226,10 +232,12 @@ def _ffmpeg_steps(filters: Chain) -> list[str]:
 def csv_text(export: Export) -> str:
     """One column of taps if all are FIRs, and otherwise a row for each section."""
     filters = _one_chain(export.filters, "csv")
+    # A cell of the header, where a comment would trip the readers that skip just one line.
+    rate = f"rate={export.rate}"
     if any(each._recursive for each in filters):
         rows = [",".join(_numbers(section)) for each in filters for section in each.sos]
-        return "\n".join([",".join(SECTION_COLUMNS), *rows, ""])
-    return "\n".join(["tap", *_numbers(impulse_response(filters)), ""])
+        return "\n".join([",".join([*SECTION_COLUMNS, rate]), *rows, ""])
+    return "\n".join([f"tap,{rate}", *_numbers(impulse_response(filters)), ""])
 
 
 def write_impulse_response(path: Path, filters: Sequence[Filter], rate: float) -> None:
@@ -240,10 +248,11 @@ def write_impulse_response(path: Path, filters: Sequence[Filter], rate: float) -
     if rate != int(rate):
         raise UsageError(f"A wav file needs a whole sample rate, not {rate:g}.")
     slowest = max((ring_samples(poles_of(each)) for each in filters), default=0.0)
-    if slowest * TAIL_FALL / 60 > MAX_TAPS:
-        caution(
-            f"The impulse response is cut at {MAX_TAPS:,} samples, when it has fallen by only "
-            f"{60 * MAX_TAPS / slowest:.0f} dB."
+    if slowest * _LEAST_FALL / 60 > MAX_TAPS:
+        raise Error(
+            f"The design rings too long for an impulse response: after {MAX_TAPS:,} samples it has "
+            f"fallen by only {60 * MAX_TAPS / slowest:.0f} dB. Export it as sections, for "
+            "CamillaDSP, SoX or FFmpeg, or widen its narrowest filter."
         )
     responses = _responses(filters)
     length = max(map(len, responses))

@@ -15,7 +15,7 @@ import numpy as np
 from rtfilter import routing
 from rtfilter.design.paths import signal_paths
 from rtfilter.design.sections import FLAT_Q, biquad, named_section
-from rtfilter.errors import Error, UsageError
+from rtfilter.errors import Error
 from rtfilter.filter import Filter
 from rtfilter.io.export import Chain, Export
 from rtfilter.measurement import decibels
@@ -36,14 +36,14 @@ _SURROUND = ("FL", "FR", "FC", "LFE", "RL", "RR", "SL", "SR")
 _MOST_CHANNELS = len(_SURROUND)  # and a mixer has as many inputs
 _MOST_ERROR = 0.01  # of a named section's gain, or of 1 where that is lower: under 0.1 dB
 _LEAST_GAIN, _MOST_GAIN = -120, 20  # dB: the range of a biquad's control
+# dB, taken off again afterwards. The convolver drops last taps under 1e-6, which a notch needs.
+_CONVOLVER_BOOST = 100
 
 
 def pipewire_text(export: Export) -> str:
     count = max(2, routing.channel_count(export.filters))
     if count > _MOST_CHANNELS:
         raise Error(f"The PipeWire export has at most {_MOST_CHANNELS} channels, not {count}.")
-    if export.rate != int(export.rate):
-        raise UsageError(f"PipeWire needs a whole sample rate, not {export.rate:g}.")
     nodes = [_node(f"in{channel + 1}", "copy") for channel in range(count)]
     links, summed = [], [0] * count
     for path in signal_paths(export.filters, count):
@@ -77,7 +77,7 @@ def pipewire_text(export: Export) -> str:
     arguments = [
         f"node.description = {_quoted(title)}",
         f"media.name = {_quoted(title)}",
-        f"audio.rate = {export.rate:.0f}",
+        f"audio.rate = {export.whole_rate('PipeWire')}",
         f"audio.channels = {count}",
         f"audio.position = [ {_POSITIONS.get(count, ' '.join(_SURROUND[:count]))} ]",
         f'capture.props = {{ node.name = "effect_input.{name}" media.class = Audio/Sink }}',
@@ -110,8 +110,7 @@ def _steps(chain: Chain, export: Export) -> Iterator[tuple[str, str]]:
     rest = []
     for each in chain:
         if each.order == 0 and _LEAST_GAIN <= (gain := decibels(each.ba[0][0])) <= _MOST_GAIN:
-            # A shelf from 0 Hz up, since a mixer with one input ignores its gain in version 0.3.65.
-            yield "bq_highshelf", f'control = {{ "Freq" = 0 "Q" = 1 "Gain" = {gain:.9f} }}'
+            yield _gain(gain)
             continue
         named = [_by_name(row, each.rate) for row in each.sos] if each.taps is None else [None]
         if None in named:
@@ -120,7 +119,14 @@ def _steps(chain: Chain, export: Export) -> Iterator[tuple[str, str]]:
             yield from filter(None, named)
     if rest:
         file = export.response_file(rest, "PipeWire").absolute()
-        yield "convolver", f"config = {{ filename = {_quoted(str(file))} }}"
+        boost = f"gain = {10 ** (_CONVOLVER_BOOST / 20):.1f}"
+        yield "convolver", f"config = {{ filename = {_quoted(str(file))} {boost} }}"
+        yield _gain(-_CONVOLVER_BOOST)
+
+
+def _gain(level: float) -> tuple[str, str]:
+    """A shelf from 0 Hz up, since a mixer with one input ignores its gain in version 0.3.65."""
+    return "bq_highshelf", f'control = {{ "Freq" = 0 "Q" = 1 "Gain" = {level:.9f} }}'
 
 
 def _by_name(section: np.ndarray, rate: float) -> tuple[str, str] | None:

@@ -15,7 +15,6 @@ from rtfilter import design
 from rtfilter.arguments import brief, choice, spelling, vector
 from rtfilter.arguments import number as checked_number
 from rtfilter.design.graphic import graphic
-from rtfilter.design.limits import caution
 from rtfilter.design.sections import biquad, linkwitz_transform
 from rtfilter.errors import Error, UsageError
 from rtfilter.filter import MAX_SECTIONS, MAX_TAPS, Filter
@@ -183,7 +182,7 @@ def _prony(*, rate: float, zeros: int, poles: int, **source: Any) -> Filter:
     response = source.get("response")
     if response is None:
         found = read_coefficients(source["file"], source.get("channel"))
-        require_rate(found.rate, rate)
+        require_rate(found.rate or found.noted_rate, rate)
         taps = found.given.get("taps")
         if taps is None or (taps != taps[:, :1]).any():
             raise Error("A Prony fit needs one impulse response. Choose it with 'channel'.")
@@ -212,14 +211,9 @@ def _coefficients(
 
 
 def _from_file(path: Path, channel: int | None, rate: float, rate_stated: bool) -> list[Filter]:
-    given, held, hint, noted = read_coefficients(path, channel)
-    if noted and noted != rate and not rate_stated:
-        caution(
-            f"{path} notes a rate of {noted:.10g} Hz, and is used at {rate:.10g} Hz. That scales "
-            f"its frequencies by {rate / noted:.4g}. Make it again for this rate."
-        )
-    elif hint and not noted and not rate_stated:
-        caution(f"{path} names no sample rate, and is used at {rate:.10g} Hz. {hint}.")
+    given, held, noted = read_coefficients(path, channel)
+    if not rate_stated:
+        require_rate(noted, rate)
     if "taps" not in given:
         return [filter_of(given, rate)]
     taps = at_rate(str(path), given["taps"], held or rate, rate)

@@ -10,6 +10,7 @@ import numpy as np
 from rtfilter.errors import Error
 from rtfilter.filter import MAX_TAPS, Filter
 from rtfilter.io import keys
+from rtfilter.quantities import parse_rate
 
 FORMAT = 1
 
@@ -25,8 +26,8 @@ _BARE_VALUE = re.compile(
 )
 
 
-def parse_design(text: str) -> tuple[str, list[Any]]:
-    """The description, and the [[filter]] tables as they stand."""
+def parse_design(text: str) -> tuple[str, list[Any], float | None]:
+    """The description, the [[filter]] tables as they stand, and the default rate."""
     if max(text.count(","), text.count("\n")) > _MAX_VALUES:
         raise Error(f"It holds more than the limit of {MAX_TAPS:,} coefficients.")
     if sum(map(text.count, "[{=")) > _MAX_TABLES_AND_KEYS or _DEEP_KEY.search(text):
@@ -41,8 +42,8 @@ def parse_design(text: str) -> tuple[str, list[Any]]:
             "Upgrade rtfilter, or correct the 'format' line."
         )
     readers = {"format": keys.count, "description": keys.text, "filter": keys.list_of(lambda t: t)}
-    top = keys.read_table(document, readers)
-    return top.get("description", ""), top.get("filter", [])
+    top = keys.read_table(document, readers | {"default_rate": parse_rate})
+    return top.get("description", ""), top.get("filter", []), top.get("default_rate")
 
 
 def _toml(text: str) -> dict[str, Any]:
@@ -90,13 +91,13 @@ def coefficient_entry(filter: Filter) -> dict[str, Any]:
     return entry
 
 
-def design_text(entries: Sequence[Mapping[str, Any]], description: str = "") -> str:
+def design_text(
+    entries: Sequence[Mapping[str, Any]], description: str = "", default_rate: float | None = None
+) -> str:
     import tomli_w
 
-    head: dict[str, Any] = {"format": FORMAT} | (
-        {"description": description} if description else {}
-    )
-    lines = [tomli_w.dumps(head)]
+    head = {"format": FORMAT, "description": description, "default_rate": default_rate}
+    lines = [tomli_w.dumps({key: value for key, value in head.items() if value})]
     for entry in entries:
         lines.append("\n[[filter]]\n")
         lines += [f"{key} = {_value_text(value)}\n" for key, value in entry.items()]

@@ -75,7 +75,7 @@ def test_an_export_loads_again_with_the_same_output(export, chain, name):
 def test_ffmpeg_gives_the_same_samples(export, tmp_path, chain):
     graph = export(chain, "graph.ffmpeg").read_text().strip()
     command = ffmpeg_command(graph)
-    assert_allclose(run_on_noise(tmp_path, command, NOISE), filtered(chain), atol=1e-7)
+    assert_allclose(run_on_noise(tmp_path, command, NOISE, RATE), filtered(chain), atol=1e-7)
 
 
 @pytest.mark.parametrize("format", ["sox", "csv"])
@@ -182,3 +182,14 @@ def test_pipewire_gives_the_same_samples(export, chain):
     match = signal.correlate(recorded, expected, "valid")[:, 0]
     errors = [abs(recorded[at : at + len(burst)] - expected).max() for at in match.argsort()[-12:]]
     assert min(errors) < 5e-4
+
+
+@pytest.mark.skipif(not shutil.which("pw-play"), reason="PipeWire is not installed")
+def test_a_notch_keeps_its_depth_in_pipewire_s_convolver(export):
+    hum = 0.5 * np.sin(2 * np.pi * 50 * np.arange(3 * RATE) / RATE)
+    configuration = export([design.notch(50, RATE, width=6)], "eq.conf")
+    recorded = play_through_pipewire(configuration, np.column_stack([hum, hum]))[:, 0]
+    start = np.flatnonzero(abs(recorded) > 0.05)[0] + RATE
+    pieces = recorded[start : start + RATE].reshape(10, -1)
+    left = abs(np.fft.rfft(pieces)[:, 5]) / (pieces.shape[1] / 4)
+    assert 0 < left.min() < 10 ** (-130 / 20)

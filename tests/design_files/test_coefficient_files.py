@@ -130,7 +130,6 @@ def test_ordinary_taps_bring_no_warning(saved, length):
         pytest.param(table(SOS.ravel()), SOS.ravel(), [1], "12 numbers are read as", id="flat"),
         ("```csv\ntap\nca. 0.5\n0.25\n0.1\n```", [0.25, 0.1], [1], "line 3: .* passed over"),
         ("0.9,-1.7,0.85,1.7,-0.75", [0.9, -1.7, 0.85, 1.7, -0.75], [1], "read as taps"),
-        ("% Sample Rate : 44.1 kHz\nNumerator:\n0.5\n0.25", [0.5, 0.25], [1], "rate of 44100 Hz"),
         pytest.param("* IR is normalised\n" + rew([1]), [1], [1], r"by \+6.0 dB", id="normalised"),
         ("0.1,0.2,0.1,1,-0.9,0.3", [0.1, 0.2, 0.1], [1, -0.9, 0.3], "one second-order section"),
         ("0.25,0.5,1,1,0.5,0.25", [0.25, 0.5, 1, 1, 0.5, 0.25], [1], "read as taps"),

@@ -52,10 +52,10 @@ def export(cli, tmp_path, chain):
     return write
 
 
-def run_on_noise(folder, command, noise=NOISE):
+def run_on_noise(folder, command, noise=NOISE, rate=RATE):
     if not shutil.which(command[0]):
         pytest.skip(f"{command[0]} is not installed")
-    sf.write(folder / "in.wav", noise, RATE, "DOUBLE")
+    sf.write(folder / "in.wav", noise, rate, "DOUBLE")
     subprocess.run(command, cwd=folder, check=True, stdin=subprocess.DEVNULL)
     return sf.read(folder / "out.wav")[0]
 

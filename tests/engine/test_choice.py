@@ -119,6 +119,19 @@ def test_auto_gives_a_polynomial_the_accuracy_of_its_direct_form_or_better():
         assert (processor.structures == ("lattice",)) == slow
 
 
+@pytest.mark.parametrize("structure", ["parallel", "cascade", "auto"])
+@pytest.mark.parametrize(("order", "edge"), [(4, 0.001), (4, 0.003), (8, 0.03), (4, 0.1)])
+def test_a_polynomial_is_refused_or_within_the_limit_for_a_tone_too(structure, order, edge):
+    filter = rt.Filter.from_ba(*signal.butter(order, edge, "highpass"), RATE)
+    tone = np.sin(np.pi * edge * np.arange(30000))
+    try:
+        output = rt.Processor(filter, structure=structure).process(tone)
+    except rt.Error:
+        assert structure != "auto" and edge < 0.1
+    else:
+        assert np.abs(output - reference_output([filter], tone)).max() < 1e-7
+
+
 def test_neighbouring_sections_share_one_cascade():
     notches = [rt.design.notch(60 * number, RATE) for number in range(1, 9)]
     processor = rt.Processor(notches)

@@ -68,7 +68,7 @@ class Draft:
         """Other formats, and the key `file`, would read files that the page was never given."""
         remedy = "To convert it: rtfilter design FILE -o NEW.toml"
         try:
-            description, tables = parse_design(read_text(path))
+            description, tables, _ = parse_design(read_text(path))
             entries = tuple(map(read_entry, tables))
         except Error as error:
             reason = str(error).replace(str(path), path.name)

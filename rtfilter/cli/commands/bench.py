@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from rtfilter.bench.suite import Findings
     from rtfilter.filter import Filter
 
-_DEFAULT_RATE = 48000
 _MOST_SAMPLES = 2**24  # in one block, over all channels
 
 
@@ -144,13 +143,13 @@ def _check_outputs(design: str | None, csv: Path | None, plot: Path | None, forc
 def _designs(design: str | None, rate: str | None) -> "dict[str, list[Filter]]":
     from rtfilter.bench.designs import default_designs
     from rtfilter.io.design_file import read_design
-    from rtfilter.quantities import parse_rate
+    from rtfilter.io.imported import USUAL_RATE
+    from rtfilter.quantities import parse_rate, typed
 
-    hertz = None if rate is None else parse_rate(rate)
     if design is None:
-        return default_designs(hertz or _DEFAULT_RATE)
+        return default_designs(USUAL_RATE if rate is None else parse_rate(typed(rate)))
     found = read_design(design)
-    filters = found.filters(hertz or found.rate or _DEFAULT_RATE)
+    filters = found.filters(found.chosen_rate(rate))
     if not filters:
         raise Error(f"{design} holds no filter, so there is nothing to measure. Name another.")
     return {found.name: filters}

@@ -8,7 +8,7 @@ import typer
 from rtfilter.cli import completion, options
 from rtfilter.cli.terminal import print_json, print_table, say
 from rtfilter.errors import Error, UsageError
-from rtfilter.quantities import parse_rate, quantity
+from rtfilter.quantities import quantity
 
 _MOST_RING_SECONDS = 60
 
@@ -60,7 +60,6 @@ def command(
         raise UsageError("--ring measures a recording, not a design. Give one or the other.")
 
     from rtfilter.cli.design_plot import check_plot, draw
-    from rtfilter.cli.design_request import DEFAULT_RATE
     from rtfilter.cli.design_tables import design_facts, print_design
     from rtfilter.io.design_file import read_design
 
@@ -70,7 +69,7 @@ def command(
     names = [each.name for each in read.values()]
     drawn, facts = [], []
     for given, design in read.items():
-        sample_rate = parse_rate(rate) if rate is not None else design.rate or DEFAULT_RATE
+        sample_rate = design.chosen_rate(rate)
         filters = design.filters(sample_rate)
         drawn.append(
             (design.name if names.count(design.name) == 1 else given, filters, sample_rate)

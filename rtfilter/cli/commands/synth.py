@@ -65,7 +65,7 @@ def command(
       rtfilter synth --sweep 20 20k --duration 10 -o sweep.wav
     """
     from rtfilter.files.synthesis import Mixture, synthesise
-    from rtfilter.quantities import parse_frequency, parse_rate, parse_time
+    from rtfilter.quantities import parse_frequency, parse_rate, parse_time, typed
 
     if as_json and output == "-":
         raise UsageError("--json and -o - both need standard output. Drop one.")
@@ -75,8 +75,10 @@ def command(
         tones=list(map(options.one_of_several("--tone"), tone or ())),
         harmonics=harmonics,
         rising=rising,
-        wander=parse_frequency(wander),
-        sweep=(parse_frequency(sweep[0]), parse_frequency(sweep[1])) if sweep else None,
+        wander=parse_frequency(typed(wander)),
+        sweep=(parse_frequency(typed(sweep[0])), parse_frequency(typed(sweep[1])))
+        if sweep
+        else None,
         noise=noise,
         level=level,
         amplitude=amplitude,
@@ -88,7 +90,7 @@ def command(
         recording,
         output,
         duration=None if duration is None else parse_time("--duration", duration),
-        rate=None if rate is None else parse_rate(rate),
+        rate=None if rate is None else parse_rate(typed(rate)),
         channels=channels,
         subtype=subtype,
         force=force,
