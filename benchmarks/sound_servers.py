@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -36,6 +36,15 @@ class Server:
     process: subprocess.Popen
     environment: dict[str, str]
     """For clients. With it they can reach this server and no other."""
+
+    @contextmanager
+    def restarted(self) -> Iterator["Server"]:
+        """A new process in this one's place, with no devices. This one is ended first."""
+        self.process.terminate()
+        self.process.wait()
+        command = list(cast(list[str], self.process.args))
+        with _serving(self.name, command, ["pactl", "info"], self.environment) as server:
+            yield server
 
     def run(self, *command: Any, **pipes: Any) -> Any:
         """A client, as a context manager."""

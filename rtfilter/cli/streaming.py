@@ -125,7 +125,7 @@ def _introduce(stream: "LiveStream", *, idle: bool) -> None:
     summary, virtual = stream.summary(), getattr(stream, "name", None)
     target = virtual or summary["output"] or summary["recording"] or "nowhere"
     note(
-        f"{summary['input']} -> {target}: "
+        f"{summary['input'] or 'No microphone yet'} -> {target}: "
         f"{summary['rate']} Hz, {summary['channels']} ch, latency {summary['latency_ms']:.1f} ms. "
         "Ctrl-C stops."
     )

@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 
 from rtfilter.errors import Error
 from rtfilter.live.bridge import Bridge
+from rtfilter.live.devices import find_microphone
 from rtfilter.live.libpulse import Client, NoServer
 from rtfilter.live.path import SignalPath
 from rtfilter.live.portaudio import PortAudioStream, portaudio_devices, rescan
-from rtfilter.live.route import Device, Route
+from rtfilter.live.route import AWAITED, Device, Route
 from rtfilter.live.server import server_devices
 from rtfilter.live.server_stream import BLOCKS_A_BUFFER, USUAL_LATENCY, ServerStream
 
@@ -53,12 +54,21 @@ class _End:
 
 
 class Connection:
-    """Opens the devices of a route for a signal path, and keeps the path alive while they run."""
+    """Opens the devices of a route for a signal path, and keeps the path alive while they run.
+
+    A `patient` one waits for a sound server that has gone, as any does for a device.
+    """
 
     def __init__(
-        self, route: Route, path: SignalPath, *, block_size: int, latency: float | None = None
+        self,
+        route: Route,
+        path: SignalPath,
+        *,
+        block_size: int,
+        latency: float | None = None,
+        patient: bool = False,
     ) -> None:
-        self._route, self._path = route, path
+        self._route, self._path, self._patient = route, path, patient
         self._block_size, self._wanted_latency = block_size, latency
         self._ends = [_End(route, path, lambda: path.calls)]
         self._bridge = None
@@ -74,7 +84,8 @@ class Connection:
         self._latencies = [0.0] * len(self._ends)
         try:
             for end in self._ends:
-                self._open(end)
+                if end.device is not AWAITED:
+                    self._open(end)
         except BaseException:
             self.close()
             raise
@@ -87,6 +98,12 @@ class Connection:
             if stream := end.stream:
                 self._latencies[index] = stream.latency
         return sum(self._latencies) + (self._bridge.latency if self._bridge else 0)
+
+    @property
+    def input(self) -> Device | None:
+        """None for a file, and until a microphone has come."""
+        source = self._ends[0].route.input
+        return None if source is AWAITED else source
 
     @property
     def missing(self) -> list[str]:
@@ -107,9 +124,12 @@ class Connection:
         return faults
 
     def start(self) -> None:
+        self._silence_from = time.monotonic()
         for end in self._ends:
             if end.stream:
                 end.stream.start()
+            else:
+                self._set_missing(end, True)
 
     def check(self) -> None:
         """Call ten times a second. Raises `Error` once a device has gone beyond recall."""
@@ -122,10 +142,13 @@ class Connection:
             frames = int((time.monotonic() - self._silence_from) * self._path.rate)
             self._silence_from += frames / self._path.rate
             self._path.feed_silence(min(frames, self._path.input.reach // 2))
-        for served, period in (True, _SERVER_SEARCH_CHECKS), (False, _PORTAUDIO_SEARCH_CHECKS):
-            closed = [end for end in self._ends if not end.stream and end.device.served == served]
-            if closed and self._checks % period == 0:
-                self._search(closed)
+        closed = [end for end in self._ends if not end.stream]
+        for end in closed:
+            if end.device.served and self._checks % _SERVER_SEARCH_CHECKS == 0:
+                self._search([end])
+        direct = [end for end in closed if not end.device.served]
+        if direct and self._checks % _PORTAUDIO_SEARCH_CHECKS == 0:
+            self._search(direct)
 
     def close(self) -> None:
         """Let the last blocks play and release the devices, within seconds whatever happens."""
@@ -221,7 +244,10 @@ class Connection:
         if missing != end.missing:
             end.missing = missing
             if not missing:
-                log.info("%s is back.", end.title)
+                first = end.route.input and self._route.input is AWAITED
+                log.info("%s is %s.", end.title, "in use" if first else "back")
+            elif end.device is AWAITED:
+                log.warning("There is no microphone. Sending silence until one is connected.")
             elif end.route.input:
                 log.warning("%s is gone. Sending silence until it returns.", end.title)
             else:
@@ -241,7 +267,9 @@ class Connection:
         routes = [
             replace(
                 end.route,
-                input=_again(end.route.input, "input", devices),
+                input=find_microphone(devices, self._route.output)
+                if end.route.input is AWAITED
+                else _again(end.route.input, "input", devices),
                 output=_again(end.route.output, "output", devices),
             )
             for end in ends
@@ -259,6 +287,8 @@ class Connection:
             with Client() as client:
                 return server_devices(client)
         except NoServer:
+            if self._patient:
+                return []
             raise self._loss() from None
 
     def _loss(self) -> Error:

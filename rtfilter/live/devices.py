@@ -1,12 +1,13 @@
 """Listing sound devices, choosing two, and finding a format that they agree on."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 
 from rtfilter.errors import Error, UsageError
 from rtfilter.live import libpulse
 from rtfilter.live.portaudio import SERVER_ALIASES, portaudio_devices, takes
-from rtfilter.live.route import Device, Route
+from rtfilter.live.route import AWAITED, Device, Route
 from rtfilter.live.server import server_devices
 
 Wanted = int | str | None
@@ -88,10 +89,12 @@ def _named(devices: Sequence[Device], direction: str, text: str, host: str | Non
         matches = exact or [
             d for d in able if text in f"{d.name}, {d.host}, {d.description}".casefold()
         ]
+        # With a headset's microphone gone, its name still matches the monitor of its earphones.
+        if not exact and "monitor" not in text:
+            matches = [device for device in matches if not (device.served and device.playback)]
     usual = next((device.host for device in able if device.is_default(direction)), None)
     for preferred in host, usual:
         matches = [device for device in matches if device.host == preferred] or matches
-    # A headset's name also matches the monitor of its earphones.
     matches = [device for device in matches if not (device.served and device.hears)] or matches
     if len(matches) == 1:
         return matches[0]
@@ -103,17 +106,32 @@ def _named(devices: Sequence[Device], direction: str, text: str, host: str | Non
 
 
 def choose_input(devices: Sequence[Device], wanted: Wanted, sink: Device | None) -> Device:
-    """As `choose_device`, but never an input that carries the sound of `sink`."""
+    """A microphone, unless another input is named; and never one that carries `sink`'s sound."""
     source = choose_device(devices, "input", wanted, sink.host if sink else None)
-    if sink is None or not source.listens_to(sink):
-        return source
-    others = [d for d in devices if d.inputs and d.host == source.host and not d.hears]
-    if others and (wanted is None or str(wanted).strip().casefold() in SERVER_ALIASES):
-        return others[0]
-    raise Error(
-        f"The input {source.name} carries the sound of the output {sink.name}, so rtfilter would "
-        "listen to itself. Name a microphone as the input; `rtfilter devices` lists them."
-    )
+    usual = wanted is None or str(wanted).strip().casefold() in SERVER_ALIASES
+    usual = usual or any(_is_alias(d) and str(d.number) == str(wanted).strip() for d in devices)
+    if usual:
+        found = find_microphone([source, *(d for d in devices if d.host == source.host)], sink)
+        if not (found or source.served):
+            raise Error(
+                f"There is no microphone: {source.name} carries the computer's own sound. "
+                "Connect one, or name that input to use it."
+            )
+        return found or AWAITED
+    if source.listens_to(sink):
+        raise Error(
+            f"The input {source.name} carries the sound of the output {sink and sink.name}, so "
+            "rtfilter would listen to itself. Name a microphone as the input; `rtfilter devices` "
+            "lists them."
+        )
+    return source
+
+
+def find_microphone(devices: Sequence[Device], sink: Device | None) -> Device | None:
+    """The default input, unless the system has fallen back on a monitor: then another, if any."""
+    named = os.environ.get("PULSE_SOURCE")
+    able = [d for d in devices if (d.is_microphone or d.name == named) and not d.listens_to(sink)]
+    return max(able, key=lambda device: device.default_input, default=None)
 
 
 def choose_pair(devices: Sequence[Device], source: Wanted, sink: Wanted) -> tuple[Device, Device]:

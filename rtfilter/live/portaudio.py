@@ -21,6 +21,7 @@ _CLOSING_SECONDS = 3.0
 _WASAPI = "Windows WASAPI"
 _OLDER_HOSTS = ("MME", "Windows DirectSound", "Windows WDM-KS")  # each repeats WASAPI's devices
 _APARTMENT_THREADED = 2
+_PLAYBACK = re.compile(r"stereo ?mix|what u hear|wave out|loopback|monitor of|\.monitor", re.I)
 
 _lock = threading.RLock()  # PortAudio is not thread-safe, and neither is `hushed`
 _open_streams: list["PortAudioStream"] = []  # one that hung stays: PortAudio may yet call it
@@ -101,6 +102,7 @@ def portaudio_devices() -> list[Device]:
                 repeated=bool(wasapi) and host["name"] in _OLDER_HOSTS,
                 loudspeaker=not silent,
                 hears=cable,
+                playback=bool(cable or _PLAYBACK.search(name)),
                 reaches=(cable,) if cable else (),
             )
         )

@@ -5,7 +5,14 @@ from typing import Any
 
 from rtfilter.arguments import number, positive, whole
 from rtfilter.errors import UsageError
-from rtfilter.live.devices import Wanted, choose_device, choose_pair, list_devices, plan_route
+from rtfilter.live.devices import (
+    Wanted,
+    choose_device,
+    choose_input,
+    choose_pair,
+    list_devices,
+    plan_route,
+)
 from rtfilter.live.route import Device, Route
 from rtfilter.tones.live.cleaner import HIGHEST_RATE, LOWEST_RATE
 from rtfilter.tones.source import MOST_CHANNELS
@@ -53,7 +60,7 @@ class Request:
                 preferred_rates=(design_rate, audio.rate if playable else None),
             )
         if self.silent or (recording and self.output is None and not _has_output(devices)):
-            return self.join(choose_device(devices, "input", self.input), None, design_rate)
+            return self.join(choose_input(devices, self.input, None), None, design_rate)
         return self.join(*choose_pair(devices, self.input, self.output), design_rate)
 
     def join(self, source: Device, sink: Device | None, design_rate: float | None) -> Route:

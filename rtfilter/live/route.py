@@ -22,10 +22,13 @@ class Device:
     served: bool = False
     """Whether it is reached through libpulse, and not through PortAudio."""
     positions: tuple[int, ...] = ()  # of a served device's channels, as libpulse numbers them
+    hardware: bool = False  # known of a served device only
     loudspeaker: bool = False
     """Whether it may play into the room."""
     hears: str | None = None
     """For a virtual input, the output whose sound it carries."""
+    playback: bool = False
+    """Whether it is an input that carries what the computer plays to its user."""
     reaches: tuple[str, ...] = ()
     """For an output, all that its sound arrives at, by the names that `hears` uses."""
 
@@ -39,6 +42,11 @@ class Device:
         return sink is not None and self.hears in sink.reaches
 
     @property
+    def is_microphone(self) -> bool:
+        """Whether it may be listened to without being named: a monitor may not."""
+        return bool(self.inputs) and not (self.playback or self.name == f"{self.hears}.monitor")
+
+    @property
     def is_jack(self) -> bool:
         return self.host.startswith("JACK")
 
@@ -47,6 +55,10 @@ class Device:
         """The number of an ALSA device's sound card. A plugin, such as dmix, has none."""
         found = re.search(r"\(hw:(\d+),\d+\)$", self.name)
         return found[1] if found else None
+
+
+AWAITED = Device(-1, "a microphone", "", inputs=2, outputs=0, rate=48_000, served=True)
+"""Stands in for the first microphone to come. A server converts any to this format."""
 
 
 @dataclass(frozen=True)

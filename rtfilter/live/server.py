@@ -16,7 +16,8 @@ def server_devices(client: Client, first_number: int = 0) -> list[Device]:
     host = "PipeWire" if "pipewire" in server.casefold() else "PulseAudio"
     sources = client.each("source", lambda info: _device(info, host, "input"))
     sinks = client.each("sink", lambda info: _device(info, host, "output"))
-    masters = _masters(client) | {each.name: master for each, master in sources + sinks if master}
+    modules = client.each("module", lambda info: module_settings(text(info.argument)))
+    masters = _masters(modules) | {each.name: master for each, master in sources + sinks if master}
     monitored = {source.name: source.hears for source, _ in sources}
 
     def chain(name: str) -> tuple[str, ...]:
@@ -32,11 +33,19 @@ def server_devices(client: Client, first_number: int = 0) -> list[Device]:
     default_source = default(sources, "PULSE_SOURCE", default_source)
     default_sink = default(sinks, "PULSE_SINK", default_sink)
     loudspeakers = {sink.name for sink, _ in sinks if sink.loudspeaker}
+    hears = {source.name: monitored.get(chain(source.name)[-1]) for source, _ in sources}
+    # Any other sink is a null one that nobody listens to, such as a virtual microphone is made of.
+    heard = {
+        *chain(default_sink),
+        *(sink.name for sink, _ in sinks if sink.hardware or sink.name in masters),
+        *(hears.get(settings.get("source", "")) for settings in modules),  # as by a loopback
+    } - {None}
     devices = [
         replace(
             source,
             default_input=source.name == default_source,
-            hears=monitored.get(chain(source.name)[-1]),
+            hears=hears[source.name],
+            playback=hears[source.name] in heard,
         )
         for source, _ in sources
     ] + [
@@ -70,17 +79,17 @@ def _device(info: DeviceInfo, host: str, direction: str) -> tuple[Device, str]:
         rate=info.spec.rate,
         served=True,
         positions=tuple(info.map.positions[: info.map.channels]),
+        hardware=real,
         loudspeaker=real and not is_input and not is_worn(port + property_of("device.form_factor")),
         hears=(text(info.monitor_name) or None) if is_input else None,
     )
     return device, property_of("device.master_device")
 
 
-def _masters(client: Client) -> dict[str, str]:
+def _masters(modules: list[dict[str, str]]) -> dict[str, str]:
     """PipeWire tells what a remapped device is stacked on only in its module's arguments."""
     masters = {}
-    for argument in client.each("module", lambda info: text(info.argument)):
-        settings = module_settings(argument)
+    for settings in modules:
         name = settings.get("source_name") or settings.get("sink_name")
         if name and "master" in settings:
             masters[name] = settings["master"]

@@ -62,6 +62,9 @@ class LiveStream:
     Events and warnings go to the logger "rtfilter.live".
     """
 
+    _is_call = False
+    """Whether others depend on the sound, so that it must outlast the server and a recording."""
+
     def __init__(
         self,
         design: Design = None,
@@ -190,9 +193,9 @@ class LiveStream:
 
     def summary(self) -> dict[str, Any]:
         """Counts and settings so far, as `rtfilter live --json` prints them."""
-        path, route = self._path, self._route
+        path, route, source = self._path, self._route, self._connection.input
         return {
-            "input": route.input.name if route.input else os.fspath(self._file or ""),
+            "input": source.name if source else self._file and os.fspath(self._file),
             "output": route.output.name if route.output else None,
             "rate": route.rate,
             "channels": route.channels,
@@ -272,7 +275,11 @@ class LiveStream:
             player.poll()
 
         self._connection = connection = Connection(
-            route, path, block_size=self._request.block_size, latency=self._request.latency
+            route,
+            path,
+            block_size=self._request.block_size,
+            latency=self._request.latency,
+            patient=self._is_call,
         )
         cleanup.callback(connection.close)
         cleanup.callback(self._deck.close)

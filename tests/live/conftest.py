@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 import rtfilter as rt
+from benchmarks.sound_servers import running
 from rtfilter.live.path import CALLBACK
+from tests.live.servers import PROGRAM, SERVERS, Command
 
 
 class Stream:
@@ -142,3 +144,38 @@ def opened(card):
                 card.free_running = True
 
     return open_stream
+
+
+@pytest.fixture
+def start(tmp_path_factory):
+    @contextmanager
+    def start(server, *arguments):
+        folder = tmp_path_factory.mktemp("command")
+        with (
+            (folder / "out").open("w") as out,
+            (folder / "err").open("w") as err,
+            running([*PROGRAM, *arguments], server.environment, stdout=out, stderr=err) as process,
+        ):
+            command = Command(process, folder)
+            command.wait_for("Ctrl-C stops")
+            yield command
+
+    return start
+
+
+@pytest.fixture(scope="module", params=SERVERS)
+def server(request):
+    with request.param() as server:
+        yield server
+
+
+@pytest.fixture
+def client(server, monkeypatch):
+    """Commands in this process reach the server, and a PortAudio that is not installed."""
+
+    def absent():
+        raise rt.Error("PortAudio is not installed.")
+
+    monkeypatch.setattr("rtfilter.live.devices.portaudio_devices", absent)
+    for name in "PULSE_SERVER", "PULSE_COOKIE", "PULSE_SOURCE", "PULSE_SINK":
+        monkeypatch.setenv(name, server.environment[name])

@@ -72,6 +72,17 @@ def test_mic_finds_the_cable_and_never_listens_to_it(cli, windows, monkeypatch):
     assert "listen to itself" in cli("mic", "--input", "cable").err
 
 
+def test_stereo_mix_is_no_stand_in_for_a_microphone(cli, card):
+    card.free_running = True
+    card.devices = card.devices[1:2]
+    card.add("Stereo Mix (Realtek(R) Audio)", 2, 0, [8000])
+    card.default.device = 1, 0
+    assert "There is no microphone" in cli("live").err
+    assert cli("live", "--input", "mix", "--duration", 0.02).status == 0
+    card.add("Webcam", 1, 0, [8000])
+    assert cli("live", "--duration", 0.02, "--json").json["input"] == "Webcam"
+
+
 @pytest.mark.parametrize(("platform", "cable"), [("win32", "VB-CABLE"), ("darwin", "BlackHole")])
 def test_mic_says_what_to_install(cli, card, monkeypatch, platform, cable):
     monkeypatch.setattr(microphone, "sys", SimpleNamespace(platform=platform))

@@ -1,6 +1,5 @@
 """The real program on real JACK, PulseAudio and PipeWire servers."""
 
-import json
 import re
 import shlex
 import signal
@@ -22,84 +21,17 @@ from benchmarks.sound_servers import (
     RATE,
     JackDevice,
     jack_server,
-    missing,
-    pipewire_server,
-    pulse_server,
-    running,
     wait_until,
 )
+from tests.live.servers import PROGRAM, SERVERS, needs, needs_jack
 
 AUDIO = Path(__file__).parents[2] / "audio"
-PROGRAM = [sys.executable, "-m", "rtfilter"]
 PERIOD = 512
-
-
-def needs(*programs):
-    reason = missing(*programs)
-    return pytest.mark.skipif(bool(reason), reason=str(reason))
-
-
-needs_jack = needs("jackd", "jack_lsp")
-needs_pulse = needs("pulseaudio", "pactl", "pacat")
-needs_pipewire = needs("pipewire", "pipewire-pulse", "wireplumber", "dbus-daemon", "pactl", "pacat")
-
-
-class Command:
-    def __init__(self, process, folder):
-        self.process, self._folder = process, folder
-
-    @property
-    def err(self):
-        return (self._folder / "err").read_text()
-
-    @property
-    def json(self):
-        return json.loads((self._folder / "out").read_text())
-
-    def wait_for(self, words):
-        wait_until(lambda: words in self.err or self.process.poll() is not None, words)
-        assert words in self.err
-
-    def finish(self, number=None):
-        if number:
-            self.process.send_signal(number)
-        status = self.process.wait(PATIENCE_SECONDS)
-        assert "Traceback" not in self.err
-        return status
-
-
-@pytest.fixture
-def start(tmp_path_factory):
-    @contextmanager
-    def start(server, *arguments):
-        folder = tmp_path_factory.mktemp("command")
-        with (
-            (folder / "out").open("w") as out,
-            (folder / "err").open("w") as err,
-            running([*PROGRAM, *arguments], server.environment, stdout=out, stderr=err) as process,
-        ):
-            command = Command(process, folder)
-            command.wait_for("Ctrl-C stops")
-            yield command
-
-    return start
 
 
 @pytest.fixture(scope="module")
 def jack():
     with jack_server(PERIOD, lossless=True) as server:
-        yield server
-
-
-SERVERS = [
-    pytest.param(pulse_server, marks=needs_pulse, id="pulse"),
-    pytest.param(pipewire_server, marks=needs_pipewire, id="pipewire"),
-]
-
-
-@pytest.fixture(scope="module", params=SERVERS)
-def server(request):
-    with request.param() as server:
         yield server
 
 
@@ -206,18 +138,6 @@ def test_the_sound_goes_on_while_python_cannot_run(jack):
     script = [sys.executable, "-c", HOLD_THE_INTERPRETER]
     done = subprocess.run(script, env=jack.environment, capture_output=True, check=True)
     assert int(done.stdout) > 8 * PERIOD
-
-
-@pytest.fixture
-def client(server, monkeypatch):
-    """Commands in this process reach the server, and a PortAudio that is not installed."""
-
-    def absent():
-        raise rt.Error("PortAudio is not installed.")
-
-    monkeypatch.setattr("rtfilter.live.devices.portaudio_devices", absent)
-    for name in "PULSE_SERVER", "PULSE_COOKIE", "PULSE_SOURCE", "PULSE_SINK":
-        monkeypatch.setenv(name, server.environment[name])
 
 
 def test_the_alsa_name_of_a_server_gives_the_samples_that_apply_gives(server, start, cli, tmp_path):

@@ -1,0 +1,129 @@
+"""The source that `rtfilter mic` makes on a PulseAudio or PipeWire server, and keeps there."""
+
+import logging
+import time
+from contextlib import suppress
+
+from rtfilter.errors import Error
+from rtfilter.live.libpulse import Client, NoServer, text
+from rtfilter.live.route import Device
+from rtfilter.live.server import module_settings, server_devices
+
+log = logging.getLogger("rtfilter.live")
+
+SOURCE = "rtfilter"
+_FEED = "rtfilter_feed"  # we play into this null sink, and the source is made of its monitor
+_SPARE = "rtfilter_feed_spare"
+"""With no speakers left, a server plays every program into the best sink that it has. Without this
+one, that would be the feed, and so the call."""
+_NAMES = {SOURCE, _FEED, _SPARE}
+_OWNER = "rtfilter mic"  # a client of the server, which is there for as long as its process is
+_MARK = "rtfilter.made=1"  # on each module, so that no other is ever unloaded
+_LOOK_SECONDS = 0.5
+
+
+class _Taken(Error):
+    """The source is another's."""
+
+
+class VirtualSource:
+    """The sole right to the source. What a crash left goes first, and what is made goes last."""
+
+    def __init__(self) -> None:
+        self._client = _claim()
+        self._format = 0, 0
+        self._look_at = 0.0
+        self._waiting = False
+        self._remove()
+
+    def devices(self) -> list[Device]:
+        return server_devices(self._client)
+
+    def create(self, rate: int, channels: int) -> Device:
+        """Returns the sink that feeds it."""
+        if any(device.name in _NAMES for device in self.devices()):
+            raise _Taken(
+                f"The sound server already has a device named {SOURCE} or {_FEED}, which rtfilter "
+                "did not make. Remove it: `pactl list short modules` shows its module."
+            )
+        self._format = rate, channels
+        layout = "mono" if channels == 1 else "front-left,front-right"
+        shape = f"format=float32le rate={rate} channels={channels} channel_map={layout}"
+        self._add_sink(_SPARE, "no speakers", -2)
+        feed = self._add_sink(_FEED, "internal", -3, shape)
+        source = f"source_name={SOURCE} master={_FEED}.monitor master_channel_map={layout} {shape}"
+        source += f' source_properties="device.description={SOURCE} {_MARK}"'
+        self._load("module-remap-source", SOURCE, source)
+        return feed
+
+    def poll(self) -> None:
+        """Make it again if it has gone, as it does when the server is restarted."""
+        if time.monotonic() < self._look_at:
+            return
+        self._look_at = time.monotonic() + _LOOK_SECONDS
+        try:
+            if not self._client.connected:
+                gone, self._client = self._client, _claim()
+                gone.close()
+            if not {device.name for device in self.devices()} >= _NAMES:
+                self._remove()
+                self.create(*self._format)
+                log.info("The microphone %s is there again.", SOURCE)
+            self._waiting = False
+        except _Taken:
+            raise
+        except Error:  # a server that is starting may refuse a module for a moment
+            if not self._waiting:
+                log.warning("The sound server has stopped. Waiting for it to return.")
+            self._waiting = True
+
+    def close(self) -> None:
+        with self._client, suppress(NoServer):  # its modules went with it
+            self._remove()
+
+    def _remove(self) -> None:
+        modules = self._client.each("module", lambda info: (info.index, text(info.argument)))
+        ours = [(index, module_settings(words)) for index, words in modules if _MARK in words]
+        # From the top down, or the server would move the source, or other programs, to the next.
+        for name in None, _FEED, _SPARE:
+            for index, settings in ours:
+                if settings.get("sink_name") == name:
+                    self._client.unload_module(index)
+
+    def _add_sink(self, name: str, title: str, priority: int, shape: str = "") -> Device:
+        # PipeWire ranks a sink by its priority, which is -1 at least for any other. PulseAudio
+        # ranks modems last, and of equals takes the oldest.
+        rank = f"priority.session={priority} device.class=modem"
+        properties = f"device.description='rtfilter ({title})' {rank} {_MARK}"
+        sink = f'sink_name={name} {shape} sink_properties="{properties}"'
+        # Without norewinds, PulseAudio's starts in blocks of 2 s. Before version 14 it lacks that.
+        pipewire = "pipewire" in self._client.describe()[0].casefold()
+        ways = [sink] if pipewire else [f"{sink} norewinds=1", sink]
+        return self._load("module-null-sink", name, *ways)
+
+    def _load(self, module: str, name: str, *ways: str) -> Device:
+        if any(self._client.load_module(module, arguments) for arguments in ways):
+            for _ in range(40):  # PipeWire lists a device a moment after its module has loaded
+                if found := [device for device in self.devices() if device.name == name]:
+                    return found[0]
+                time.sleep(0.05)
+        raise Error(
+            f"The sound server would not make the virtual microphone ({self._client.problem}). "
+            "It must allow module-null-sink and module-remap-source to be loaded."
+        )
+
+
+def _claim() -> Client:
+    client = Client(_OWNER)
+    try:
+        clients = client.each("client", lambda info: (info.index, text(info.name)))
+        # Of two that start together, the first to connect goes on.
+        if any(name == _OWNER and index < client.index for index, name in clients):
+            raise _Taken(
+                "`rtfilter mic` is running already. Quit that one first. If it started at login, "
+                "`rtfilter mic --autostart off` ends it."
+            )
+    except BaseException:
+        client.close()
+        raise
+    return client
