@@ -6,7 +6,7 @@ The recording is 48 kHz 16-bit stereo: the demo speech, then the demo tune with 
 and a whistle throughout. Headless Chromium is running already, and the kernels are compiled. An
 edit is timed from its key to the samples that reach the browser's output, while the search is
 still going on. `--live` counts dropouts instead, on a private PulseAudio server, while the page
-watches, hangs and is closed. Needs Chromium, Playwright and psutil.
+watches and hangs. Needs Chromium, Playwright and psutil.
 """
 
 import argparse
@@ -181,7 +181,6 @@ def count_dropouts(context: Any) -> None:
         for what, act in {
             "watches": lambda: time.sleep(LIVE_SECONDS),
             "hangs": lambda: page.evaluate(f"() => {{ {hang} }}"),
-            "is closed": lambda: (page.close(), time.sleep(LIVE_SECONDS)),
         }.items():
             before = dropouts(address)
             act()

@@ -45,9 +45,13 @@ class Server:
         )
         port, token = self._listener.getsockname()[1], secrets.token_hex(16)
         self.address = f"http://{_HOST}:{port}/{token}/"
-        clean = CleanRoutes(self.library, lambda: self._server.should_exit)
+
+        def stopping() -> bool:
+            return self._server.should_exit
+
+        clean = CleanRoutes(self.library, stopping)
         cleanup.callback(clean.close)
-        live = cleanup.enter_context(closing(LiveRoutes(self.library)))
+        live = cleanup.enter_context(closing(LiveRoutes(self.library, stopping)))
         routes = [Mount("/api", routes=[*clean.routes(), *live.routes()]), *page.routes()]
         config = uvicorn.Config(
             Guard(Starlette(routes=[Mount(f"/{token}", routes=routes)]), token, port),

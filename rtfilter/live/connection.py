@@ -11,6 +11,7 @@ from rtfilter.errors import Error
 from rtfilter.live.bridge import Bridge
 from rtfilter.live.devices import find_microphone
 from rtfilter.live.libpulse import Client, NoServer
+from rtfilter.live.notices import LASTING
 from rtfilter.live.path import SignalPath
 from rtfilter.live.portaudio import PortAudioStream, portaudio_devices, rescan
 from rtfilter.live.route import AWAITED, Device, Route
@@ -51,6 +52,14 @@ class _End:
     def title(self) -> str:
         role = "sound device" if len(self.route.devices) == 2 else "microphone"
         return f"The {role if self.route.input else 'output'} ({self.route.names})"
+
+    @property
+    def absence(self) -> str:
+        if self.device is AWAITED:
+            return "There is no microphone. Sending silence until one is connected."
+        if self.route.input:
+            return f"{self.title} is gone. Sending silence until it returns."
+        return f"{self.title} is gone. Waiting for it to return."
 
 
 class Connection:
@@ -243,15 +252,11 @@ class Connection:
     def _set_missing(self, end: _End, missing: bool) -> None:
         if missing != end.missing:
             end.missing = missing
-            if not missing:
+            if missing:
+                log.warning("%s", end.absence, extra=LASTING)
+            else:
                 first = end.route.input and self._route.input is AWAITED
                 log.info("%s is %s.", end.title, "in use" if first else "back")
-            elif end.device is AWAITED:
-                log.warning("There is no microphone. Sending silence until one is connected.")
-            elif end.route.input:
-                log.warning("%s is gone. Sending silence until it returns.", end.title)
-            else:
-                log.warning("%s is gone. Waiting for it to return.", end.title)
         if self._bridge:
             self._bridge.rest(self._ends[0].missing or not self._ends[0].stream)
 

@@ -13,6 +13,7 @@ from rich.text import Text
 
 from rtfilter.live.automatic import describe
 from rtfilter.live.keys import key_presses
+from rtfilter.live.notices import alarms
 from rtfilter.live.stream import LiveStream
 
 _REFRESH_SECONDS = 0.1
@@ -48,7 +49,14 @@ def show(stream: LiveStream, stop: threading.Event) -> None:
             live.update(panel.draw(*console.size), refresh=True)
 
 
+def _can_audition(stream: LiveStream) -> bool:
+    """What is removed would take the voice's place in a call or a recording."""
+    return not (stream._is_call or stream.summary()["recording"])
+
+
 def press(stream: LiveStream, key: str) -> None:
+    if key == "r" and not _can_audition(stream):
+        return
     if monitor := {"b": "bypass", " ": "bypass", "r": "removed"}.get(key):
         stream.monitor = "filtered" if stream.monitor == monitor else monitor
     elif key == "s":
@@ -72,7 +80,8 @@ class Panel:
         )
         levels = zip(("in", "out"), self._tap.peaks(), strict=True)
         top = [self._heading(summary), *(self._level(*level, width) for level in levels)]
-        bottom = [*self._tones(), *self._notches(), *_alarms(summary), *self._health(summary)]
+        warnings = [Text(_printable(alarm), "bold red") for alarm in alarms(summary)]
+        bottom = [*self._tones(), *self._notches(), *warnings, *self._health(summary)]
         rows = min(height - len(top) - len(bottom) - 2, 9)
         spectrum = self._spectrum(before, after, width - _MARGIN - 1, rows) if rows >= 2 else []
         lines = [*top, *spectrum, *bottom]
@@ -157,6 +166,7 @@ class Panel:
         if position - self._position >= self._path.rate / 2:
             self._load = (busy - self._busy) / (position - self._position)
             self._position, self._busy = position, busy
+        removed = "r removed only   " * _can_audition(self._stream)
         dropouts, clipped = (
             summary["dropouts"],
             (summary["clipped_input"], summary["clipped_output"]),
@@ -168,14 +178,9 @@ class Panel:
                 "   ",
                 ("clipped {} in, {} out".format(*clipped), "bold red" if any(clipped) else ""),
             ),
-            Text("b bypass   r removed only   s next structure   q quit", "dim"),
+            Text(f"b bypass   {removed}s next structure   q quit", "dim"),
         ]
 
 
-def _alarms(summary: dict[str, Any]) -> list[Text]:
-    alarms = [f"Waiting for {name}" for name in summary["missing"]]
-    if summary["input_is_zeros"]:
-        alarms.append("The input is exact zeros: it is muted, or access to it is denied")
-    if summary["design_error"]:
-        alarms.append(f"Old filter kept: {summary['design_error']}")
-    return [Text("".join(c if c.isprintable() else " " for c in a), "bold red") for a in alarms]
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)

@@ -1,7 +1,8 @@
-"""Telling the user of an input that is exact zeros."""
+"""Telling the user of what is wrong with a stream that goes on."""
 
 import logging
 import sys
+from typing import Any
 
 from rtfilter.live.path import SignalPath
 
@@ -12,6 +13,22 @@ _REMEDIES = {
     "darwin": "allow this terminal in System Settings > Privacy & Security > Microphone",
     "win32": "allow desktop apps in Settings > Privacy > Microphone",
 }
+
+
+def alarms(summary: dict[str, Any]) -> list[str]:
+    """What a display should show for as long as it is true."""
+    found = [f"Waiting for {name}" for name in summary["missing"]]
+    if summary["input_is_zeros"]:
+        found.append("The input is exact zeros: it is muted, or access to it is denied")
+    if summary["design_error"]:
+        found.append(f"Old filter kept: {summary['design_error']}")
+    if summary["recording_error"]:
+        found.append(summary["recording_error"])
+    return found
+
+
+LASTING = {"lasting": True}
+"""Marks the log record of something that `alarms` tells too."""
 
 
 class Notices:
@@ -32,4 +49,5 @@ class Notices:
                 "it is denied. Unmute it, or %s.",
                 _ZERO_SECONDS,
                 _REMEDIES.get(sys.platform, "choose another input"),
+                extra=LASTING,
             )

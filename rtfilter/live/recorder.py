@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rtfilter.errors import UsageError
+from rtfilter.errors import Error, UsageError
 from rtfilter.io.atomic import PathLike, check_output
 from rtfilter.io.audio.formats import FFMPEG_SUBTYPES, AudioFormat
 from rtfilter.io.audio.writer import AudioWriter, create_audio
@@ -24,6 +24,10 @@ class Recorder:
     def __init__(self, path: SignalPath, writer: AudioWriter, file: PathLike) -> None:
         self._path, self._writer, self._file = path, writer, Path(file)
         self._first = self._written = path.position
+
+    @property
+    def seconds(self) -> float:
+        return (self._written - self._first) / self._path.rate
 
     def poll(self) -> None:
         """Write what is new, and hand it to the system."""
@@ -81,6 +85,8 @@ class Deck:
         self._closed = False
         self.name: str | None = None
         """Of the recording that is under way, or that was when the stream ended."""
+        self.failure: Error | None = None
+        """Why the last recording ended early, if it did."""
 
     def check(self, file: PathLike, *, force: bool) -> None:
         check_output(file, inputs=self._inputs, force=force)
@@ -92,12 +98,22 @@ class Deck:
             self.check(file, force=force)
             self.stop()
             self._recorder = self._finish.enter_context(recording(path, file))
-            self.name = os.fspath(file)
+            self.name, self.failure = os.fspath(file), None
 
     def poll(self) -> None:
+        """A recording that cannot be written ends, and sets `failure`, before this raises."""
         with self._lock:
-            if self._recorder:
+            if not self._recorder:
+                return
+            try:
                 self._recorder.poll()
+            except (Error, BrokenPipeError) as error:
+                seconds = self._recorder.seconds
+                with suppress(Error, OSError):
+                    self.stop()
+                reason = error if isinstance(error, Error) else "Its reader closed the pipe."
+                self.failure = Error(f"The recording ended after {seconds:.1f} s. {reason}")
+                raise
 
     def stop(self) -> None:
         with self._lock:

@@ -10,7 +10,7 @@ from dataclasses import asdict
 from typing import Any, Self
 
 from rtfilter.arguments import choice, positive
-from rtfilter.errors import UsageError
+from rtfilter.errors import Error, UsageError
 from rtfilter.filter import Filter
 from rtfilter.io.atomic import PathLike
 from rtfilter.io.audio.reader import open_audio
@@ -20,7 +20,7 @@ from rtfilter.live.connection import Connection
 from rtfilter.live.duties import Duties
 from rtfilter.live.filters import STRUCTURE_CHOICES, DesignFile, FilterSlot
 from rtfilter.live.layout import MONITORS
-from rtfilter.live.notices import Notices
+from rtfilter.live.notices import LASTING, Notices
 from rtfilter.live.path import SignalPath
 from rtfilter.live.player import Player
 from rtfilter.live.recorder import Deck
@@ -136,6 +136,8 @@ class LiveStream:
             self._ended.set()
         if kind is None and not self._failure_raised:
             self.wait(0)
+            if self._deck.failure:
+                raise self._deck.failure
 
     def wait(self, timeout: float | None = None) -> bool:
         """Wait until the file or the duration ends (True), or for `timeout` seconds (False).
@@ -215,6 +217,7 @@ class LiveStream:
             "tones": [asdict(tone) for tone in self.tones],
             "notches": [asdict(notch) for notch in self.notches],
             "recording": self._deck.name,
+            "recording_error": self._deck.failure and str(self._deck.failure),
         }
 
     def _tap(self) -> Tap:
@@ -291,7 +294,7 @@ class LiveStream:
         self._duties = duties = Duties(path.closing, self._fail)
         duties.add("device", self._check_device, awaited=True)
         cleanup.callback(self._stop)
-        duties.add("record", self._deck.poll, awaited=True)
+        duties.add("record", self._check_recording, awaited=True)
         duties.add("design", self._check_design)
         duties.add("structure", self._check_structure)
         if self._automatic:
@@ -321,6 +324,17 @@ class LiveStream:
             self._ended.set()
         self._connection.check()
         self._notices.poll()
+
+    def _check_recording(self) -> None:
+        try:
+            self._deck.poll()
+        except (Error, BrokenPipeError) as error:
+            # A pipe's reader, such as head, ends a run by closing it. But nothing ends a call.
+            if isinstance(error, BrokenPipeError) and not self._is_call:
+                raise
+            if self._record is not None and not self._route.output:
+                raise self._deck.failure or error from None
+            log.warning("%s The sound goes on.", self._deck.failure, extra=LASTING)
 
     def _check_design(self) -> None:
         with self._design_lock:

@@ -43,7 +43,7 @@ def server():
         yield server
 
 
-def test_it_steers_a_stream_that_outlives_the_page(server, visit, tmp_path):
+def test_it_steers_a_stream_that_is_asked_to_outlive_the_page(server, visit, tmp_path):
     with running_app(folder=tmp_path, environment=server.environment) as (address, process):
         page = visit(address)
         page.click("#to-live")
@@ -59,9 +59,7 @@ def test_it_steers_a_stream_that_outlives_the_page(server, visit, tmp_path):
             hum.click()
             hears(call, there=[60, 120], gone=[2732])
             hum.click()
-            page.keyboard.press("3")
-            hears(call, there=[60, 2732])
-            page.keyboard.press("2")
+            hears(call, gone=[60, 120])
 
             box = page.locator(".waterfall").first.bounding_box()
             up = np.log(2700 / 20) / np.log(RATE / 2 / 20)
@@ -88,19 +86,79 @@ def test_it_steers_a_stream_that_outlives_the_page(server, visit, tmp_path):
             middle = np.sqrt(20 * RATE / 2)
             assert abs(saved.response([middle])[0]) == pytest.approx(0.707, abs=0.03)
 
-            page.keyboard.press("1")
-            hears(call, there=[60, 120, 180, 2732])
+            page.get_by_role("switch", name="Keep going").click()
+            page.wait_for_selector("#stay[aria-checked=true]")
             page.keyboard.press("r")
             page.wait_for_selector("#record[aria-pressed=true]")
             page.close()
             closed = call.frames
-            wait_until(lambda: call.frames > closed + 2 * FRAMES, "more sound")
-            hears(call, there=[60, 2732])
+            wait_until(lambda: call.frames > closed + 6 * RATE, "the time to close to pass")
+            hears(call, gone=[60], there=[2732])
         process.terminate()
         assert "Traceback" not in process.communicate()[1]
     assert "rtfilter" not in server.names("sources")
     (recording,) = tmp_path.glob("live-*.wav")
     assert level(soundfile.read(recording)[0][:FRAMES, 0], 2732) > 0.5
+
+
+def listening(server):
+    return "rtfilter" in server.pactl("list", "clients")
+
+
+def test_the_call_gets_the_cleaned_sound_and_ends_with_the_last_page(server, visit, tmp_path):
+    with running_app(folder=tmp_path, environment=server.environment) as (address, _):
+        page = visit(f"{address}#live")
+        page.click("#power")
+        page.wait_for_selector("#live[data-phase=running]")
+        assert page.is_hidden("#stay")
+        page.click("#monitor [value=removed]")
+        page.click("#power")
+        page.wait_for_selector("#live[data-phase=stopped]")
+        page.click("#monitor [value=removed]")
+        page.select_option("#live-output", "virtual microphone")
+        page.click("#power")
+        page.wait_for_selector("#live[data-phase=running] #monitor [value=removed]:disabled")
+        page.keyboard.press("3")
+        page.keyboard.press("r")
+        page.wait_for_selector("#record[aria-pressed=true]")
+        other = visit(address)
+        other.wait_for_selector("#on-air")
+        # As in a tab that has long been hidden, whose timers hardly run.
+        other.evaluate("() => { window.setTimeout = () => {}; }")
+        page.close()
+        with capturing(server, "rtfilter") as call:
+            wait_until(lambda: call.frames > 7 * RATE or not listening(server), "time to pass")
+            assert listening(server)
+            hears(call, gone=[60, 120])
+        other.close()
+        wait_until(lambda: not listening(server), "the microphone to close")
+        assert "rtfilter" not in server.names("sources")
+        (recording,) = tmp_path.glob("live-*.wav")
+        assert level(soundfile.read(recording)[0][-2 * FRAMES : -FRAMES, 0], 60) < 0.1
+
+
+def test_the_page_tells_of_no_microphone_and_of_a_full_disk(server, visit, tmp_path):
+    import resource
+
+    environment = server.environment | {"PULSE_SOURCE": ""}
+    with running_app(folder=tmp_path, environment=environment) as (address, process):
+        page = visit(f"{address}#live")
+        page.select_option("#live-output", "virtual microphone")
+        page.click("#power")
+        page.wait_for_selector("#live-alarms:has-text('Waiting for a microphone')")
+        assert "monitor" not in page.inner_text("#live-input option:checked").lower()
+        remap = "master=microphone.monitor source_name=usb source_properties=device.description=USB"
+        server.pactl("load-module", "module-remap-source", remap)
+        page.wait_for_selector("#live-input option:checked:has-text('USB')", state="attached")
+        page.wait_for_selector("#live-alarms", state="hidden")
+        resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (200_000, 200_000))
+        page.click("#record")
+        page.wait_for_selector("#live-alarms:has-text('The recording ended')")
+        assert page.get_attribute("#record", "aria-pressed") == "false"
+        with capturing(server, "rtfilter") as call:
+            wait_until(lambda: call.latest(FRAMES).any(), "the call")
+        process.terminate()
+        page.wait_for_selector("#live[data-phase=stopped]")
 
 
 def test_a_sound_server_that_stops_is_named_in_the_page(server, visit, tmp_path):

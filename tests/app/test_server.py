@@ -59,7 +59,7 @@ def test_what_cannot_be_opened_is_refused_in_one_line(cli, start_app, tmp_path):
 def test_every_route_needs_the_token_the_host_and_the_origin(start_app, take):
     app = start_app(take)
     files = app.server.library
-    routes = CleanRoutes(files, lambda: False).routes() + LiveRoutes(files).routes()
+    routes = CleanRoutes(files, lambda: False).routes() + LiveRoutes(files, bool).routes()
     asks = [(min(x.methods), "api" + x.path.format(id=files.entries[0].id)) for x in routes]
     socket = {"Connection": "Upgrade", "Upgrade": "websocket", "Sec-WebSocket-Version": "13"}
     for method, path in [*asks, ("GET", ""), ("GET", "app/web/main.js"), ("GET", "unknown")]:

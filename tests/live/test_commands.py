@@ -149,6 +149,11 @@ def test_keys_toggle_the_monitor_and_pass_over_structures_that_cannot_run(opened
         wait_until(lambda: stream.summary()["structures"] == ["parallel"], "the next structure")
 
 
+def test_no_key_puts_the_removed_sound_in_a_recording(opened, tmp_path):
+    with opened(record=tmp_path / "take.wav") as stream:
+        assert [press(stream, key) or stream.monitor for key in "rb"] == ["filtered", "bypass"]
+
+
 def test_a_structure_that_is_compiling_holds_up_neither_a_reload_nor_the_end(
     opened, card, tmp_path, caplog
 ):

@@ -1,9 +1,11 @@
 """What a call gets from the virtual microphone as devices and servers come and go."""
 
 import logging
+import signal
 from contextlib import contextmanager
 
 import pytest
+import soundfile
 
 import rtfilter as rt
 from benchmarks.pulse_probes import RATE, capturing, delay, playing, rumble
@@ -111,3 +113,21 @@ def test_the_microphone_is_made_again_after_a_restart(server, client, caplog):
                 pass
             stream.__exit__(None)
             wait_until(lambda: "rtfilter" not in str(server.names("sources")), "its removal")
+
+
+def test_the_call_goes_on_when_its_recordings_disk_fills(server, start, tmp_path):
+    import resource
+
+    take = tmp_path / "take.wav"
+    with (
+        speaking(server) as sent,
+        start(server, "mic", "--no-auto", "--record", take, "--json") as mic,
+    ):
+        size = take.stat().st_size + 100_000
+        resource.prlimit(mic.process.pid, resource.RLIMIT_FSIZE, (size, size))
+        mic.wait_for("The recording ended after")
+        with capturing(server, "rtfilter") as call:
+            wait_until(lambda: delay(sent, call), "the voice")
+        assert mic.finish(signal.SIGINT) == 1
+    assert "take.wav" in mic.json["recording_error"]
+    assert size / 6 - RATE < len(soundfile.read(take)[0]) <= size / 6

@@ -1,5 +1,6 @@
 """The routes of the live view."""
 
+import asyncio
 import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -17,12 +18,14 @@ from rtfilter.errors import Error
 if TYPE_CHECKING:
     from rtfilter.app.live.session import Session
 
+_ATTENDING_SECONDS = 0.25
+
 
 class LiveRoutes:
     """Nothing of the live side is imported until its view is opened, to keep the start quick."""
 
-    def __init__(self, library: Library) -> None:
-        self._library = library
+    def __init__(self, library: Library, stopping: Callable[[], bool]) -> None:
+        self._library, self._stopping = library, stopping
         self._opened: Session | None = None
         self._opening = threading.Lock()
 
@@ -37,6 +40,7 @@ class LiveRoutes:
         return [
             route("GET", "/live", self._state),
             route("GET", "/live/active", lambda _: bool(self._opened and self._opened.active)),
+            async_route("GET", "/live/attend", self._attend),
             route("GET", "/live/choices", self._choices),
             route("GET", "/live/columns", self._columns),
             route("GET", "/live/line", self._line),
@@ -68,7 +72,18 @@ class LiveRoutes:
             return self._opened
 
     def _state(self, query: Query) -> dict[str, Any]:
+        self._session.attend()
         return self._session.as_json(query.optional("drawn"))
+
+    async def _attend(self, request: Request) -> None:
+        """Answers when the stream ends. A browser slows a hidden page's timers to one a minute,
+        so it is this open connection that shows the page to be there."""
+        session = self._opened
+        while session and session.active and not self._stopping():
+            if await request.is_disconnected():
+                return
+            session.attend()
+            await asyncio.sleep(_ATTENDING_SECONDS)
 
     def _choices(self, query: Query) -> dict[str, Any]:
         self._session  # noqa: B018 (one thread at a time makes the imports)

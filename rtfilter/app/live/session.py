@@ -1,4 +1,4 @@
-"""The one stream that the app may run. It goes on whether or not a page is open."""
+"""The one stream that the app may run. It ends with the last page, unless asked to stay."""
 
 import logging
 import os
@@ -22,6 +22,7 @@ from rtfilter.errors import Error, UsageError
 from rtfilter.io.atomic import check_output, write_text
 from rtfilter.live.filters import STRUCTURE_CHOICES
 from rtfilter.live.microphone import VirtualMicrophone
+from rtfilter.live.notices import alarms
 from rtfilter.live.stream import LiveStream
 from rtfilter.report.wording import plain
 from rtfilter.tones.regions import Region
@@ -30,6 +31,8 @@ UNSAVED_NAME = "my-design.toml"
 _USUAL_RATE = 48_000
 """For the curve, until a stream has chosen one."""
 _LOOK_SECONDS = 0.1
+_UNATTENDED_LOOKS = 40
+"""With no sign of a page, before the microphone closes. A reload takes fewer."""
 _WARNING_SECONDS = 20.0
 _CLOSING_SECONDS = 6.0
 _FIGURES = ("seconds", "latency_ms", "dropouts", "load", "structures", "channels", "clipped_input")
@@ -41,6 +44,8 @@ class _Warnings(logging.Handler):
         self._said: dict[str, float] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
+        if getattr(record, "lasting", False):
+            return
         recent = {text: self._said[text] for text in self.recent()[-2:]}
         self._said = recent | {record.getMessage(): time.monotonic()}
 
@@ -55,7 +60,7 @@ class Session:
         self.scope: Scope | None = None
         self._rate, self._channels = _USUAL_RATE, 2
         self._design, self._serials = self.draft.as_json([], self._rate), count(1)
-        self._serial = self._run_number = 0
+        self._serial = self._run_number = self._unattended = 0
         self._sources = Sources()
         self._stream: LiveStream | None = None
         self._thread: threading.Thread | None = None
@@ -72,12 +77,17 @@ class Session:
     def active(self) -> bool:
         return self._thread is not None and self._thread.is_alive()
 
+    def attend(self) -> None:
+        """A page is open."""
+        self._unattended = 0
+
     def start(self) -> None:
         with self._lock:
             if not self.active:
                 self._stopping.clear()
                 self._failure = None
                 self._run_number += 1
+                self._unattended = 0
                 self._thread = threading.Thread(target=self._run, daemon=True)
                 self._thread.start()
 
@@ -99,9 +109,7 @@ class Session:
             for region in {*new.add, *new.keep} - {*old.add, *old.keep} if stream else ():
                 region.check(self._rate)
             self._steer(new)
-            self.settings = new
-            if stream:
-                stream.monitor = new.monitor
+            self._settle(new)
 
     def switch(self, key: int, on: bool) -> None:
         with self._lock:
@@ -158,14 +166,17 @@ class Session:
             stem = time.strftime("live-%Y-%m-%d-%H%M%S")
             names = (f"{stem}{f'-{number}' * (number > 1)}.wav" for number in count(1))
             path = Path(next(name for name in names if not os.path.lexists(name))).absolute()
-            stream._start_recording(path)
-            self._recorded = plain(str(path))
+            with self._lock:
+                self._settle(self.settings.heard(recording=True))
+                stream._start_recording(path)
+                self._recorded = plain(str(path))
 
     def as_json(self, drawn: int | None = None) -> dict[str, Any]:
         """`drawn` is the design that the page already has."""
         with self._lock:
             stream, settings, draft = self._stream, self.settings, self.draft
             summary = stream.summary() if stream else {}
+            source = stream._connection.input if stream else None
             waiting = "stopping" if self._stopping.is_set() else "starting"
             design = UNSAVED_NAME if draft.changed else draft.name
             command = settings.command(design * bool(draft.entries), self._sources.spared)
@@ -176,15 +187,40 @@ class Session:
                 "settings": settings.as_json(),
                 "command": plain(command),
                 "failure": self._failure and plain(self._failure),
+                "alarms": [plain(alarm) for alarm in alarms(summary)] if stream else [],
+                "input": source and plain(source.description or source.name),
+                "monitors": settings.monitors(recording=self._recording),
+                "can_stay": self._can_stay,
                 "notes": [plain(note) for note in self._notes()],
                 "figures": {name: summary[name] for name in _FIGURES} if stream else None,
-                "recording": bool(summary.get("recording")),
+                "recording": self._recording,
                 "recorded": self._recorded,
                 "sources": self._sources.rows() if settings.auto else [],
                 "howls": [notch["frequency"] for notch in summary.get("notches", [])],
                 "serial": self._serial,
                 "design": None if drawn == self._serial else self._design,
             }
+
+    @property
+    def _recording(self) -> bool:
+        return bool(self._stream and self._stream._deck.name)
+
+    @property
+    def _can_stay(self) -> bool:
+        return self.active and (self.settings.output == VIRTUAL or self._recording)
+
+    def _settle(self, settings: Settings) -> None:
+        self.settings = settings.heard(recording=self._recording)
+        if self._stream:
+            self._stream.monitor = self.settings.monitor
+
+    def _check_attended(self) -> None:
+        """The choice to stay lapses with the call or the recording that it was made for."""
+        if self.settings.stay and not self._can_stay:
+            self.settings = replace(self.settings, stay=False)
+        self._unattended = 0 if self.settings.stay else self._unattended + 1
+        if self._unattended > _UNATTENDED_LOOKS:
+            self._stopping.set()
 
     def _notes(self) -> list[str]:
         notes = self._warnings.recent()
@@ -218,11 +254,13 @@ class Session:
                         with self._lock:
                             self._sources.follow(stream.tones, time.monotonic())
                             self._steer(self.settings)
+                            self._check_attended()
                 finally:
                     with self._lock:
                         self._stopping.set()
                         self._stream = self.scope = None
                         self._sources.forget_those_on()
+                        self.settings = replace(self.settings, monitor="filtered", stay=False)
         except Exception as error:  # the page must hear of it, or it would wait for ever
             self._failure = explain(error).replace(str(design), "The design")
 

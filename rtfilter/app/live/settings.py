@@ -2,17 +2,19 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 from rtfilter.app.edits import region_json, written
 from rtfilter.arguments import choice
-from rtfilter.errors import UsageError
+from rtfilter.errors import Error, UsageError
 from rtfilter.files.command import as_argument, quoted
-from rtfilter.live.devices import list_devices
+from rtfilter.live.devices import choose_input, list_devices
 from rtfilter.live.layout import MONITORS
 from rtfilter.live.portaudio import rescan
 from rtfilter.live.request import NO_OUTPUT
+from rtfilter.live.route import AWAITED, Device
 from rtfilter.tones.model import Content
 from rtfilter.tones.regions import Region
 
@@ -33,6 +35,8 @@ class Settings:
     keep: tuple[Region, ...] = ()
     monitor: str = "filtered"
     structure: str = "auto"
+    stay: bool = False
+    """Whether a call or a recording goes on with no page open."""
 
     def changed(self, given: dict[str, Any]) -> "Settings":
         changes: dict[str, Any] = {}
@@ -41,11 +45,21 @@ class Settings:
                 changes[name] = str(choice(name, value, _CHOICES[name]))
             elif name in ("input", "output"):
                 changes[name] = str(value)
-            elif name == "auto":
+            elif name in ("auto", "stay"):
                 changes[name] = bool(value)
             elif name in ("add", "keep"):
                 changes[name] = _regions(value)
         return replace(self, **changes)
+
+    def heard(self, *, recording: bool) -> "Settings":
+        """With a monitor that costs nobody the voice. A call always gets the cleaned sound."""
+        allowed = self.monitors(recording=recording)
+        return self if self.monitor in allowed else replace(self, monitor="filtered")
+
+    def monitors(self, *, recording: bool) -> tuple[str, ...]:
+        if self.output == VIRTUAL:
+            return ("filtered",)
+        return ("filtered", "bypass") if recording else MONITORS
 
     def as_json(self) -> dict[str, Any]:
         return vars(self) | {x: list(map(region_json, getattr(self, x))) for x in ("add", "keep")}
@@ -70,20 +84,23 @@ def device_choices() -> dict[str, Any]:
     rescan()
     devices = [device for device in list_devices() if not device.repeated]
 
-    def listed(direction: str) -> list[tuple[str, str]]:
+    def listed(direction: str, usual: Device | None) -> list[tuple[str, str]]:
         able = [device for device in devices if device.channels(direction)]
         uses = Counter(device.name for device in able)
         # A name holds for longer than a number, unless two devices share it.
-        usual = next((f": {x.description or x.name}" for x in able if x.is_default(direction)), "")
-        return [("", f"Default{usual}")] + [
+        return [("", f"Default: {usual.description or usual.name}" if usual else "Default")] + [
             (x.name if uses[x.name] == 1 else str(x.number), x.description or x.name) for x in able
         ]
 
+    source = None
+    with suppress(Error):
+        source = choose_input(devices, None, None)
+    sink = next((device for device in devices if device.default_output), None)
     others = [(VIRTUAL, "Virtual microphone, for calls"), (NO_OUTPUT, "None: watch and record")]
     return {
-        "input": listed("input"),
-        "output": listed("output") + others,
-        "loudspeaker": any(device.default_output and device.loudspeaker for device in devices),
+        "input": listed("input", None if source is AWAITED else source),
+        "output": listed("output", sink) + others,
+        "loudspeaker": bool(sink and sink.loudspeaker),
     }
 
 

@@ -1,6 +1,6 @@
 // The server's stream as the page knows it: asked for over and over, and changed one step at a time.
 
-import { ask, pause, report } from "./api.js";
+import { Unreachable, ask, pause, report } from "./api.js";
 
 const STATE_SECONDS = 0.25;
 const HIDDEN_SECONDS = 2;
@@ -13,6 +13,7 @@ export class LiveLink extends EventTarget {
   #latest = new Map(); // the last step asked for, by gesture
   #steps = 0;
   #polling = false;
+  #attending = false;
 
   /** Follow the state while the view is `watched`, or the microphone is open. */
   async follow() {
@@ -20,12 +21,19 @@ export class LiveLink extends EventTarget {
     this.#polling = true;
     do {
       const steps = this.#steps;
-      const state = await ask("live", { query: { drawn: this.state?.serial } }).catch(report);
+      const state = await ask("live", { query: { drawn: this.state?.serial } }).catch((error) => this.#lost(error));
       // One that was asked for before a change would undo it on the page.
       if (state && steps === this.#steps) this.adopt(state);
       await pause(state && this.watched ? STATE_SECONDS : HIDDEN_SECONDS);
     } while (this.watched || this.state?.phase !== "stopped");
     this.#polling = false;
+  }
+
+  /** With the server gone, nothing runs. The banner says why. */
+  #lost(error) {
+    report(error);
+    const ended = { phase: "stopped", recording: false, can_stay: false, figures: null, alarms: [], notes: [] };
+    if (error instanceof Unreachable && this.state) this.adopt({ ...this.state, ...ended });
   }
 
   /** For how many seconds a change of the design has been under way, or null. */
@@ -37,7 +45,17 @@ export class LiveLink extends EventTarget {
   adopt(state) {
     this.#steps++;
     this.state = { ...state, design: state.design ?? this.state.design };
+    if (state.phase !== "stopped") this.#attend();
     this.dispatchEvent(new Event("change"));
+  }
+
+  /** The microphone closes soon after this request does. A browser has only six connections to a
+   * server, so of several tabs one makes it, and the next takes over. */
+  async #attend() {
+    if (this.#attending) return;
+    this.#attending = true;
+    await navigator.locks.request(location.pathname, () => ask("live/attend")).catch(report);
+    this.#attending = false;
   }
 
   /** `body` may be a function of the settings. Of the steps of one `gesture` that wait, only the

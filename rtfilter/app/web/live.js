@@ -17,6 +17,7 @@ import { counted, hertzText, regionNotation, regionText } from "./wording.js";
 const COLUMN_SECONDS = 0.05;
 const VIRTUAL = "virtual microphone";
 const POWER = { stopped: "Start", starting: "Starting…", running: "Stop", stopping: "Stopping…" };
+const MONITOR_LIMITS = { 1: "A call always gets the cleaned sound", 2: "A recording never gets the removed sound" };
 const IDLE = {
   stopped: "Press Start to open the microphone. Its hum and whistles are found and removed as you listen.",
   starting: "Opening the devices. The first start on a computer also compiles, which takes a while.",
@@ -35,6 +36,7 @@ export class LiveView {
   #rows = new Map();
   #shown = {};
   #deviceFailure = null;
+  #usualInput = null;
   #scrolling = false;
   #run = null;
   #nextColumn = 0;
@@ -45,6 +47,9 @@ export class LiveView {
     byId("power").addEventListener("click", () => this.#power());
     byId("record").addEventListener("click", () => this.#record());
     byId("auto").addEventListener("click", () => this.#change(({ auto }) => ({ auto: !auto })));
+    byId("stay").addEventListener("click", () => this.#change(({ stay }) => ({ stay: !stay })));
+    // Closing the page would end the call or the recording, so the browser asks first.
+    addEventListener("beforeunload", (event) => link.state?.can_stay && !link.state.settings.stay && event.preventDefault());
     byId("live-input").addEventListener("change", ({ target }) => this.#change({ input: target.value }));
     byId("live-output").addEventListener("change", ({ target: { value: output } }) =>
       this.#change(output === VIRTUAL ? { output, content: "speech" } : { output }),
@@ -90,7 +95,7 @@ export class LiveView {
   }
 
   #power() {
-    this.#link.act(this.#link.state.phase === "stopped" ? "start" : "stop");
+    this.#link.act((this.#link.state?.phase ?? "stopped") === "stopped" ? "start" : "stop");
   }
 
   #record() {
@@ -105,6 +110,7 @@ export class LiveView {
       byId(`live-${end}`).replaceChildren(...choices[end].map(([value, label]) => new Option(label, value)));
     }
     this.#deviceFailure = choices.failure;
+    this.#usualInput = choices.input[0]?.[1];
     this.#design.offer(choices);
     const state = await this.#change({});
     // Or the first press of Start would howl.
@@ -132,6 +138,8 @@ export class LiveView {
   #show() {
     const { state } = this.#link;
     const { phase, settings, figures, rate } = state;
+    if (phase === "stopped" && (this.#shown.phase ?? phase) !== phase) this.#listChoices();
+    this.#shown.phase = phase;
     if (rate / 2 !== this.#view.high) {
       this.#view.bound(1, rate / 2);
       this.#view.showAll();
@@ -142,6 +150,8 @@ export class LiveView {
     setText(byId("power"), POWER[phase]);
     byId("power").classList.toggle("danger", phase !== "stopped");
     setNotice(byId("live-idle"), IDLE[phase]);
+    const usual = phase === "running" && !settings.input ? `Default: ${state.input ?? "no microphone"}` : this.#usualInput;
+    if (byId("live-input").length) setText(byId("live-input").options[0], usual);
     for (const end of ["input", "output"]) {
       const select = byId(`live-${end}`);
       if (select.value !== settings[end]) select.value = settings[end];
@@ -150,6 +160,11 @@ export class LiveView {
     for (const button of byId("live-content").children) button.disabled = phase !== "stopped";
     byId("live-content").title = phase === "stopped" ? "" : "Stop the stream to change this";
     byId("auto").setAttribute("aria-checked", settings.auto);
+    byId("staying").hidden = !state.can_stay;
+    byId("stay").setAttribute("aria-checked", settings.stay);
+    for (const button of byId("monitor").children) button.disabled = !state.monitors.includes(button.value);
+    byId("monitor").title = MONITOR_LIMITS[state.monitors.length] ?? "";
+    setNotice(byId("live-alarms"), state.alarms.join(" · "));
     byId("record").disabled = phase !== "running";
     byId("record").setAttribute("aria-pressed", state.recording);
     setNotice(byId("recorded"), state.recorded && `${state.recording ? "Recording" : "Recorded"} to ${state.recorded}`);
