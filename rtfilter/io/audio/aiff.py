@@ -4,8 +4,8 @@ import math
 import struct
 
 from rtfilter.errors import Error
-from rtfilter.io.audio import pcm
-from rtfilter.io.audio.chunks import ChunkList, Header, Layout, pack_chunk
+from rtfilter.io.audio import caf, pcm
+from rtfilter.io.audio.chunks import BIG_ENDIAN, ChunkList, Layout, Prepared
 from rtfilter.io.audio.formats import AudioFormat
 from rtfilter.io.audio.metadata import Chunk, ReadAt
 
@@ -21,7 +21,7 @@ def is_aiff(start: bytes) -> bool:
 
 
 def read_layout(read_at: ReadAt, start: int, file_size: int) -> Layout:
-    chunks = ChunkList(read_at, start, file_size, ">")
+    chunks = ChunkList(read_at, start + 12, file_size, BIG_ENDIAN)
     description = None
     found_audio = False
     while header := chunks.next_header():
@@ -44,6 +44,7 @@ def read_layout(read_at: ReadAt, start: int, file_size: int) -> Layout:
     layout = chunks.finish()
     layout.format = _parse_format(description, compressed=read_at(start + 8, 4) == b"AIFC")
     if layout.format and layout.size:
+        layout.format = caf.with_speakers(layout.format, layout.metadata.chunks)
         # Some programs count the pad byte, or a whole disk block, into the sound chunk.
         counted = int.from_bytes(description[2:6], "big")
         counted *= layout.format.channels * pcm.sample_width(layout.format.subtype)
@@ -75,15 +76,12 @@ def _parse_format(raw: bytes, *, compressed: bool) -> AudioFormat | None:
     )
 
 
-def prepare(
-    target: AudioFormat, chunks: list[Chunk], expected_frames: int | None
-) -> tuple[Header, list[Chunk]]:
-    """The function that makes this file's header, and the chunks that it leaves to be copied."""
+def prepare(target: AudioFormat, chunks: list[Chunk], expected_frames: int | None) -> Prepared:
     kind = _COMPRESSION_TYPES.get(target.subtype, target.variant)
     width = pcm.sample_width(target.subtype)
     fraction, exponent = math.frexp(target.rate)
     rate = struct.pack(">HQ", exponent - 1 + _EXPONENT_BIAS, int(math.ldexp(fraction, 64)))
-    version = pack_chunk("FVER", struct.pack(">I", _AIFC_VERSION), ">") if kind else b""
+    version = BIG_ENDIAN.pack("FVER", struct.pack(">I", _AIFC_VERSION)) if kind else b""
 
     def header(frames: int | None, leading: bytes, trailing_size: int) -> bytes:
         size = (frames or 0) * width * target.channels
@@ -92,9 +90,9 @@ def prepare(
         common = struct.pack(">HIH", target.channels, frames or 0, target.bits or 8 * width) + rate
         if kind:
             common += kind.encode() + b"\0\0"
-        body = version + pack_chunk("COMM", common, ">") + leading
+        body = version + BIG_ENDIAN.pack("COMM", common) + leading
         whole = 4 + len(body) + 16 + size + size % 2 + trailing_size
         start = struct.pack(">4sI4s", b"FORM", whole, b"AIFC" if kind else b"AIFF")
         return start + body + struct.pack(">4sIII", b"SSND", size + 8, 0, 0)
 
-    return header, chunks
+    return header, BIG_ENDIAN, caf.with_layout_chunk(target, chunks)

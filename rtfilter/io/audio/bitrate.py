@@ -1,5 +1,6 @@
 """The bitrate of lossy audio: its modes, and the values that each codec has."""
 
+import math
 from dataclasses import dataclass
 from enum import Enum
 
@@ -53,6 +54,12 @@ def limits(target: AudioFormat) -> tuple[int, int]:
         return steps[0], steps[-1]
     if target.subtype == "EAC3":
         return 32_000, round(128 * target.rate)
+    if target.subtype == "DTS":
+        # ffmpeg's encoder needs so many bits for a frame of 512 samples.
+        least = (204 + 1389 * min(target.channels, 5)) * target.rate / 512
+        return 1000 * math.ceil(least / 1000), round(32 * target.rate)
+    if target.subtype == "WMAV2":
+        return 24_000, 320_000
     # An AAC frame of 1,024 samples holds at most 6,144 bits a channel.
     most = round(6 * target.rate) if target.subtype == "AAC" else 256_000
     return 6000 * target.channels, most * target.channels

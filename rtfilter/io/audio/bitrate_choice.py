@@ -2,9 +2,10 @@
 
 from rtfilter.errors import UsageError
 from rtfilter.io.audio.bitrate import Bitrate, Mode, bitrate_steps, limits
+from rtfilter.io.audio.ffmpeg import program
 from rtfilter.io.audio.formats import MP3, AudioFormat
 
-_ALWAYS_CONSTANT = ("AC3", "EAC3", "MPEG_LAYER_II")
+_ALWAYS_CONSTANT = ("AC3", "EAC3", "MPEG_LAYER_II", "DTS", "WMAV2")
 
 # In bit/s a channel. High, for an input that sets no example.
 _USUAL = 96_000
@@ -41,6 +42,7 @@ def choose_bitrate(
     """`found` is the input's, and `asked` the user's."""
     same_codec = source.subtype == target.subtype
     steps = bitrate_steps(target)
+    can_be_constant = same_codec and program.available()  # libsndfile's Opus is always variable
     if asked:
         bits, mode = asked, found.mode if found and same_codec else Mode.VARIABLE
         if target.subtype == MP3:
@@ -55,7 +57,7 @@ def choose_bitrate(
         mode = Mode.CONSTANT
     elif target.subtype == "AAC":
         mode = Mode.AVERAGE
-    elif target.subtype == "VORBIS" or (target.subtype, target.container) == ("OPUS", "OGG"):
+    elif target.subtype == "VORBIS" or (target.subtype == "OPUS" and not can_be_constant):
         mode = Mode.VARIABLE
     if steps and mode is Mode.CONSTANT:
         return Bitrate(min(steps, key=lambda step: abs(step - bits)), mode)

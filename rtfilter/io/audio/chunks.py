@@ -1,23 +1,70 @@
-"""What WAV and AIFF share: a list of named chunks, one of which holds the samples."""
+"""What WAV, W64, AIFF and CAF share: a list of named chunks, one of which holds the samples."""
 
 import re
 import struct
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import BinaryIO
-
-import numpy as np
-from numpy.typing import NDArray
+from dataclasses import dataclass, field
 
 from rtfilter.errors import Error
-from rtfilter.io.audio import pcm
-from rtfilter.io.audio.formats import FLOATS, AudioFormat
+from rtfilter.io.audio.formats import AudioFormat
 from rtfilter.io.audio.metadata import APPENDED, MAX_CHUNKS, Chunk, Metadata, ReadAt
+
+UNFINISHED = (
+    "The header does not give the audio's true length (an unfinished recording or a saved "
+    "stream). Used all that is there."
+)
 
 _NAME = re.compile(rb"[!-~][ -~]{3}")
 _APPENDED_TAG = re.compile(rb"ID3[\x02-\x04]|TAG|APETAGEX")
+# These are chunks even if the file ends inside them, and are looked for after unstated audio.
+_USUAL_TRAILER = re.compile(rb"LIST|id3 |ID3 |cue |smpl|bext|iXML|_PMX|MARK|ANNO|COMM|COMT|info")
 _WRAP = 1 << 32
+_TRAILER_BYTES = 1 << 20  # how far from the end to look for them
+LEAST_UNSTATED_BYTES = 512  # a sector: a recorder writes no less, so less is not audio
+_MOST_PADDING_BYTES = 1 << 16  # of zeros that fill a disk block; more is recorded silence
 _LARGEST_DESCRIPTION = 1 << 16
+
+
+@dataclass(frozen=True)
+class Framing:
+    """How a chunk states its name and its size."""
+
+    order: str
+    size_code: str = "I"
+    alignment: int = 2
+    name_ending: bytes = b""
+    """What makes four letters a GUID. Any other GUID is named by its hexadecimal digits."""
+
+    @property
+    def header_size(self) -> int:
+        return 4 + len(self.name_ending) + struct.calcsize(self.order + self.size_code)
+
+    @property
+    def _counted(self) -> int:
+        """W64 counts the header into the size."""
+        return self.header_size if self.name_ending else 0
+
+    def parse(self, raw: bytes) -> tuple[str, int] | None:
+        if len(raw) < self.header_size:
+            return None
+        name = raw[: 4 + len(self.name_ending)]
+        size = max(struct.unpack(self.order + self.size_code, raw[len(name) :])[0], self._counted)
+        if _NAME.match(name) and name.endswith(self.name_ending):
+            return name[:4].decode(), size - self._counted
+        return (name.hex(), size - self._counted) if self.name_ending and any(name) else None
+
+    def header(self, name: str, size: int) -> bytes:
+        spelled = name.encode() + self.name_ending if len(name) == 4 else bytes.fromhex(name)
+        return spelled + struct.pack(self.order + self.size_code, size + self._counted)
+
+    def padding(self, size: int) -> bytes:
+        return bytes(-size % self.alignment)
+
+    def pack(self, name: str, content: bytes) -> bytes:
+        return self.header(name, len(content)) + content + self.padding(len(content))
+
+
+LITTLE_ENDIAN, BIG_ENDIAN = Framing("<"), Framing(">")
 
 
 @dataclass
@@ -31,47 +78,50 @@ class Layout:
     """Bytes of samples, or None if they run to the end of a pipe."""
     metadata: Metadata = field(default_factory=Metadata)
     warnings: list[str] = field(default_factory=list)
+    mended_size: tuple[int, bytes] | None = None
+    """Where the header understates `size`, and what should stand there."""
 
 
 class ChunkList:
     """Walks the chunks of a file of `file_size` bytes (None for a pipe), keeping what it meets."""
 
-    def __init__(self, read_at: ReadAt, start: int, file_size: int | None, order: str) -> None:
+    def __init__(
+        self, read_at: ReadAt, first: int, file_size: int | None, framing: Framing
+    ) -> None:
         self.layout = Layout()
-        self.position = start + 12
+        self.position = self._body = first
         self._read_at = read_at
-        self._file_size = file_size
-        self._order = order
-        self._after_odd_size = False
+        self.file_size = file_size
+        self._framing = framing
+        self._padding = 0
         self._leading = True
         self._count = 0
 
     def next_header(self) -> tuple[str, int] | None:
         """Step over the next chunk's name and size, if there is one."""
-        found = self._header_near(self.position, self._after_odd_size)
+        found = self._header_near(self.position, self._padding)
         self._count += 1
         if found is None or self._count > 2 * MAX_CHUNKS:
             return None
         size, name, self.position = found
+        self._body = self.position
         return name, size
 
-    def _header_near(self, position: int, after_odd_size: bool) -> tuple[int, str, int] | None:
-        # Some programs leave out the pad byte after an odd size. A header read one byte off
-        # has no name or an outlandish size.
-        candidates = []
-        for start in range(position, position + 1 + after_odd_size):
-            raw = self._read_at(start, 8)
-            if len(raw) == 8 and _NAME.match(raw):
-                (size,) = struct.unpack(f"{self._order}I", raw[4:])
-                candidates.append((size, raw[:4].decode(), start + 8))
+    def _header_near(self, position: int, padding: int) -> tuple[int, str, int] | None:
+        # Some programs leave out the padding after an odd size. A header read from the wrong
+        # place has no name or an outlandish size.
+        candidates, length = [], self._framing.header_size
+        for start in {position, position + padding}:
+            if found := self._framing.parse(self._read_at(start, length)):
+                candidates.append((found[1], found[0], start + length))
         return min(candidates, default=None)
 
     def _fits(self, position: int, size: int) -> bool:
-        return self._file_size is None or position + size <= self._file_size
+        return self.file_size is None or position + size <= self.file_size
 
     def _step(self, size: int) -> None:
         self.position += size
-        self._after_odd_size = size % 2 == 1
+        self._padding = len(self._framing.padding(size))
 
     def take(self, size: int) -> bytes:
         """The start of a chunk that describes the audio, and so is written afresh."""
@@ -84,7 +134,7 @@ class ChunkList:
     def keep(self, name: str, size: int) -> bool:
         """Keep a chunk as metadata. False if the file ends inside it."""
         if not self._fits(self.position, size):
-            self.position -= 8
+            self.position -= self._framing.header_size
             return False
         self.layout.metadata.load(name, self._read_at, self.position, size, leading=self._leading)
         self._step(size)
@@ -94,43 +144,75 @@ class ChunkList:
         """Step over the samples, whose `claimed` size cannot be trusted."""
         self._leading = False
         self.layout.offset = self.position
-        if self._file_size is None:
+        if self.file_size is None:
             self.layout.size = None if open_ended else claimed
             return
-        present = max(self._file_size - self.position, 0)
+        present = max(self.file_size - self.position, 0)
         # A size past 4 GiB that was written into 32 bits has lost its top.
         sizes = range(claimed, present + 1, _WRAP)
         size = next((size for size in sizes if self._ends_cleanly(size)), None)
         if size is None:
-            size = present if open_ended or not sizes else sizes[-1]
+            least = sizes[-1] if sizes else present
+            unstated = open_ended or self._is_audio(self.position + least, present - least)
+            size = self._size_before_trailers(present) if unstated else least
         if claimed > size and not open_ended:
             self.layout.warnings.append(
                 f"The file is cut short: its header claims {claimed:,} bytes of audio and "
                 f"{size:,} are there. Used what is there."
             )
         elif claimed != size:
-            self.layout.warnings.append(
-                "The header does not give the audio's true length (an unfinished recording or a "
-                f"saved stream). Used all {size:,} bytes that are there."
-            )
+            self.layout.warnings.append(UNFINISHED)
+            length = self._framing.header_size - 4 - len(self._framing.name_ending)
+            stated = self._framing.header("data", min(self.position - self._body + size, _WRAP - 1))
+            self.layout.mended_size = self._body - length, stated[-length:]
         self.layout.size = size
         self._step(size)
 
     def _ends_cleanly(self, size: int) -> bool:
-        end = self.position + size
-        if not self._fits(end, 1 + size % 2):
-            return True
-        found = self._header_near(end, size % 2 == 1)
-        return found is not None and self._fits(found[2], found[0])
+        """Whether the file's end or its metadata follows so many bytes of samples."""
+        end, padding = self.position + size, len(self._framing.padding(size))
+        # Samples may look like one header by chance, but not like two in a row.
+        for _ in range(2):
+            tagged = any(_APPENDED_TAG.match(self._read_at(at, 8)) for at in (end, end + padding))
+            if tagged or not self._fits(end, 1 + padding):
+                return True
+            found = self._header_near(end, padding)
+            if found is None:
+                return False
+            size, name, start = found
+            if _USUAL_TRAILER.match(name.encode()):
+                return True
+            if not self._fits(start, size) or (not size and len(name) > 4):
+                return False
+            end, padding = start + size, len(self._framing.padding(size))
+        return True
+
+    def _is_audio(self, start: int, count: int) -> bool:
+        """Whether bytes that no chunk accounts for were recorded after the size was last set."""
+        if count < LEAST_UNSTATED_BYTES:
+            return False
+        return count > _MOST_PADDING_BYTES or any(self._read_at(start, count))
+
+    def _size_before_trailers(self, present: int) -> int:
+        skipped = max(present - _TRAILER_BYTES, 0)
+        tail = self._read_at(self.position + skipped, _TRAILER_BYTES)
+        length = self._framing.header_size
+        for match in _USUAL_TRAILER.finditer(tail):
+            at = match.start()
+            while found := self._framing.parse(tail[at : at + length]):
+                at += length + found[1] + len(self._framing.padding(found[1]))
+            if 0 <= at - len(tail) < self._framing.alignment:
+                return skipped + match.start()
+        return present
 
     def finish(self) -> Layout:
         """Account for what follows the last chunk."""
-        if self._file_size is None:
+        if self.file_size is None:
             return self.layout
         start = self.position
-        if self._after_odd_size and self._read_at(start, 1) == b"\0":
-            start += 1
-        left = self._file_size - start
+        if not any(self._read_at(start, self._padding)):
+            start += self._padding
+        left = self.file_size - start
         if left > 0 and _APPENDED_TAG.match(self._read_at(start, 8)):
             self.layout.metadata.load(APPENDED, self._read_at, start, left, leading=False)
         elif left > 1 and any(self._read_at(start, min(left, 1 << 16))):
@@ -140,83 +222,10 @@ class ChunkList:
         return self.layout
 
 
-def pack_chunk(name: str, content: bytes, order: str) -> bytes:
-    pad = b"\0" * (len(content) % 2)
-    return name.encode() + struct.pack(f"{order}I", len(content)) + content + pad
-
-
 Header = Callable[[int | None, bytes, int], bytes]
 """Takes the frames (None if unknown), the leading chunks and the size of the trailing ones, and
 gives every byte before the first sample: always the same number of them."""
 
 
-class ChunkEncoder:
-    """Writes a WAV or AIFF. On a pipe the header must be right first time, or open-ended."""
-
-    def __init__(
-        self,
-        file: BinaryIO,
-        target: AudioFormat,
-        chunks: list[Chunk],
-        header: Header,
-        *,
-        seekable: bool,
-        frames: int | None,
-    ) -> None:
-        self._file, self._target, self._header, self._seekable = file, target, header, seekable
-        self._order = ">" if target.container == "AIFF" or target.variant == "RIFX" else "<"
-        self._frames = self._size = 0
-        self._open_ended = not seekable and frames is None
-        if not seekable or target.subtype not in FLOATS:
-            chunks = [chunk for chunk in chunks if chunk.name != "PEAK"]
-        if self._open_ended:
-            # Whatever followed the samples would be played.
-            chunks = [replace(chunk, leading=True) for chunk in chunks if chunk.name != APPENDED]
-        self._chunks = chunks
-        self._has_peaks = any(chunk.name == "PEAK" for chunk in chunks)
-        self._peaks = np.zeros(target.channels, f"{self._order}f4, {self._order}u4")
-        file.write(header(frames, self._packed(leading=True), len(self._packed(leading=False))))
-
-    def _packed(self, *, leading: bool) -> bytes:
-        return b"".join(
-            pack_chunk(chunk.name, self._current(chunk), self._order)
-            for chunk in self._chunks
-            if chunk.leading == leading and chunk.name != APPENDED
-        )
-
-    def _current(self, chunk: Chunk) -> bytes:
-        return chunk.content[:8] + self._peaks.tobytes() if chunk.name == "PEAK" else chunk.content
-
-    def write(self, samples: NDArray[np.number]) -> None:
-        if self._has_peaks:
-            self._note_peaks(samples)
-        encoded = pcm.encode(samples, self._target.subtype, self._target.big_endian)
-        self._file.write(encoded.data)
-        self._frames += len(samples)
-        self._size += len(encoded)
-        if not self._seekable:
-            self._file.flush()
-
-    def _note_peaks(self, samples: NDArray[np.number]) -> None:
-        for channel, column in enumerate(samples.T):
-            magnitudes = np.abs(column)
-            frame = int(magnitudes.argmax())
-            peak = min(float(magnitudes[frame]), float(np.finfo(np.float32).max))
-            if peak > self._peaks[channel][0]:
-                self._peaks[channel] = peak, (self._frames + frame) % _WRAP
-
-    def flush(self, trailing_size: int = 0) -> None:
-        if self._seekable:
-            header = self._header(self._frames, self._packed(leading=True), trailing_size)
-            end = self._file.tell()
-            self._file.seek(0)
-            self._file.write(header)
-            self._file.seek(end)
-        self._file.flush()
-
-    def finish(self) -> None:
-        trailing = self._packed(leading=False)
-        if not self._open_ended:
-            appended = b"".join(chunk.content for chunk in self._chunks if chunk.name == APPENDED)
-            self._file.write(b"\0" * (self._size % 2) + trailing + appended)
-        self.flush(len(trailing))
+Prepared = tuple[Header, Framing, list[Chunk]]
+"""What makes a file's header, how it frames chunks, and the chunks that are left to be copied."""

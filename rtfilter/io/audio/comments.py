@@ -5,9 +5,10 @@ import binascii
 import re
 import struct
 
-from rtfilter.io.audio.metadata import Cursor, Malformed, Picture, Tags
+from rtfilter.io.audio.metadata import Chapter, Cursor, Malformed, Picture, Tags
 
 _PICTURE_FIELD = "METADATA_BLOCK_PICTURE"
+_CHAPTER_START = re.compile(r"CHAPTER\d+=(\d{1,3}):(\d\d):(\d\d(?:\.\d+)?)")
 _VENDOR = b"rtfilter"
 
 
@@ -24,11 +25,28 @@ def parse(content: bytes) -> Tags:
                 tags.untranslated.append("a damaged picture")
         elif name:
             tags.fields.append((name.upper(), value))
+    _separate_chapters(tags)
     return tags
 
 
+def _separate_chapters(tags: Tags) -> None:
+    values, used = dict(tags.fields), set()
+    for name, value in values.items():
+        if time := _CHAPTER_START.fullmatch(f"{name}={value}"):
+            start = 3600 * int(time[1]) + 60 * int(time[2]) + float(time[3])
+            tags.chapters.append(Chapter(start, values.get(f"{name}NAME", "")))
+            used |= {name, f"{name}NAME"}
+    tags.chapters.sort()
+    tags.fields = [(name, value) for name, value in tags.fields if name not in used]
+
+
 def pack(tags: Tags) -> bytes:
-    entries = [f"{re.sub('[^ -<>-}]', '_', name)}={value}".encode() for name, value in tags.fields]
+    fields = list(tags.fields)
+    for number, chapter in enumerate(tags.chapters):
+        minutes, milliseconds = divmod(round(1000 * chapter.start), 60_000)
+        start = f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
+        fields += [(f"CHAPTER{number:03}", start), (f"CHAPTER{number:03}NAME", chapter.title)]
+    entries = [f"{re.sub('[^ -<>-}]', '_', name)}={value}".encode() for name, value in fields]
     entries += [
         f"{_PICTURE_FIELD}=".encode() + base64.b64encode(pack_picture(picture))
         for picture in tags.pictures

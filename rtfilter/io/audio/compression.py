@@ -15,6 +15,7 @@ from rtfilter.errors import Error
 from rtfilter.io.audio import ogg
 from rtfilter.io.audio.bitrate import Bitrate, Mode, limits
 from rtfilter.io.audio.formats import MP3, AudioFormat
+from rtfilter.io.audio.sndfile import in_codec_order
 
 # High quality, for audio that has no bitrate to follow.
 _USUAL: dict[str, dict[str, Any]] = {
@@ -73,7 +74,7 @@ def _encoded(audio: NDArray[np.float64], target: AudioFormat, level: float) -> b
     def encode() -> None:
         soundfile.write(
             file,
-            audio,
+            in_codec_order(audio, target),
             int(target.rate),
             target.subtype,
             format=container,

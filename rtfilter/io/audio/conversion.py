@@ -2,8 +2,8 @@
 
 from contextlib import suppress
 
-from rtfilter.io.audio import comments, flac, id3
-from rtfilter.io.audio.chunks import pack_chunk
+from rtfilter.io.audio import caf, comments, flac, id3, speakers
+from rtfilter.io.audio.chunks import LITTLE_ENDIAN
 from rtfilter.io.audio.formats import FFMPEG_SUBTYPES, AudioFormat
 from rtfilter.io.audio.metadata import (
     APPENDED,
@@ -34,24 +34,41 @@ _INFO_FIELDS = {
     "ISBJ": "SUBJECT",
 }
 _AIFF_FIELDS = {"NAME": "TITLE", "AUTH": "ARTIST", "ANNO": "COMMENT", "(c) ": "COPYRIGHT"}
+_CAF_FIELDS = {
+    "COMMENTS": "COMMENT",
+    "TRACK NUMBER": "TRACKNUMBER",
+    "YEAR": "DATE",
+    "RECORDED DATE": "DATE",
+}
 # Padding, and what describes the old container and no other.
-_NOT_WORTH_NAMING = ("JUNK", "junk", "PAD ", "FLLR", "PADDING", "fact", "PEAK")
-_CHUNKED = ("WAV", "AIFF")
+_NOT_WORTH_NAMING = ("JUNK", "junk", "PAD ", "FLLR", "PADDING", "free", "fact", "PEAK")
+_WITH_ID3 = ("WAV", "AIFF", "MP3", "MP2")
+_WITHOUT_TAGS = ("W64", "AU", "NIST")
+_WITHOUT_SPEAKERS = ("AU", "NIST")
 
 
 def carry(
-    metadata: Metadata, source: AudioFormat, target: AudioFormat
+    metadata: Metadata, source: AudioFormat, target: AudioFormat, seconds: float = 0.0
 ) -> tuple[list[Chunk], list[str]]:
-    """The chunks to write to `target`, and the names of what is left behind."""
-    if source.container == target.container:
+    """The chunks to write to `target`, and the names of what is left behind.
+
+    The last chapter ends after so many `seconds`.
+    """
+    # FLAC in Ogg has blocks that Vorbis and Opus have not.
+    alike = source.container != "OGG" or source.lossy == target.lossy
+    if source.container == target.container and alike:
         # Nothing else of ours can copy what ffmpeg found in a FLAC, Ogg or MP3 file.
         streams = [] if target.container in FFMPEG_SUBTYPES else metadata.streams
-        return metadata.chunks, metadata.unread + streams
-    lost = metadata.unread + metadata.streams
+        return metadata.chunks, list(streams)
+    lost = list(metadata.streams)
     whole_id3 = None
     tags = Tags()
     for chunk in metadata.chunks:
-        if chunk.name.lower() == ID3 and target.container in (*_CHUNKED, "MP3") and not whole_id3:
+        if (
+            source.channel_mask or source.channels <= 2
+        ) and chunk.name in caf.LAYOUT_CHUNKS.values():
+            continue
+        if chunk.name.lower() == ID3 and target.container in _WITH_ID3 and not whole_id3:
             whole_id3 = chunk.content if id3.tag_size(chunk.content[:10]) else None
             if whole_id3:
                 continue
@@ -63,13 +80,16 @@ def carry(
             if (name, value) not in known and not (chunk.name == APPENDED and name in already):
                 tags.fields.append((name, value))
         tags.pictures += found.pictures
+        tags.chapters = tags.chapters or found.chapters
         lost += found.untranslated
     tags.fields = [(name, value) for name, value in tags.fields if name != flac.MASK_FIELD]
     lost += _carry_layout(source, target, tags)
-    if target.container in (*_CHUNKED, "MP3"):
-        chunks = _text_chunks_and_id3(tags, whole_id3, target.container, lost)
+    if target.container in _WITH_ID3:
+        chunks = _text_chunks_and_id3(tags, whole_id3, target.container, lost, seconds)
+    elif target.container in ("CAF", *_WITHOUT_TAGS):
+        chunks = _caf_info(tags, target.container, lost)
     else:
-        chunks = _comment_chunks(tags, target.container, lost)
+        chunks = _comment_chunks(tags, target, lost)
     return chunks, list(dict.fromkeys(lost))
 
 
@@ -88,6 +108,10 @@ def _tags_in(chunk: Chunk, big_endian: bool = False) -> Tags:
             return id3.parse_version_1(content)
         if name == "LIST" and content.startswith(b"INFO"):
             return _parse_info(content, big_endian)
+        if name == "info":
+            texts = [decode_text(each) for each in content[4:].split(b"\0")]
+            pairs = zip(map(str.upper, texts[::2]), texts[1::2], strict=False)
+            return Tags([(_CAF_FIELDS.get(key, key), text) for key, text in pairs if key and text])
         if name in _AIFF_FIELDS:
             return Tags([(_AIFF_FIELDS[name], decode_text(content))])
     label = f"LIST {decode_text(content[:4])}" if name == "LIST" else name
@@ -109,19 +133,19 @@ def _parse_info(content: bytes, big_endian: bool) -> Tags:
 
 
 def _carry_layout(source: AudioFormat, target: AudioFormat, tags: Tags) -> list[str]:
-    mask, usual = source.channel_mask, flac.USUAL_MASKS.get(source.channels)
-    if source.ambisonic:
+    mask, usual = source.channel_mask, speakers.USUAL_MASKS.get(source.channels)
+    if source.ambisonic and target.container not in ("WAV", "W64"):
         return ["the ambisonic marking"]
-    if target.container == "FLAC" and mask is not None and mask != usual:
+    is_flac = target.container in ("FLAC", "OGG") and not target.lossy
+    if is_flac and mask is not None and mask != usual:
         tags.fields.append((flac.MASK_FIELD, f"0x{mask:04X}"))
-    unmarked = target.container not in ("WAV", "FLAC", *FFMPEG_SUBTYPES)
-    if source.channels > 2 and ((mask and unmarked) or source.container == "OGG"):
+    if target.container in _WITHOUT_SPEAKERS and speakers.is_marked(mask, source.channels):
         return ["the speaker layout (the channels keep their order)"]
     return []
 
 
 def _text_chunks_and_id3(
-    tags: Tags, whole_id3: bytes | None, container: str, lost: list[str]
+    tags: Tags, whole_id3: bytes | None, container: str, lost: list[str], seconds: float
 ) -> list[Chunk]:
     """Few programs read ID3 in a WAV or AIFF, so their own text chunks take what they can."""
     own = {"WAV": _INFO_FIELDS, "AIFF": _AIFF_FIELDS}.get(container, {})
@@ -134,7 +158,7 @@ def _text_chunks_and_id3(
         else:
             left.append((field, value))
     if container == "WAV" and texts:
-        entries = (pack_chunk(name, text + b"\0", "<") for name, text in texts.items())
+        entries = (LITTLE_ENDIAN.pack(name, text + b"\0") for name, text in texts.items())
         chunks = [Chunk("LIST", b"INFO" + b"".join(entries))]
     else:
         chunks = [Chunk(name, text) for name, text in texts.items()]
@@ -146,32 +170,45 @@ def _text_chunks_and_id3(
             if field != "ENCODER" and not any(n == field and v.startswith(value) for n, v in held)
         ]
         lost += ["pictures"] * bool(tags.pictures)
-    tag = whole_id3 or (id3.pack(tags) if left or tags.pictures else None)
+    tag = whole_id3 or (id3.pack(tags, seconds) if left or tags.pictures or tags.chapters else None)
     if tag:
-        chunks.append(Chunk("ID3 " if container == "AIFF" else ID3, tag, container == "MP3"))
+        chunks.append(Chunk("ID3 " if container == "AIFF" else ID3, tag, not own))
     return chunks
 
 
-def _comment_chunks(tags: Tags, container: str, lost: list[str]) -> list[Chunk]:
-    inline = tags.pictures if container == "OGG" else []
-    chunks = [Chunk(COMMENTS, comments.pack(Tags(tags.fields, inline)))]
-    if not tags.fields and not inline:
-        chunks = []
-    if container == "FLAC":
-        chunks += [Chunk(PICTURE, comments.pack_picture(picture)) for picture in tags.pictures]
-        large = [chunk for chunk in chunks if len(chunk.content) > flac.LARGEST_BLOCK]
-        lost += [f"a {chunk.name} block over 16 MB" for chunk in large]
-        return [chunk for chunk in chunks if chunk not in large]
-    if tags.pictures and not inline:
-        lost.append("pictures")
-    return chunks
+def _caf_info(tags: Tags, container: str, lost: list[str]) -> list[Chunk]:
+    lost += ["pictures"] * bool(tags.pictures) + ["chapters"] * bool(tags.chapters)
+    if container in _WITHOUT_TAGS or not tags.fields:
+        lost += [name for name, _ in tags.fields if name != "ENCODER"]
+        return []
+    texts = (
+        text.replace("\0", "") for name, value in tags.fields for text in (name.lower(), value)
+    )
+    return [Chunk("info", len(tags.fields).to_bytes(4) + "\0".join([*texts, ""]).encode())]
 
 
-def fields_of(chunks: list[Chunk]) -> list[tuple[str, str]]:
-    """The text tags among chunks meant for a container that libsndfile or ffmpeg writes."""
-    parsed = (comments.parse(chunk.content) for chunk in chunks if chunk.name == COMMENTS)
-    return [field for tags in parsed for field in tags.fields]
+def _comment_chunks(tags: Tags, target: AudioFormat, lost: list[str]) -> list[Chunk]:
+    chunks = chunks_of(tags)
+    if target.container == "OGG" and chunks:  # where players look for a picture in the comments
+        chunks = [Chunk(COMMENTS, comments.pack(tags))]
+    large = [chunk for chunk in chunks if len(chunk.content) > flac.LARGEST_BLOCK]
+    if target.lossy or target.container in FFMPEG_SUBTYPES:
+        return chunks
+    lost += [f"a {chunk.name} block over 16 MB" for chunk in large]
+    return [chunk for chunk in chunks if chunk not in large]
 
 
-def chunks_of(fields: list[tuple[str, str]]) -> list[Chunk]:
-    return [Chunk(COMMENTS, comments.pack(Tags(fields)))] if fields else []
+def chunks_of(tags: Tags) -> list[Chunk]:
+    """As FLAC has them, which is also how tags pass to and from ffmpeg."""
+    text = Tags(tags.fields, chapters=tags.chapters)
+    chunks = [Chunk(COMMENTS, comments.pack(text))] if text != Tags() else []
+    return chunks + [Chunk(PICTURE, comments.pack_picture(picture)) for picture in tags.pictures]
+
+
+def tags_of(chunks: list[Chunk]) -> Tags:
+    tags = Tags()
+    for found in map(_tags_in, chunks):
+        tags.fields += found.fields
+        tags.pictures += found.pictures
+        tags.chapters += found.chapters
+    return tags

@@ -1,16 +1,18 @@
 """The metadata blocks of FLAC files."""
 
 import shutil
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import BinaryIO
 
 from rtfilter.errors import Error
 from rtfilter.io.audio import comments
 from rtfilter.io.audio.metadata import COMMENTS, ID3, PICTURE, Chunk, Malformed, Metadata, ReadAt
+from rtfilter.io.audio.speakers import USUAL_MASKS
 
 LARGEST_BLOCK = (1 << 24) - 1
+LENGTH_OFFSET = 21  # of the byte in which the count of samples begins
 MASK_FIELD = "WAVEFORMATEXTENSIBLE_CHANNEL_MASK"
-USUAL_MASKS = {1: 0x4, 2: 0x3, 3: 0x7, 4: 0x33, 5: 0x607, 6: 0x60F, 7: 0x70F, 8: 0x63F}
 
 _KNOWN = ("STREAMINFO", "PADDING", "APPLICATION", "SEEKTABLE", COMMENTS, "CUESHEET", PICTURE)
 _NAMES = (*_KNOWN, *(f"block type {kind}" for kind in range(len(_KNOWN), 128)))
@@ -22,6 +24,11 @@ class Blocks:
     """The STREAMINFO block."""
     metadata: Metadata
     end: int
+
+    @property
+    def frames(self) -> int:
+        """0 if unknown."""
+        return int.from_bytes(self.description[13:18], "big") & (1 << 36) - 1
 
     @property
     def bits(self) -> int:
@@ -57,18 +64,22 @@ def channel_mask(metadata: Metadata, channels: int) -> int | None:
     return USUAL_MASKS.get(channels) if channels > 2 else None
 
 
+def packed_blocks(chunks: list[Chunk]) -> Iterator[bytes]:
+    blocks = [chunk for chunk in chunks if chunk.name in _NAMES]
+    for index, block in enumerate(blocks, 1):
+        kind = _NAMES.index(block.name) | (0x80 if index == len(blocks) else 0)
+        yield bytes([kind]) + len(block.content).to_bytes(3, "big") + block.content
+
+
 def copy_with_metadata(encoded: BinaryIO, file: BinaryIO, chunks: list[Chunk]) -> None:
     def read_at(offset: int, count: int) -> bytes:
         encoded.seek(offset)
         return encoded.read(count)
 
     fresh = read_blocks(read_at, 0)
-    blocks = [Chunk("STREAMINFO", fresh.description), *(c for c in chunks if c.name in _NAMES)]
     file.writelines(chunk.content for chunk in chunks if chunk.name == ID3)
     file.write(b"fLaC")
-    for index, block in enumerate(blocks, 1):
-        kind = _NAMES.index(block.name) | (0x80 if index == len(blocks) else 0)
-        file.write(bytes([kind]) + len(block.content).to_bytes(3, "big") + block.content)
+    file.writelines(packed_blocks([Chunk("STREAMINFO", fresh.description), *chunks]))
     encoded.seek(fresh.end)
     shutil.copyfileobj(encoded, file)
     file.writelines(chunk.content for chunk in chunks if not chunk.leading)

@@ -83,16 +83,18 @@ def _frames(read_at: ReadAt, start: int, end: int, stated: _Shape) -> Iterator[_
             yield None
 
 
-def check_uniform(read_at: ReadAt, blocks: Blocks, size: int) -> None:
+def count_uniform(read_at: ReadAt, blocks: Blocks, size: int) -> int:
+    """The samples in the frames that are numbered in turn from the first."""
     packed = int.from_bytes(blocks.description[10:13], "big")
     stated = _Shape(packed >> 4, (packed >> 1 & 7) + 1, blocks.bits)
     strays: deque[_Frame] = deque(maxlen=4)
-    samples, joined = 0, False
+    samples, expected, joined = 0, 0, False
     for frame in _frames(read_at, blocks.end, size, stated):
         if frame is None:
             joined = True
         elif frame.shape == stated:
-            samples += frame.samples
+            if frame.number == expected:
+                samples, expected = samples + frame.samples, frame.next_number
             strays.clear()
         # Audio may look like one header by chance, but not like two that are numbered in turn.
         elif any((frame.shape, frame.number) == (s.shape, s.next_number) for s in strays):
@@ -108,3 +110,4 @@ def check_uniform(read_at: ReadAt, blocks: Blocks, size: int) -> None:
             "It is several FLAC files joined end to end, and its header describes only the first. "
             "Process the parts, or convert it with ffmpeg first."
         )
+    return samples

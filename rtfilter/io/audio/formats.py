@@ -6,21 +6,24 @@ from pathlib import Path
 
 from rtfilter.errors import Error, UsageError, unknown_choice
 from rtfilter.io.atomic import STANDARD_STREAM, PathLike
+from rtfilter.io.audio import speakers
 from rtfilter.tones.source import HIGHEST_RATE, LOWEST_RATE, MOST_CHANNELS
 
 FLOATS = ("FLOAT", "DOUBLE")
 COMPANDED = ("ULAW", "ALAW")
+CHUNKED = ("WAV", "W64", "AIFF", "CAF")
 MP3 = "MPEG_LAYER_III"
 
 _PCM = ("PCM_16", "PCM_24", "PCM_32")
 _PLAIN = (*_PCM, *FLOATS, *COMPANDED)
+_BROADCAST = ("AAC", "AC3", "EAC3", "OPUS", "MPEG_LAYER_II", MP3)
 
 # A container whose first subtype is lossy is one that people expect to be lossy.
 SUBTYPES = {
     "WAV": ("PCM_U8", *_PLAIN),
     "AIFF": ("PCM_S8", *_PLAIN),
     "FLAC": ("PCM_S8", "PCM_16", "PCM_24"),
-    "OGG": ("VORBIS", "OPUS"),
+    "OGG": ("VORBIS", "OPUS", "PCM_16", "PCM_24"),
     "MP3": (MP3,),
     "W64": ("PCM_U8", *_PLAIN),
     "CAF": ("PCM_S8", *_PLAIN),
@@ -30,12 +33,12 @@ SUBTYPES = {
 FFMPEG_SUBTYPES = {
     "M4A": ("AAC", "PCM_16", "PCM_24"),
     "MP4": ("AAC", "AC3", "EAC3", "OPUS", MP3, "PCM_16", "PCM_24"),
-    "MOV": (*_PCM, "FLOAT", "AAC", "AC3", "EAC3", MP3),
-    "MKV": (*_PCM, "FLOAT", "AAC", "AC3", "EAC3", "OPUS", "VORBIS", MP3, "MPEG_LAYER_II"),
+    "MOV": (*_PCM, *FLOATS, "AAC", "AC3", "EAC3", MP3),
+    "MKV": (*_PCM, *FLOATS, *_BROADCAST, "VORBIS", "DTS", "WMAV2"),
     "WEBM": ("OPUS", "VORBIS"),
-    "AVI": (*_PCM, "AAC", "AC3", MP3, "MPEG_LAYER_II"),
-    "TS": ("AAC", "AC3", "EAC3", "OPUS", "MPEG_LAYER_II", MP3),
-    "MPG": ("MPEG_LAYER_II", "AC3", MP3),
+    "AVI": (*_PCM, *FLOATS, "AAC", "AC3", MP3, "MPEG_LAYER_II"),
+    "TS": (*_BROADCAST, "DTS", "PCM_16", "PCM_24"),
+    "MPG": ("MPEG_LAYER_II", "AC3", MP3, "PCM_16", "PCM_24"),
     "AAC": ("AAC",),
     "AC3": ("AC3",),
     "MP2": ("MPEG_LAYER_II",),
@@ -72,7 +75,7 @@ _SUBTYPE_SPELLINGS = {"8": "PCM_S8", "PCM8": "PCM_S8", "MULAW": "ULAW", "MP3": M
 _DEPTHS = {"FLOAT": 25, "DOUBLE": 54, "ULAW": 14, "ALAW": 13}
 _MP3_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
 _RATES = {MP3: _MP3_RATES, "OPUS": (8000, 12000, 16000, 24000, 48000)}
-_CHANNEL_LIMITS = {"FLAC": 8, "MP3": 2}
+_CHANNEL_LIMITS = {"FLAC": 8, "MP3": 2, "MP2": 2}
 _RATE_LIMITS = {"FLAC": 655_350, "OGG": 200_000}
 
 
@@ -84,11 +87,14 @@ class AudioFormat:
     """libsndfile's name for the sample format or codec."""
     container: str = "WAV"
     variant: str = ""
-    """RIFX, RF64 or BW64 for a WAV; the compression type of an AIFF-C."""
+    """RIFX, RF64 or BW64 for a WAV; the compression type of an AIFF-C, whose "sowt" also marks a
+    little-endian CAF; the mapping family of Opus that has no speakers."""
     bits: int | None = None
     """How many of an integer sample's bits are in use, if not all."""
     channel_mask: int | None = None
     """The speakers that the channels feed, as in an extensible WAV."""
+    order: tuple[int, ...] | None = None
+    """Which of our channels each of the file's is, if they are not in the order of the mask."""
     ambisonic: bool = False
 
     def __post_init__(self) -> None:
@@ -111,7 +117,8 @@ class AudioFormat:
 
     @property
     def big_endian(self) -> bool:
-        return self.variant == "RIFX" or (self.container == "AIFF" and self.variant != "sowt")
+        apple = self.container in ("AIFF", "CAF")
+        return self.variant == "RIFX" or (apple and self.variant != "sowt")
 
     def holds(self, source: "AudioFormat") -> bool:
         """Whether samples read from `source` and written like this come back the same."""
@@ -171,11 +178,17 @@ def output_format(path: PathLike, source: AudioFormat, subtype: str | None = Non
     container = container_for(path)
     extension = Path(path).suffix.lower()
     offered = ("OPUS",) if extension == ".opus" else _ALL_SUBTYPES[container]
-    blank = replace(source, container=container, variant="", bits=None)
-    if container != "AIFF":
+    blank = replace(source, container=container, variant="", bits=None, order=None)
+    if container not in ("AIFF", "CAF"):
         blank = replace(blank, rate=round(source.rate))
     if subtype is None:
-        target = _nearest([replace(blank, subtype=name) for name in offered], source)
+        choices = [replace(blank, subtype=name) for name in offered]
+        target = _nearest(choices, source)
+        if container in FFMPEG_SUBTYPES and _misfit(target):
+            # Another codec in the same container may hold it.
+            fitting = [each for each in choices if not _misfit(each)]
+            lossless = [each for each in fitting if not each.lossy]
+            target = _nearest(lossless or fitting or [target], source)
     else:
         target = replace(blank, subtype=_offered_subtype(subtype, offered, container))
     if container == source.container:
@@ -183,12 +196,18 @@ def output_format(path: PathLike, source: AudioFormat, subtype: str | None = Non
         target = replace(
             target,
             variant=source.variant if same or container == "WAV" else "",
-            bits=source.bits if same and subtype is None and container in ("WAV", "AIFF") else None,
+            bits=source.bits if same and subtype is None and container in CHUNKED else None,
+            order=source.order if container in CHUNKED else None,
         )
     if not target.variant:
         variant = {".rf64": "RF64", ".aifc": "NONE"}.get(extension, "")
         target = replace(target, variant=variant)
-    _check_fit(target)
+    if reason := _misfit(target):
+        raise Error(f"{reason} Write a .wav instead.")
+    if target.lossy and target.channels > 2 and not target.variant:
+        found = speakers.arrangement_for(target.subtype, target.channel_mask, target.channels)
+        assert found is not None
+        target = replace(target, channel_mask=found.mask, order=found.order)
     return target
 
 
@@ -215,17 +234,22 @@ def _nearest(offered: list[AudioFormat], source: AudioFormat) -> AudioFormat:
     return next((each for each in linear if each.holds(source)), linear[-1])
 
 
-def _check_fit(target: AudioFormat) -> None:
+def _misfit(target: AudioFormat) -> str | None:
+    """Why the format cannot hold its audio."""
     most = _CHANNEL_LIMITS.get(target.container, MOST_CHANNELS)
     if target.channels > most:
-        raise Error(
-            f"{target.container} holds at most {most} channels, and this audio has "
-            f"{target.channels}. Write a .wav instead."
-        )
+        has = f"this audio has {target.channels}"
+        return f"{target.container} holds at most {most} channels, and {has}."
     rates = _RATES.get(target.subtype)
     too_high = target.rate > _RATE_LIMITS.get(target.container, HIGHEST_RATE)
     if too_high or (rates and target.rate not in rates):
-        raise Error(
-            f"{target} cannot hold audio at {target.rate:g} Hz, and rtfilter does not resample. "
-            "Write a .wav instead."
-        )
+        return f"{target} cannot hold audio at {target.rate:g} Hz, and rtfilter does not resample."
+    if not speakers.arrangement_for(target.subtype, target.channel_mask, target.channels):
+        return no_layout(target)
+    return None
+
+
+def no_layout(target: AudioFormat) -> str:
+    if not speakers.is_marked(target.channel_mask, target.channels):
+        return f"{target} has no layout for {target.channels} channels."
+    return f"{target} has no layout for the speakers {speakers.names_of(target.channel_mask or 0)}."

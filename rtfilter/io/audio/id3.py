@@ -1,8 +1,18 @@
 """ID3 tags, which MP3, WAV and AIFF files carry. Read and written only to change container."""
 
 import re
+from collections.abc import Iterator
 
-from rtfilter.io.audio.metadata import Cursor, Malformed, Picture, Tags, decode_text
+from rtfilter.io.audio.genres import GENRE_OF_CODE, genres_in
+from rtfilter.io.audio.metadata import (
+    Chapter,
+    Cursor,
+    Malformed,
+    Picture,
+    Tags,
+    decode_text,
+    with_ends,
+)
 
 _FIELDS = {
     "TIT2": "TITLE",
@@ -20,12 +30,29 @@ _FIELDS = {
     "TPUB": "ORGANIZATION",
     "TENC": "ENCODEDBY",
     "TSSE": "ENCODER",
+    "TIT1": "GROUPING",
+    "TIT3": "SUBTITLE",
+    "TPE3": "CONDUCTOR",
+    "TPE4": "REMIXER",
+    "TEXT": "LYRICIST",
+    "TDOR": "ORIGINALDATE",
+    "TKEY": "INITIALKEY",
+    "TLAN": "LANGUAGE",
+    "TMED": "MEDIA",
+    "TCMP": "COMPILATION",
+    "TSOT": "TITLESORT",
+    "TSOP": "ARTISTSORT",
+    "TSOA": "ALBUMSORT",
+    "TSO2": "ALBUMARTISTSORT",
     "COMM": "COMMENT",
     "USLT": "LYRICS",
 }
 _FRAMES = {name: frame for frame, name in _FIELDS.items()}
 _OLDER_FRAMES = {
     "TYER": "TDRC",
+    "TORY": "TDOR",
+    "TDA": "TDAT",
+    "TIM": "TIME",
     "TT2": "TIT2",
     "TP1": "TPE1",
     "TAL": "TALB",
@@ -41,6 +68,7 @@ _OLDER_FRAMES = {
     "COM": "COMM",
     "ULT": "USLT",
 }
+_DATE_PARTS = ("TDAT", "TIME")  # before version 2.4: DDMM and HHMM, beside the year
 _WITH_LANGUAGE = ("COMM", "USLT")
 _ENCODINGS = ("latin-1", "utf-16", "utf-16-be", "utf-8")
 _UTF8 = b"\3"
@@ -73,6 +101,13 @@ def parse(content: bytes) -> Tags:
     cursor = Cursor(body)
     if flags & 0x40:
         cursor.take(cursor.big() if version < 4 else max(_from_seven_bits(cursor.take(4)) - 4, 0))
+    tags = _parse_frames(cursor, version, flags)
+    _join_date(tags)
+    tags.chapters.sort()
+    return tags
+
+
+def _parse_frames(cursor: Cursor, version: int, flags: int, *, nested: bool = False) -> Tags:
     tags = Tags()
     width = 3 if version == 2 else 4
     while cursor.remaining > 2 * width and (name := cursor.take(width)).isalnum():
@@ -84,10 +119,29 @@ def parse(content: bytes) -> Tags:
                 frame = frame.replace(b"\xff\0", b"\xff")
             frame = frame[4:] if storage & 0x01 else frame
             storage &= ~0x03
+        if name == b"CHAP" and not (storage or nested):
+            inner = Cursor(frame.partition(b"\0")[2])
+            start = int.from_bytes(inner.take(16)[:4]) / 1000
+            about = _parse_frames(inner, version, 0, nested=True)
+            tags.chapters.append(Chapter(start, dict(about.fields).get("TITLE", "")))
+            if about.pictures or about.untranslated:
+                tags.untranslated.append("the chapters' pictures or links")
         # Any other storage flag means that the frame is compressed, encrypted or grouped.
-        if storage or not _translate(name.decode(), frame, tags):
+        elif name != b"CTOC" and (storage or not _translate(name.decode(), frame, tags)):
             tags.untranslated.append(f"ID3 {name.decode()}")
     return tags
+
+
+def _join_date(tags: Tags) -> None:
+    found = dict(tags.fields)
+    year, day, time = (found.get(name, "") for name in ("DATE", *_DATE_PARTS))
+    used: tuple[str, ...] = ()
+    if re.fullmatch(r"\d{4} \d{4}", f"{year} {day}"):
+        date, used = f"{year}-{day[2:]}-{day[:2]}", _DATE_PARTS[:1]
+        if re.fullmatch(r"\d{4}", time):
+            date, used = f"{date}T{time[:2]}:{time[2:]}", _DATE_PARTS
+        tags.fields = [(name, date if name == "DATE" else value) for name, value in tags.fields]
+    tags.fields = [(name, value) for name, value in tags.fields if name not in used]
 
 
 def _translate(name: str, frame: bytes, tags: Tags) -> bool:
@@ -109,11 +163,13 @@ def _translate(name: str, frame: bytes, tags: Tags) -> bool:
     elif name in _WITH_LANGUAGE:
         description, rest = _terminated(rest[3:], encoding)
         field = description or _FIELDS[name]
-    elif name in _FIELDS:
-        field = _FIELDS[name]
+    elif name in _FIELDS or name in _DATE_PARTS:
+        field = _FIELDS.get(name, name)
     else:
         return False
     values = rest.decode(encoding, "replace").replace("\ufeff", "").split("\0")
+    if name == "TCON":
+        values = [genre for value in values for genre in genres_in(value)]
     tags.fields += [(field.upper(), value) for value in values if value]
     return True
 
@@ -135,11 +191,14 @@ def parse_version_1(content: bytes) -> Tags:
     texts = {name: decode_text(content[start:end]).strip() for name, (start, end) in spans.items()}
     if content[125] == 0 and content[126]:
         texts["TRACKNUMBER"] = str(content[126])
+    # A tag that was zeroed and never filled in is not the blues.
+    if content[127] or any(texts.values()):
+        texts["GENRE"] = GENRE_OF_CODE.get(str(content[127]), "")
     return Tags([(name, text) for name, text in texts.items() if text])
 
 
-def pack(tags: Tags) -> bytes:
-    """An ID3v2.4 tag."""
+def pack(tags: Tags, seconds: float = 0.0) -> bytes:
+    """An ID3v2.4 tag, for audio that lasts so many `seconds`."""
     values: dict[str, list[str]] = {}
     for name, value in tags.fields:
         values.setdefault(name, []).append(value)
@@ -154,7 +213,21 @@ def pack(tags: Tags) -> bytes:
         media_type = picture.media_type.encode("latin-1", "replace")
         about = bytes([0, picture.kind & 0xFF]) + picture.description.encode() + b"\0"
         frames.append(("APIC", _UTF8 + media_type + about + picture.image))
-    body = b"".join(
-        name.encode() + _to_seven_bits(len(frame)) + b"\0\0" + frame for name, frame in frames
-    )
+    frames += _chapter_frames(tags.chapters, seconds)
+    body = b"".join(_pack_frame(name, frame) for name, frame in frames)
     return b"ID3\4\0\0" + _to_seven_bits(len(body)) + body
+
+
+def _pack_frame(name: str, frame: bytes) -> bytes:
+    return name.encode() + _to_seven_bits(len(frame)) + b"\0\0" + frame
+
+
+def _chapter_frames(chapters: list[Chapter], seconds: float) -> Iterator[tuple[str, bytes]]:
+    names = [f"ch{number}\0".encode() for number in range(len(chapters))]
+    if names:
+        listed = names[:255]  # the table counts in one byte, and players do without it
+        yield "CTOC", b"toc\0\3" + bytes([len(listed)]) + b"".join(listed)
+    for name, (chapter, end) in zip(names, with_ends(chapters, seconds), strict=True):
+        times = b"".join((round(1000 * at) % 2**32).to_bytes(4) for at in (chapter.start, end))
+        title = _pack_frame("TIT2", _UTF8 + chapter.title.encode())
+        yield "CHAP", name + times + b"\xff" * 8 + title

@@ -1,7 +1,8 @@
 """What a file holds beside its samples."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from rtfilter.errors import Error
 
@@ -32,9 +33,7 @@ class Chunk:
 class Metadata:
     chunks: list[Chunk] = field(default_factory=list)
     streams: list[str] = field(default_factory=list)
-    """What else is in the file that only ffmpeg can copy: video, chapters, other tracks."""
-    unread: list[str] = field(default_factory=list)
-    """What may be in the file that no output gets."""
+    """What else is in the file that only ffmpeg can copy: video and other tracks."""
     _size: int = 0
 
     def load(
@@ -59,6 +58,19 @@ class Picture:
     image: bytes
 
 
+class Chapter(NamedTuple):
+    start: float
+    """In seconds."""
+    title: str
+
+
+def with_ends(chapters: list[Chapter], seconds: float) -> Iterator[tuple[Chapter, float]]:
+    """Each lasts until the next, and the last until the audio ends."""
+    for number, chapter in enumerate(chapters, 1):
+        end = chapters[number].start if number < len(chapters) else seconds
+        yield chapter, max(end, chapter.start)
+
+
 @dataclass
 class Tags:
     """The metadata that containers have in common, under the field names of Vorbis comments."""
@@ -66,6 +78,7 @@ class Tags:
     fields: list[tuple[str, str]] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
     untranslated: list[str] = field(default_factory=list)
+    chapters: list[Chapter] = field(default_factory=list)
 
 
 class Malformed(Error):

@@ -7,6 +7,8 @@ that cannot end early.
 """
 
 import re
+import shutil
+import struct
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,12 +17,14 @@ from typing import BinaryIO
 
 from rtfilter.io.audio import id3
 from rtfilter.io.audio.bitrate import MPEG_STEPS, Bitrate, Mode
-from rtfilter.io.audio.metadata import APPENDED, Metadata, ReadAt
+from rtfilter.io.audio.metadata import APPENDED, Chunk, Metadata, ReadAt
 
 _SYNC = re.compile(rb"\xff(?=[\xe2-\xff][\x10-\xeb])")
 _SEARCH_BYTES = 1 << 16
 _HAS_FRAMES, _HAS_BYTES = 1, 2
 _AVERAGE_METHODS = (2, 9)  # in LAME's header: one pass, and two
+_INFO_BYTES = 156  # Xing's header and LAME's
+_LAME_DELAY = 576  # samples, to which a decoder adds its own 529
 
 
 @dataclass(frozen=True)
@@ -126,8 +130,8 @@ class Stream:
         self.layer = self._first.kind[1]
         self._xing = self._first.side_information_end
         tag = read_at(start + self._xing, 12).ljust(12, b"\0")
-        self._has_xing = tag[:4] in (b"Xing", b"Info") and self._first.size >= self._xing + 16
-        self._flags = tag[7] if self._has_xing else 0
+        self.has_xing = tag[:4] in (b"Xing", b"Info") and self._first.size >= self._xing + 16
+        self._flags = tag[7] if self.has_xing else 0
         self._stated = int.from_bytes(tag[8:], "big") if self._flags & _HAS_FRAMES else 0
 
     @property
@@ -138,11 +142,11 @@ class Stream:
     @property
     def bitrate(self) -> Bitrate:
         # The frame that holds a Xing header has whatever size that needs.
-        counts = self._bitrates - Counter({self._first.bitrate: self._has_xing}) or self._bitrates
+        counts = self._bitrates - Counter({self._first.bitrate: self.has_xing}) or self._bitrates
         mean = round(sum(rate * count for rate, count in counts.items()) / counts.total())
         usual, most = counts.most_common(1)[0]
         lame = self._read_at(self._start + self._xing + 120, 10)
-        method = lame[9] & 15 if self._has_xing and lame[:4] == b"LAME" and len(lame) > 9 else 0
+        method = lame[9] & 15 if self.has_xing and lame[:4] == b"LAME" and len(lame) > 9 else 0
         if method in _AVERAGE_METHODS:
             return Bitrate(mean, Mode.AVERAGE)
         marked_variable = self._read_at(self._start + self._xing, 4) == b"Xing"
@@ -159,7 +163,7 @@ class Stream:
         """Write a copy whose length cannot be underestimated. Return the samples put before it."""
         frames = _frames(self._read_at, self._start, self._end)
         first = bytearray(self._read_at(self._start, self._first.size))
-        if self._has_xing:
+        if self.has_xing:
             next(frames)
         if self._stated:
             # The decoder trims the encoder's padding from the stated end, which a cut file lacks.
@@ -177,3 +181,51 @@ class Stream:
             file.write(header.ljust(silent.size, b"\0"))
         file.writelines(self._read_at(position, frame.size) for position, frame in frames)
         return 0 if self._stated else self._first.samples
+
+
+def copy_with_tags(encoded: BinaryIO, file: BinaryIO, chunks: list[Chunk]) -> None:
+    file.writelines(chunk.content for chunk in chunks if chunk.leading)
+    shutil.copyfileobj(encoded, file)
+    file.writelines(chunk.content for chunk in chunks if not chunk.leading)
+
+
+def missing_header(encoded: BinaryIO, samples: int) -> bytes:
+    """The frame that tells a decoder which samples to drop at each end, if LAME wrote none.
+
+    LAME leaves it out where it would not fit a frame of the constant bitrate. It may have any.
+    """
+
+    def read_at(offset: int, count: int) -> bytes:
+        encoded.seek(offset)
+        return encoded.read(count)
+
+    end, start = encoded.seek(0, 2), read_at(0, 4)
+    if not _frame(start) or (stream := Stream(read_at, 0, end)).has_xing:
+        return b""
+    headers = (
+        bytes([0xFF, start[1] | 1, i << 4 | start[2] & 0x0C, start[3]]) for i in range(1, 15)
+    )
+    header, frame = next(
+        (header, frame)
+        for header in headers
+        if (frame := _frame(header)) and frame.size >= frame.side_information_end + _INFO_BYTES
+    )
+    count, size = stream.samples // frame.samples, end + frame.size
+    gaps = _LAME_DELAY << 12 | min(max(stream.samples - _LAME_DELAY - samples, 0), 0xFFF)
+    seek_table = bytes(256 * percent // 100 for percent in range(100))
+    content = header.ljust(frame.side_information_end, b"\0")
+    content += struct.pack(">4sIII100sI", b"Info", 0xF, count, size % 2**32, seek_table, 0)
+    kbits = stream.bitrate.bits_a_second // 1000
+    content += struct.pack(
+        ">9sB10xB3s4xI2x", b"LAME3.100", 1, kbits, gaps.to_bytes(3), size % 2**32
+    )
+    return (content + _crc16(content).to_bytes(2)).ljust(frame.size, b"\0")
+
+
+def _crc16(content: bytes) -> int:
+    crc = 0
+    for byte in content:
+        crc ^= byte
+        for _ in range(8):
+            crc = crc >> 1 ^ 0xA001 * (crc & 1)
+    return crc

@@ -6,14 +6,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import BinaryIO
 
+from rtfilter.io.audio import flac
 from rtfilter.io.audio.bitrate import Bitrate, Mode
 from rtfilter.io.audio.metadata import COMMENTS, MAX_METADATA_BYTES, Chunk, Metadata
 
 _HEADER = struct.Struct("<4sBBqIIIB")
 _CONTINUED, _FIRST, _LAST = 1, 2, 4
 _VORBIS_COMMENTS, _OPUS_COMMENTS = b"\3vorbis", b"OpusTags"
+_NO_COMMENTS = bytes(8)
 _VORBIS_HEAD = b"\1vorbis\0\0\0\0"
+_FLAC_HEAD, _FLAC_HEAD_BYTES = b"\x7fFLAC", 9  # then the start of a FLAC file
 _OPUS_RATE = 48_000
+_LEAST_OPUS_BITRATE = 6000
 # The samples in a frame of Opus, by the top five bits of its packet: SILK, hybrid and CELT.
 _OPUS_FRAMES = (480, 960, 1920, 2880) * 3 + (480, 960) * 2 + (120, 240, 480, 960) * 4
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
@@ -80,6 +84,9 @@ class Survey:
     bitrate: Bitrate | None = None
     has_gaps: bool = False
     """Whether the clock of an Opus stream runs ahead of its samples."""
+    is_flac: bool = False
+    mapping_family: int = 0
+    """Of Opus. Above 1, the channels are not for speakers."""
 
 
 def vorbis_bitrate(content: bytes, number: int = 1) -> Bitrate | None:
@@ -101,12 +108,27 @@ def _opus_samples(page: _Page) -> int:
     return samples
 
 
+def _flac_metadata(file: BinaryIO, start: int, head: bytes) -> Metadata:
+    file.seek(start)
+    stated = int.from_bytes(head[7:9]) or 1  # a count of 0 is unknown, but comments come first
+    packets = _packets(_pages(file), 1 + stated)[1 : 1 + stated]
+    # An empty last block ends the list, whatever the others say.
+    native = b"".join([head[_FLAC_HEAD_BYTES:], *packets, b"\x86\0\0\0"])
+    found = flac.read_blocks(lambda at, count: native[at : at + count], 0).metadata
+    return Metadata([chunk for chunk in found.chunks if chunk.content])
+
+
 def survey(file: BinaryIO, start: int) -> Survey:
     result = Survey()
     file.seek(start)
     headers = _packets(_pages(file), 2)
     audio_start = file.tell()
     opus = bool(headers) and headers[0].startswith(b"OpusHead")
+    if opus:
+        result.mapping_family = int.from_bytes(headers[0][18:19])
+    if headers and headers[0].startswith(_FLAC_HEAD):
+        result.is_flac = True
+        result.metadata = _flac_metadata(file, start, headers[0])
     for packet in headers[1:2]:
         if packet.startswith(_VORBIS_COMMENTS):
             result.metadata.chunks.append(Chunk(COMMENTS, packet[len(_VORBIS_COMMENTS) : -1]))
@@ -114,10 +136,12 @@ def survey(file: BinaryIO, start: int) -> Survey:
             result.metadata.chunks.append(Chunk(COMMENTS, packet[len(_OPUS_COMMENTS) :]))
     file.seek(start)
     size = samples = 0
+    packet_sizes: set[int] = set()
     lead = None
     for page in _pages(file):
         if opus and file.tell() > audio_start:
             size, samples = size + len(page.body), samples + _opus_samples(page)
+            packet_sizes |= set(page.lacing) - {255}  # the last lacing value tells sizes apart
             if page.granule > 0 and page.lacing[-1:] != b"\xff":
                 lead = page.granule - samples if lead is None else lead
                 result.has_gaps |= page.granule - samples > lead + _OPUS_RATE // 200
@@ -128,7 +152,10 @@ def survey(file: BinaryIO, start: int) -> Survey:
     result.damaged |= not result.finished and len(file.read(1 << 16).strip(b"\0")) > 128
     result.has_gaps &= not result.damaged and result.streams == 1
     if samples:
-        result.bitrate = Bitrate(round(8 * size * _OPUS_RATE / samples), Mode.VARIABLE)
+        # Digital silence gives packets of one size too, but smaller than any setting does.
+        bits = round(8 * size * _OPUS_RATE / samples)
+        constant = len(packet_sizes) == 1 and bits >= _LEAST_OPUS_BITRATE
+        result.bitrate = Bitrate(bits, Mode.CONSTANT if constant else Mode.VARIABLE)
     elif headers:
         result.bitrate = vorbis_bitrate(headers[0])
     return result
@@ -137,8 +164,13 @@ def survey(file: BinaryIO, start: int) -> Survey:
 def copy_with_metadata(encoded: BinaryIO, file: BinaryIO, chunks: list[Chunk]) -> None:
     pages = _pages(encoded)
     first = next(pages)
-    content = next(chunk.content for chunk in chunks if chunk.name == COMMENTS)
-    if first.body.startswith(b"OpusHead"):
+    content = next((chunk.content for chunk in chunks if chunk.name == COMMENTS), _NO_COMMENTS)
+    if first.body.startswith(_FLAC_HEAD):
+        _packets(pages, int.from_bytes(first.body[7:9]))
+        others = [chunk for chunk in chunks if chunk.name != COMMENTS]
+        packets = list(flac.packed_blocks([Chunk(COMMENTS, content), *others]))
+        first = replace(first, body=first.body[:7] + len(packets).to_bytes(2) + first.body[9:])
+    elif first.body.startswith(b"OpusHead"):
         _packets(pages, 1)
         packets = [_OPUS_COMMENTS + content]
     else:

@@ -1,6 +1,8 @@
 """Telling from its bytes what a file is, and choosing who reads it."""
 
 import os
+import shutil
+import struct
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -8,14 +10,21 @@ from typing import BinaryIO
 
 from rtfilter.errors import Error
 from rtfilter.io.atomic import scratch_folder, write_errors
-from rtfilter.io.audio import aiff, flac, flac_frames, id3, mp3, ogg, uncompressed, wav
-from rtfilter.io.audio.chunks import Layout
+from rtfilter.io.audio import aiff, caf, flac, flac_frames, id3, mp3, ogg, uncompressed, w64, wav
+from rtfilter.io.audio.chunks import LEAST_UNSTATED_BYTES, UNFINISHED, Layout
 from rtfilter.io.audio.ffmpeg import decoding, program
 from rtfilter.io.audio.formats import MP3
 from rtfilter.io.audio.metadata import ID3, Chunk, Metadata, ReadAt
 from rtfilter.io.audio.recording import Recording
+from rtfilter.io.audio.speakers import VORBIS_ORDERS
 
 _CUT_SHORT = "The file is cut short. Used what is there."
+_CHUNKED = {
+    "WAV": (wav.is_wav, wav.read_layout),
+    "W64": (w64.is_w64, w64.read_layout),
+    "AIFF": (aiff.is_aiff, aiff.read_layout),
+    "CAF": (caf.is_caf, caf.read_layout),
+}
 
 
 def open_file(path: Path, cleanup: ExitStack, track: int | None = None) -> Recording:
@@ -34,12 +43,16 @@ def open_file(path: Path, cleanup: ExitStack, track: int | None = None) -> Recor
             prefix.load(ID3, read_at, start, tag_size)
             start += tag_size
         magic = read_at(start, 12)
-        if wav.is_wav(magic):
-            return _open_chunked(path, wav.read_layout(read_at, start, size), "WAV", prefix)
-        if aiff.is_aiff(magic):
-            return _open_chunked(path, aiff.read_layout(read_at, start, size), "AIFF", prefix)
+        for container, (recognises, read_layout) in _CHUNKED.items():
+            if recognises(magic):
+                layout = read_layout(read_at, start, size)
+                return _open_chunked(path, layout, container, prefix, cleanup)
+        if magic.startswith(b".snd") and _au_is_understated(magic, size - start):
+            recording = _open_compressed(_mended(path, start + 8, b"\xff" * 4, cleanup))
+            recording.warnings.append(UNFINISHED)
+            return recording
         if magic.startswith(b"fLaC"):
-            return _open_flac(path, read_at, start, size, prefix)
+            return _open_flac(path, read_at, start, size, prefix, cleanup)
         if magic.startswith(b"OggS"):
             return _open_ogg(path, file, start, track)
         end = mp3.keep_appended_tags(prefix, read_at, size)
@@ -75,22 +88,51 @@ def _open_compressed(
     )
 
 
-def _open_chunked(path: Path, layout: Layout, container: str, prefix: Metadata) -> Recording:
+def _mended(path: Path, offset: int, content: bytes, cleanup: ExitStack) -> Path:
+    """A copy with another length in its header, since decoders stop where that says."""
+    copy = cleanup.enter_context(scratch_folder()) / "mended"
+    with write_errors("a temporary file"), shutil.copyfile(path, copy).open("r+b") as file:
+        file.seek(offset)
+        file.write(content)
+    return copy
+
+
+def _au_is_understated(header: bytes, file_size: int) -> bool:
+    offset, size = struct.unpack(">II", header[4:].ljust(8, b"\xff"))
+    return size != 0xFFFFFFFF and file_size - offset - size >= LEAST_UNSTATED_BYTES
+
+
+def _open_chunked(
+    path: Path, layout: Layout, container: str, prefix: Metadata, cleanup: ExitStack
+) -> Recording:
     name = "ID3 " if container == "AIFF" else ID3
     layout.metadata.chunks += [Chunk(name, tag.content, leading=False) for tag in prefix.chunks]
     if layout.format is not None:
         return uncompressed.from_file(path, layout, layout.format)
-    recording = _open_compressed(path, container, what=f"a compressed {container}")
-    if recording.format.subtype == MP3 and program.available():
-        recording = decoding.open_recording(path, container)  # libsndfile may guess its length
+    if layout.mended_size:
+        path = _mended(path, *layout.mended_size, cleanup)
+    what = f"a compressed {container}"
+    recording = _open_compressed(path, container, what=what)
+    stored = recording.format
+    # libsndfile leaves ALAC's channels in the codec's order, and may guess the length of MP3.
+    surround = stored.subtype.startswith("ALAC") and stored.channels > 2
+    if surround or (stored.subtype == MP3 and program.available()):
+        recording = _open_compressed(path, container, what=what, ask_libsndfile=False)
+    if container == "CAF":  # whose own layout is that of the codec's order
+        layout.metadata.chunks = [c for c in layout.metadata.chunks if c.name != "chan"]
     recording.metadata = layout.metadata
     recording.warnings += layout.warnings
     return recording
 
 
-def _open_flac(path: Path, read_at: ReadAt, start: int, size: int, prefix: Metadata) -> Recording:
+def _open_flac(
+    path: Path, read_at: ReadAt, start: int, size: int, prefix: Metadata, cleanup: ExitStack
+) -> Recording:
     blocks = flac.read_blocks(read_at, start)
-    flac_frames.check_uniform(read_at, blocks, size)
+    understated = flac_frames.count_uniform(read_at, blocks, size) > blocks.frames > 0
+    if understated:
+        unknown = bytes([blocks.description[13] & 0xF0, 0, 0, 0, 0])
+        path = _mended(path, start + flac.LENGTH_OFFSET, unknown, cleanup)
     try:
         recording = _open_compressed(path, "FLAC", what=f"a {blocks.bits}-bit FLAC")
     except Error:
@@ -100,6 +142,7 @@ def _open_flac(path: Path, read_at: ReadAt, start: int, size: int, prefix: Metad
             f"It is a {blocks.bits}-bit FLAC, which takes ffmpeg 6 or later on the PATH. "
             "Install that, or make a WAV of it with flac -d."
         ) from None
+    recording.warnings += [UNFINISHED] * understated
     recording.metadata = Metadata(prefix.chunks + blocks.metadata.chunks)
     mp3.keep_appended_tags(recording.metadata, read_at, size)
     recording.format = replace(
@@ -117,12 +160,20 @@ def _open_ogg(path: Path, file: BinaryIO, start: int, track: int | None) -> Reco
     # Nor does it keep the pauses of a call in which nothing was sent.
     direct = single and not (survey.has_gaps and program.available())
     what = "an Ogg file" if single else "an Ogg file of several streams"
+    direct = direct and not survey.is_flac
     recording = _open_compressed(path, "OGG", what=what, ask_libsndfile=direct, track=track)
+    stored = recording.format
     if recording.track is None:
         recording.bitrate = lambda: survey.bitrate
+    if survey.is_flac:
+        mask = flac.channel_mask(survey.metadata, stored.channels)
+        recording.format = replace(stored, channel_mask=mask)
+    elif survey.mapping_family > 1:
+        recording.format = replace(stored, variant=str(survey.mapping_family))
+    elif recording.track is None and (found := VORBIS_ORDERS.get(stored.channels)):
+        recording.format = replace(stored, channel_mask=found.mask, order=found.order)
     if survey.metadata.chunks:
         recording.metadata.chunks = survey.metadata.chunks
-        recording.metadata.streams[:] = set(recording.metadata.streams) - {"pictures", "chapters"}
     if survey.has_gaps and recording.track is None:
         recording.warnings.append("Its timestamps have gaps. Install ffmpeg to keep their length.")
     if survey.damaged:
@@ -140,7 +191,6 @@ def _open_mp3(
     if not stream.uniform:
         what = "an MP3 whose rate or channels change part-way, something"
         recording = _open_compressed(path, "MP3", what=what, ask_libsndfile=False)
-        recording.warnings.append("Its rate or channels change part-way. ffmpeg made them uniform.")
     elif stream.sound and starts_cleanly:
         recording = _open_compressed(path, "MP3", what="an MP3")
     else:
@@ -151,7 +201,6 @@ def _open_mp3(
         recording.frames = stream.samples
     if stream.layer == 2:
         recording.format = replace(recording.format, container="MP2")
-        tags = Metadata(unread=["its tags"] if tags.chunks else [])
     recording.metadata = tags
     bitrate = stream.bitrate
     recording.bitrate = lambda: bitrate

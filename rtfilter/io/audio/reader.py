@@ -52,7 +52,7 @@ class AudioReader:
         done = not_finite = 0
         may_be_wild = self.format.subtype in FLOATS or self.format.lossy
         with _read_errors(self.name):
-            for block in self._recording.decode():
+            for block in map(self._in_order, self._recording.decode()):
                 if may_be_wild and not max(block.max(), -block.min()) <= _LARGEST_SAMPLE:
                     wild = ~(np.abs(block) <= _LARGEST_SAMPLE)
                     block[wild] = 0
@@ -65,6 +65,10 @@ class AudioReader:
             if not done:
                 raise Error(_NO_AUDIO)
         self.frames, self.counted = done, True
+
+    def _in_order(self, block: NDArray[np.float64]) -> NDArray[np.float64]:
+        order = self.format.order
+        return block.take(np.argsort(order), axis=1) if order else block
 
     def count_frames(self) -> int:
         if self.counted and self.frames is not None:
@@ -80,7 +84,7 @@ class AudioReader:
         """Like `read`, without a pass over what comes before. Any thread may call it."""
         assert self._recording.excerpt
         with _read_errors(self.name):
-            samples = self._recording.excerpt(start, frames)
+            samples = self._in_order(self._recording.excerpt(start, frames))
         if self.format.subtype in FLOATS:
             samples[~(np.abs(samples) <= _LARGEST_SAMPLE)] = 0
         return samples
@@ -104,7 +108,7 @@ class AudioReader:
         period = max(round((self.frames or 0) / (2 * seconds)), piece)
         kept, position, count = [np.empty((0, self.channels))], 0, 0
         with _read_errors(self.name):
-            for block in self._recording.decode():
+            for block in map(self._in_order, self._recording.decode()):
                 if count < 2 * seconds * self.rate:  # `frames` may be far too low
                     kept.append(block[(position + np.arange(len(block))) % period < piece])
                     count += len(kept[-1])

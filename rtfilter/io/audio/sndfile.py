@@ -14,8 +14,9 @@ from rtfilter.errors import Error
 from rtfilter.io.audio import conversion
 from rtfilter.io.audio.blocks import Blocks, block_frames
 from rtfilter.io.audio.formats import AudioFormat
-from rtfilter.io.audio.metadata import Metadata
+from rtfilter.io.audio.metadata import Metadata, Tags
 from rtfilter.io.audio.recording import Recording
+from rtfilter.io.audio.speakers import VORBIS_ORDERS
 
 _UNKNOWN_LENGTH = 1 << 62
 _CONTAINERS = {"WAVEX": "WAV", "RF64": "WAV"}
@@ -82,9 +83,7 @@ def open_recording(path: Path, *, skip: int = 0) -> Recording:
         if stored.container != "MP3" and (done < claimed if claimed else fault):
             warnings.append(f"The file is cut short at {seconds:.2f} s. Used what is there.")
 
-    metadata = Metadata(conversion.chunks_of(fields))
-    if stored.container in ("W64", "CAF"):
-        metadata.unread.append(f"any {stored.container} metadata other than text tags")
+    metadata = Metadata(conversion.chunks_of(Tags(fields)))
     return Recording(
         format=stored, decode=decode, frames=claimed, metadata=metadata, warnings=warnings
     )
@@ -109,6 +108,12 @@ def _read(sound: _Sequential, block: NDArray[np.float64], position: int) -> tupl
         with suppress(soundfile.LibsndfileError):
             count = min(max(sound.tell() - position, 0), len(block))
         return count, error.error_string.removeprefix("Error : ").rstrip(".")
+
+
+def in_codec_order(samples: NDArray[Any], target: AudioFormat) -> NDArray[Any]:
+    """libsndfile hands channels to the Vorbis and Opus encoders as they come."""
+    found = VORBIS_ORDERS.get(target.channels) if target.subtype in ("VORBIS", "OPUS") else None
+    return samples.take(found.order, axis=1) if found and found.order else samples
 
 
 class _Sink:
@@ -143,22 +148,16 @@ class SndfileEncoder:
     """Encodes on a thread of its own: beside the filtering, and out of the way of Ctrl-C, which
     would be lost if it came while libsndfile was calling back into Python."""
 
-    def __init__(
-        self,
-        file: BinaryIO,
-        target: AudioFormat,
-        fields: list[tuple[str, str]],
-        settings: dict[str, Any],
-    ) -> None:
+    def __init__(self, file: BinaryIO, target: AudioFormat, settings: dict[str, Any]) -> None:
+        self.frames = 0
         self._settings = settings
-        self.lost: list[str] = []
         self._target = target
         self._sink = _Sink(file)
         self._sound: _Sequential | None = None
         self._thread = ThreadPoolExecutor(1, "encoder")
-        self._pending: Future[None] = self._thread.submit(self._start, fields)
+        self._pending: Future[None] = self._thread.submit(self._start)
 
-    def _start(self, fields: list[tuple[str, str]]) -> None:
+    def _start(self) -> None:
         target = self._target
         self._sound = _Sequential(
             self._sink,
@@ -169,14 +168,10 @@ class SndfileEncoder:
             format=target.container,
             **self._settings,
         )
-        for name, text in fields:
-            if name.lower() in _TEXT_FIELDS and target.container == "CAF":
-                setattr(self._sound, name.lower(), text)
-            else:
-                self.lost.append(name)
 
     def _encode(self, samples: NDArray[np.number]) -> None:
         assert self._sound is not None
+        samples = in_codec_order(samples, self._target)
         for start in range(0, len(samples), _MOST_FRAMES_A_WRITE):
             self._sound.write(samples[start : start + _MOST_FRAMES_A_WRITE])
 
@@ -195,6 +190,7 @@ class SndfileEncoder:
     def write(self, samples: NDArray[np.number]) -> None:
         self._wait()
         self._pending = self._thread.submit(self._encode, samples)
+        self.frames += len(samples)
 
     def flush(self) -> None:
         self._wait()

@@ -1,4 +1,4 @@
-"""Reading the samples of a WAV or AIFF, from a file or as they come down a pipe."""
+"""Reading the samples of a WAV, W64, AIFF or CAF."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -4,7 +4,7 @@ import struct
 
 from rtfilter.errors import Error
 from rtfilter.io.audio import pcm
-from rtfilter.io.audio.chunks import ChunkList, Header, Layout, pack_chunk
+from rtfilter.io.audio.chunks import BIG_ENDIAN, LITTLE_ENDIAN, ChunkList, Layout, Prepared
 from rtfilter.io.audio.formats import AudioFormat
 from rtfilter.io.audio.metadata import Chunk, ReadAt
 
@@ -24,8 +24,12 @@ def is_wav(start: bytes) -> bool:
 def read_layout(read_at: ReadAt, start: int, file_size: int | None) -> Layout:
     """Parse a WAV. On a pipe (`file_size` is None) stop at the first sample."""
     variant = read_at(start, 4).decode().replace("RIFF", "")
-    order = ">" if variant == "RIFX" else "<"
-    chunks = ChunkList(read_at, start, file_size, order)
+    framing = BIG_ENDIAN if variant == "RIFX" else LITTLE_ENDIAN
+    chunks = ChunkList(read_at, start + 12, file_size, framing)
+    return read_chunks(chunks, variant, framing.order)
+
+
+def read_chunks(chunks: ChunkList, variant: str = "", order: str = "<") -> Layout:
     description = long_size = None
     found_audio = False
     while header := chunks.next_header():
@@ -40,7 +44,7 @@ def read_layout(read_at: ReadAt, start: int, file_size: int | None) -> Layout:
                 chunks.pass_audio(long_size, open_ended=not 0 < long_size < 1 << 62)
             else:
                 chunks.pass_audio(size, open_ended=_is_placeholder(size))
-            if file_size is None:
+            if chunks.file_size is None:
                 break
         elif not chunks.keep(name, size):
             break
@@ -95,7 +99,7 @@ def _parse_format(raw: bytes, variant: str, order: str) -> AudioFormat | None:
     )
 
 
-def _pack_format(target: AudioFormat, order: str) -> bytes:
+def pack_format(target: AudioFormat, order: str) -> bytes:
     width = pcm.sample_width(target.subtype)
     tag = _TAGS.get(target.subtype, _INTEGER)
     rate, frame_size = int(target.rate), width * target.channels
@@ -109,13 +113,11 @@ def _pack_format(target: AudioFormat, order: str) -> bytes:
     return struct.pack(f"{order}HHIIHHHHIIHH8s", _EXTENSIBLE, *shape, 8 * width, *extension)
 
 
-def prepare(
-    target: AudioFormat, chunks: list[Chunk], expected_frames: int | None
-) -> tuple[Header, list[Chunk]]:
-    """The function that makes this file's header, and the chunks that it leaves to be copied."""
-    order = ">" if target.variant == "RIFX" else "<"
+def prepare(target: AudioFormat, chunks: list[Chunk], expected_frames: int | None) -> Prepared:
+    framing = BIG_ENDIAN if target.variant == "RIFX" else LITTLE_ENDIAN
+    order = framing.order
     frame_size = pcm.sample_width(target.subtype) * target.channels
-    description = pack_chunk("fmt ", _pack_format(target, order), order)
+    description = framing.pack("fmt ", pack_format(target, order))
     has_fact = target.subtype in _TAGS or any(chunk.name == "fact" for chunk in chunks)
     always_long = target.variant in ("RF64", "BW64")
     # A JUNK chunk keeps the place of the 64-bit sizes wherever they might come to be needed.
@@ -125,21 +127,21 @@ def prepare(
 
     def header(frames: int | None, leading: bytes, trailing_size: int) -> bytes:
         count = _UNKNOWN if frames is None else min(frames, _UNKNOWN)
-        fact = pack_chunk("fact", struct.pack(f"{order}I", count), order) if has_fact else b""
+        fact = framing.pack("fact", struct.pack(f"{order}I", count)) if has_fact else b""
         body = description + fact + leading
         size = (frames or 0) * frame_size
         whole = 4 + may_be_long * (8 + _DS64_SIZE) + len(body) + 8 + size + size % 2 + trailing_size
         magic = "RIFX" if target.variant == "RIFX" else "RIFF"
-        first = pack_chunk("JUNK", bytes(_DS64_SIZE), order) if may_be_long else b""
+        first = framing.pack("JUNK", bytes(_DS64_SIZE)) if may_be_long else b""
         if frames is None:
             whole = size = _UNKNOWN
         elif always_long or whole > _LARGEST_RIFF:
             if not may_be_long:
                 raise Error("A big-endian WAV cannot pass 4 GiB. Write a .w64 or .flac instead.")
             magic = target.variant or "RF64"
-            first = pack_chunk("ds64", struct.pack("<QQQI", whole, size, frames, 0), order)
+            first = framing.pack("ds64", struct.pack("<QQQI", whole, size, frames, 0))
             whole = size = _UNKNOWN
         start = struct.pack(f"{order}4sI4s", magic.encode(), whole, b"WAVE")
         return start + first + body + struct.pack(f"{order}4sI", b"data", size)
 
-    return header, [chunk for chunk in chunks if chunk.name != "fact"]
+    return header, framing, [chunk for chunk in chunks if chunk.name != "fact"]

@@ -5,8 +5,8 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, replace
+from contextlib import ExitStack, closing, contextmanager, nullcontext
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO, Protocol
@@ -23,21 +23,30 @@ from rtfilter.io.atomic import (
     scratch_folder,
     write_errors,
 )
-from rtfilter.io.audio import aiff, conversion, flac, ogg, wav
-from rtfilter.io.audio.bitrate import Bitrate
+from rtfilter.io.audio import conversion, flac, mp3, ogg
+from rtfilter.io.audio.bitrate import Bitrate, Mode
 from rtfilter.io.audio.bitrate_choice import check_bitrate, choose_bitrate
 from rtfilter.io.audio.blocks import block_frames
-from rtfilter.io.audio.chunks import ChunkEncoder
+from rtfilter.io.audio.chunk_encoder import ChunkEncoder
 from rtfilter.io.audio.ffmpeg import program
 from rtfilter.io.audio.ffmpeg.muxing import NewAudio
-from rtfilter.io.audio.formats import FFMPEG_SUBTYPES, AudioFormat, output_format
-from rtfilter.io.audio.metadata import Chunk
-from rtfilter.io.audio.reader import AudioReader
+from rtfilter.io.audio.formats import CHUNKED, FFMPEG_SUBTYPES, AudioFormat, output_format
+from rtfilter.io.audio.metadata import Chunk, Tags
+from rtfilter.io.audio.reader import AudioReader, open_audio
 from rtfilter.io.audio.remux import Remux
 from rtfilter.io.audio.rounding import Rounder, needs_dither
+from rtfilter.io.audio.speakers import LFE, is_marked
 
 # Even where ffmpeg decodes these, it sees less of their metadata than we do.
-_OWN_TAGS = ("WAV", "AIFF", "FLAC", "MP3")
+_OWN_TAGS = (*CHUNKED, "FLAC", "MP3")
+# These put our metadata into what an encoder wrote.
+_SPLICERS = {
+    "FLAC": flac.copy_with_metadata,
+    "OGG": ogg.copy_with_metadata,
+    "MP3": mp3.copy_with_tags,
+    "MP2": mp3.copy_with_tags,
+}
+_OPENING_FRAMES = 4096  # more than any encoder's delay
 _SAMPLE_SECONDS = 15  # of the input, on which to try a variable bitrate
 
 
@@ -51,6 +60,10 @@ class _Order:
     reader: AudioReader | None
     lost: list[str]
     """The names of what is left behind, which the encoder may add to."""
+
+    @property
+    def constant(self) -> bool:
+        return self.bitrate is not None and self.bitrate.mode is Mode.CONSTANT
 
 
 class _Encoder(Protocol):
@@ -75,6 +88,8 @@ class AudioWriter:
 
     def write(self, block: NDArray[np.floating]) -> None:
         block = block.reshape(len(block), self.format.channels)
+        if self.format.order:
+            block = block.take(self.format.order, axis=1)
         step = block_frames(self.format.channels)
         with write_errors(self._name):
             for start in range(0, len(block), step):
@@ -87,13 +102,19 @@ class AudioWriter:
             self._encoder.flush()
 
 
+def _needs_ffmpeg(target: AudioFormat) -> bool:
+    """In Ogg, libsndfile writes neither FLAC nor Opus without speakers."""
+    unusual_ogg = target.container == "OGG" and (not target.lossy or bool(target.variant))
+    return unusual_ogg or target.container in FFMPEG_SUBTYPES
+
+
 def check_writable(path: PathLike, target: AudioFormat) -> None:
     """Refuse what could be known to fail before any work is done."""
     if os.fspath(path) == STANDARD_STREAM and (sys.stdout is None or sys.stdout.isatty()):
         raise UsageError("Standard output is a terminal. Pipe it, or name a file with -o.")
-    if target.container in FFMPEG_SUBTYPES and not program.available():
+    if _needs_ffmpeg(target) and not program.available():
         raise Error(
-            f"Cannot write {path}: rtfilter would use ffmpeg for {target.container}, and it is "
+            f"Cannot write {path}: rtfilter would use ffmpeg for {target}, and it is "
             "not on the PATH. Install it, or write a .wav or .flac."
         )
 
@@ -122,13 +143,16 @@ def create_audio(
     source = like.format if isinstance(like, AudioReader) else like
     target = output_format(path, source, subtype)
     check_writable(path, target)
-    chunks, lost = conversion.carry(reader.metadata, source, target) if reader else ([], [])
+    seconds = (reader.frames or 0) / source.rate if reader else 0.0
+    chunks, lost = (
+        conversion.carry(reader.metadata, source, target, seconds) if reader else ([], [])
+    )
     if dither is None:
         dither = needs_dither(source, target)
     rounder = Rounder(target, dither=dither, headroom=headroom)
     name = STANDARD_OUTPUT if os.fspath(path) == STANDARD_STREAM else os.fspath(path)
     order = _Order(target, _bitrate(target, reader, bitrate), chunks, reader, lost)
-    by_ffmpeg = target.container in FFMPEG_SUBTYPES
+    by_ffmpeg = _needs_ffmpeg(target) or (target.subtype == "OPUS" and order.constant)
     with (
         write_errors(name),
         _through_ffmpeg(path, order, remux)
@@ -161,7 +185,7 @@ def _bitrate(target: AudioFormat, reader: AudioReader | None, asked: int | None)
     if not target.lossy:
         return None
     found = reader.bitrate() if reader and reader.format.lossy else None
-    if not (found or asked or target.container in FFMPEG_SUBTYPES):
+    if not (found or asked or _needs_ffmpeg(target)):
         return None
     return choose_bitrate(target, reader.format if reader else target, found, asked)
 
@@ -180,6 +204,13 @@ def _changes(source: AudioFormat, order: _Order, *, chosen: bool) -> Iterator[st
     elif not chosen and source.container == target.container and stored != written:
         was = f"{source.bits}-bit" if source.bits else source.subtype
         yield f"{was} samples are written as {target.subtype}, which holds them exactly."
+    mask = target.channel_mask or 0
+    guessed = is_marked(mask, target.channels) and not is_marked(
+        source.channel_mask, source.channels
+    )
+    if guessed and mask & LFE:
+        number = (mask & 2 * LFE - 1).bit_count()
+        yield f"It names no speakers, so channel {number} was taken for LFE, and keeps only bass."
     if target.rate != source.rate:
         yield f"{target.container} holds only whole rates: {source.rate} Hz became {target.rate}."
     yield from not_carried(order.lost, target.container)
@@ -206,7 +237,7 @@ def _encoder(path: PathLike, order: _Order, in_place: bool) -> Iterator[_Encoder
     target = order.target
     with _destination(path, in_place) as file:
         seekable = os.fspath(path) != STANDARD_STREAM and file.seekable()
-        if target.container == "WAV" or (target.container == "AIFF" and seekable):
+        if target.container == "WAV" or (target.container in CHUNKED and seekable):
             encoder = _chunk_encoder(file, target, order.chunks, order.reader, seekable=seekable)
             yield encoder
             encoder.finish()
@@ -226,9 +257,7 @@ def _chunk_encoder(
     seekable: bool = True,
 ) -> ChunkEncoder:
     frames = reader.frames if reader and reader.counted else None
-    prepare = wav.prepare if target.container == "WAV" else aiff.prepare
-    header, chunks = prepare(target, chunks, frames)
-    return ChunkEncoder(file, target, chunks, header, seekable=seekable, frames=frames)
+    return ChunkEncoder(file, target, chunks, seekable=seekable, frames=frames)
 
 
 @contextmanager
@@ -239,23 +268,17 @@ def _through_libsndfile(file: BinaryIO, order: _Order) -> Iterator[_Encoder]:
     target, chunks, reader = order.target, order.chunks, order.reader
     sample = partial(reader.sample, _SAMPLE_SECONDS) if reader and reader.path else None
     settings = compression.settings(target, order.bitrate, sample)
-    splice = {
-        "FLAC": flac.copy_with_metadata,
-        "OGG": ogg.copy_with_metadata,
-        "MP3": _copy_between_tags,
-    }.get(target.container)
+    may_lack_header = target.container == "MP3" and order.constant
     with ExitStack() as stack:
-        encoded = file
-        if splice and chunks:
-            encoded = stack.enter_context(_file_beside(file))
-        fields = [] if splice else conversion.fields_of(chunks)
-        encoder = stack.enter_context(closing(SndfileEncoder(encoded, target, fields, settings)))
+        encoded = stack.enter_context(_file_beside(file)) if chunks or may_lack_header else file
+        encoder = stack.enter_context(closing(SndfileEncoder(encoded, target, settings)))
         yield encoder
         encoder.finish()
-        order.lost += encoder.lost
-        if splice and chunks:
+        if may_lack_header:
+            chunks = [*chunks, Chunk("Info", mp3.missing_header(encoded, encoder.frames))]
+        if encoded is not file:
             encoded.seek(0)
-            splice(encoded, file, chunks)
+            _SPLICERS[target.container](encoded, file, chunks)
 
 
 def _file_beside(file: BinaryIO) -> BinaryIO:
@@ -263,18 +286,22 @@ def _file_beside(file: BinaryIO) -> BinaryIO:
     return tempfile.TemporaryFile(dir=Path(file.name).parent if Path(file.name).is_file() else None)
 
 
-def _copy_between_tags(encoded: BinaryIO, file: BinaryIO, chunks: list[Chunk]) -> None:
-    file.writelines(chunk.content for chunk in chunks if chunk.leading)
-    shutil.copyfileobj(encoded, file)
-    file.writelines(chunk.content for chunk in chunks if not chunk.leading)
-
-
 @contextmanager
 def _through_ffmpeg(path: PathLike, order: _Order, remux: Remux | None) -> Iterator[_Encoder]:
     target, reader = order.target, order.reader
-    plain = replace(target, container="WAV", subtype="FLOAT" if target.lossy else target.subtype)
+    plain = AudioFormat(
+        rate=target.rate,
+        channels=target.channels,
+        subtype="FLOAT" if target.lossy else target.subtype,
+        channel_mask=target.channel_mask
+        if is_marked(target.channel_mask, target.channels)
+        else None,
+    )
+    splice = _SPLICERS.get(target.container)
     track = reader.track if reader and reader.format.container not in _OWN_TAGS else None
-    if track:
+    if splice:
+        track = None
+    elif track:
         order.lost.clear()  # ffmpeg copies from the file itself, and the result is compared with it
     with ExitStack() as stack:
         gathered = remux or Remux(stack.enter_context(scratch_folder()))
@@ -283,10 +310,15 @@ def _through_ffmpeg(path: PathLike, order: _Order, remux: Remux | None) -> Itera
             encoder = _chunk_encoder(file, plain, [], reader)
             yield encoder
             encoder.finish()
-        gathered.audio.append(NewAudio(audio, target, order.bitrate, track))
-        gathered.fields = conversion.fields_of(order.chunks)
+        with open_audio(audio) if encoder.frames else nullcontext() as written:
+            opening = written.excerpt(0, _OPENING_FRAMES) if written else np.zeros((0, 1))
+        seconds, peaks = encoder.frames / target.rate, np.abs(opening).max(axis=1)
+        gathered.audio.append(NewAudio(audio, target, order.bitrate, track, seconds, peaks))
+        gathered.tags = Tags() if splice or track else conversion.tags_of(order.chunks)
         if remux is None:
-            order.lost += gathered.write(path)
+            order.lost += gathered.write(
+                path, partial(splice, chunks=order.chunks) if splice else None
+            )
 
 
 def copy_audio(path: PathLike, original: Path) -> None:

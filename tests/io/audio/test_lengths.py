@@ -123,7 +123,7 @@ def sparse(path, header, size):
 @pytest.mark.parametrize("expected", [None, 2**30 + 5])
 def test_a_wav_turns_into_rf64_past_4_gib(tmp_path, expected):
     frames = 2**30 + 5
-    header, _ = wav.prepare(AudioFormat(rate=48000, channels=2), [], expected)
+    header, *_ = wav.prepare(AudioFormat(rate=48000, channels=2), [], expected)
     assert len(header(0, b"", 0)) == len(header(frames, b"", 0))
     assert header(2**30 - 99, b"", 0).startswith(b"RIFF")
     sparse(path := tmp_path / "big.wav", header(frames, b"", 0), 4 * frames)
@@ -139,7 +139,7 @@ def test_a_length_that_wrapped_at_4_gib_is_mended(tmp_path):
 
 
 def test_an_aiff_past_4_gib_is_refused():
-    header, _ = aiff.prepare(AudioFormat(rate=48000, channels=2, container="AIFF"), [], None)
+    header, *_ = aiff.prepare(AudioFormat(rate=48000, channels=2, container="AIFF"), [], None)
     with pytest.raises(Error, match="4 GiB"):
         header(2**30, b"", 0)
 
@@ -183,3 +183,63 @@ def test_a_flac_that_changes_part_way_is_refused(tmp_path, rate, channels, subty
     first.write_bytes(first.read_bytes() + rest)
     with pytest.raises(Error, match=reason):
         read(first)
+
+
+def understate(content, container):
+    """Make the header claim a quarter of the audio."""
+    marker, after, code = {
+        "WAV": (b"data", 4, "<I"),
+        "RF64": (b"ds64", 16, "<Q"),
+        "W64": (b"data", 16, "<Q"),
+        "AIFF": (b"SSND", 4, ">I"),
+        "CAF": (b"data", 4, ">Q"),
+        "AU": (b".snd", 8, ">I"),
+        "FLAC": (b"fLaC", 22, ">I"),
+    }[container]
+    at = content.index(marker) + after
+    struct.pack_into(code, content, at, struct.unpack_from(code, content, at)[0] // 4)
+    return content
+
+
+@pytest.mark.parametrize(
+    ("container", "subtype"),
+    [
+        *((each, "PCM_16") for each in ("WAV", "RF64", "W64", "AIFF", "CAF", "AU", "FLAC")),
+        ("WAV", "PCM_U8"),
+        ("WAV", "IMA_ADPCM"),
+    ],
+)
+def test_a_header_that_was_last_updated_early(tmp_path, container, subtype):
+    soundfile.write(path := tmp_path / "in", noise(32_000), 8000, subtype, format=container)
+    expected = soundfile.read(path)[0]
+    path.write_bytes(understate(bytearray(path.read_bytes()), container))
+    samples, audio = read(path)
+    assert np.array_equal(samples, expected)
+    assert ["true length" in text for text in audio.warnings] == [True]
+
+
+@pytest.mark.parametrize("start", [b"", b"abcd\2\0\0\0", bytes(70_000)], ids=range(3))
+def test_unstated_audio_ends_where_the_chunks_begin(tmp_path, start):
+    stored, note = VALUES.tobytes() + start + VALUES.tobytes(), chunk(b"LIST", b"INFO")
+    (path := tmp_path / "in.wav").write_bytes(riff(fmt(), chunk(b"data", stored, size=2000), note))
+    convert(path, tmp_path / "out.wav")
+    assert (tmp_path / "out.wav").read_bytes() == riff(fmt(), chunk(b"data", stored), note)
+
+
+@pytest.mark.parametrize(
+    "after",
+    [bytes(4000), chunk(b"LIST", b"x" * 999, size=5000), b"ID3\3" + b"x" * 999],
+    ids=["padding", "cut chunk", "tag"],
+)
+def test_what_follows_a_true_length_is_not_audio(tmp_path, after):
+    (path := tmp_path / "in.wav").write_bytes(riff(fmt(), chunk(b"data", VALUES.tobytes())) + after)
+    assert np.array_equal(read(path)[0][:, 0] * 32768, VALUES)
+
+
+@pytest.mark.parametrize(("rate", "bitrate"), [(48000, 32_000), (22050, 8000), (8000, 8000)])
+def test_an_mp3_with_frames_too_small_for_its_header_keeps_its_time(tmp_path, rate, bitrate):
+    signal = 0.4 * np.sin(np.arange(20_001) ** 1.2 / 100)
+    soundfile.write(tmp_path / "in.wav", signal, rate)
+    convert(tmp_path / "in.wav", output := tmp_path / "out.mp3", bitrate=bitrate)
+    assert np.std(soundfile.read(output)[0] - signal) < 0.03
+    assert str(read(output)[1].bitrate()) == f"{bitrate // 1000} kbit/s, constant"

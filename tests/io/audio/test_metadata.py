@@ -14,6 +14,7 @@ from tests.io.audio.builders import (
     id3_tag,
     needs,
     noise,
+    read,
     riff,
     run,
 )
@@ -136,4 +137,90 @@ def test_the_channel_mask_goes_to_flac_and_back(tmp_path):
     convert(tmp_path / "in.wav", tmp_path / "x.flac")
     convert(tmp_path / "x.flac", tmp_path / "out.wav")
     assert description in (tmp_path / "out.wav").read_bytes()
-    assert "speaker layout" in convert(tmp_path / "in.wav", tmp_path / "x.aiff").warnings[0]
+    assert "speaker layout" in convert(tmp_path / "in.wav", tmp_path / "x.au").warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("frames", "genre", "date"),
+    [
+        ({b"TCON": b"(17)", b"TYER": b"1999", b"TDAT": b"3112"}, "Rock", "1999-12-31"),
+        ({b"TDAT": b"0201", b"TIME": b"0930", b"TYER": b"2001"}, "", "2001-01-02T09:30"),
+        ({b"TCON": b"(8)Jazz", b"TYER": b"1959"}, "Jazz", "1959"),
+        ({b"TCON": b"101"}, "Speech", ""),
+        ({b"TCON": b"((live) 80"}, "(live) 80", ""),
+    ],
+)
+def test_id3_codes_and_dates_are_spelled_out(tmp_path, frames, genre, date):
+    soundfile.write(source := tmp_path / "in.mp3", noise(), 8000)
+    tag = id3_tag(*((name, b"\0" + text) for name, text in frames.items()))
+    source.write_bytes(tag + source.read_bytes())
+    assert convert(source, tmp_path / "out.flac").warnings == []
+    with soundfile.SoundFile(tmp_path / "out.flac") as result:
+        assert (result.genre, result.date) == (genre, date)
+
+
+def test_the_genre_of_an_id3v1_tag(tmp_path):
+    soundfile.write(source := tmp_path / "in.mp3", noise(), 8000)
+    source.write_bytes(source.read_bytes() + b"TAG" + bytes(124) + bytes([32]))
+    convert(source, tmp_path / "out.flac")
+    with soundfile.SoundFile(tmp_path / "out.flac") as result:
+        assert result.genre == "Classical"
+
+
+@needs("ffmpeg", "ffprobe")
+def test_a_cover_and_chapters_pass_to_and_from_ffmpeg(tmp_path):
+    (about := tmp_path / "about").write_text(
+        ";FFMETADATA1\ntitle=Book\n"
+        "[CHAPTER]\nTIMEBASE=1/10\nSTART=0\nEND=5\ntitle=One\n"
+        "[CHAPTER]\nTIMEBASE=1/10\nSTART=5\nEND=10\ntitle=Two\\; a\\=b\n"
+    )
+    ffmpeg("-f", "lavfi", "-i", "testsrc=s=16x16", "-frames:v", 1, cover := tmp_path / "cover.jpg")
+    inputs = "-i", about, "-f", "lavfi", "-i", "sine=d=1:r=48000", "-i", cover
+    ffmpeg(*inputs, "-map", 1, "-map", 2, "-c:v", "copy", source := tmp_path / "in.mp3")
+    for step, extension in enumerate(["m4a", "flac", "oga", "opus", "mka", "mp3"]):
+        subtype = "16" if extension == "oga" else None
+        writer = convert(source, source := tmp_path / f"{step}.{extension}", subtype=subtype)
+        assert not [text for text in writer.warnings if "Not carried" in text], extension
+        shown = "-show_chapters", "-show_streams"
+        found = json.loads(run("ffprobe", "-of", "json", *shown, source).stdout)
+        chapters = [(float(c["start_time"]), c["tags"]["title"]) for c in found["chapters"]]
+        assert chapters == [(0, "One"), (0.5, "Two; a=b")], extension
+        assert sum(each["disposition"]["attached_pic"] for each in found["streams"]) == 1
+    assert cover.read_bytes() in source.read_bytes()
+
+
+@needs("ffmpeg", "ffprobe")
+@pytest.mark.parametrize("extension", ["caf", "mp2", "aac"])
+def test_tags_in_the_plainer_containers(tmp_path, extension):
+    source = tmp_path / "in.wav"
+    source.write_bytes(riff(fmt(rate=48000), INFO, chunk(b"data", bytes(48000))))
+    for name in ("once", "twice"):
+        warnings = convert(source, source := tmp_path / f"{name}.{extension}").warnings
+        assert not [text for text in warnings if "Not carried" in text]
+    assert b"TAG:title=Name" in run("ffprobe", "-show_format", source).stdout
+
+
+@pytest.mark.parametrize("container", ["W64", "CAF"])
+def test_w64_and_caf_keep_chunks_that_nobody_knows(tmp_path, container):
+    soundfile.write(source := tmp_path / f"in.{container}", noise(3000), 8000)
+    if container == "W64":
+        extra = bytes(range(200, 216)) + struct.pack("<Q", 24 + 5) + b"mine!\0\0\0"
+    else:
+        extra = b"mark" + struct.pack(">Q", 5) + b"mine!"
+    expected = soundfile.read(source)[0]
+    source.write_bytes(source.read_bytes() + extra)
+    assert convert(source, output := tmp_path / f"out.{container}").warnings == []
+    assert output.read_bytes().endswith(extra)
+    assert np.array_equal(read(output)[0], expected)
+
+
+def test_an_aiff_in_film_order_keeps_it_and_gives_a_wav_its_own(tmp_path):
+    levels = np.arange(1, 7) / 8  # L C R Ls Rs LFE
+    soundfile.write(source := tmp_path / "in.aiff", np.tile(levels, (10, 1)), 8000)
+    layout = chunk(b"CHAN", struct.pack(">HHII", 123, 6, 0, 0), ">")
+    source.write_bytes(chunk(b"FORM", source.read_bytes()[8:] + layout, ">"))
+    convert(source, tmp_path / "out.aiff")
+    assert (tmp_path / "out.aiff").read_bytes() == source.read_bytes()
+    assert convert(source, output := tmp_path / "out.wav").warnings == []
+    assert list(soundfile.read(output)[0][0] * 8) == [1, 3, 2, 6, 4, 5]
+    assert fmt(6, mask=0x3F) in output.read_bytes()

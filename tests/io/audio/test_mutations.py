@@ -54,7 +54,7 @@ def specimen(kind, folder):
     )
     if kind == "wav":
         return tagged
-    if kind in ("flac", "ogg", "opus", "mp3", "aiff"):
+    if kind in ("flac", "ogg", "opus", "mp3", "aiff", "w64", "caf"):
         (folder / "tagged.wav").write_bytes(tagged)
         convert(folder / "tagged.wav", folder / f"specimen.{kind}")
         return (folder / f"specimen.{kind}").read_bytes() + (b"TAG" + bytes(125)) * (kind == "mp3")
@@ -81,7 +81,8 @@ def survivors(attempt, original, seed):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
-    "kind", ["wav", "rf64", "rifx", "adpcm", "aiff", "aifc", "flac", "ogg", "opus", "mp3"]
+    "kind",
+    ["wav", "rf64", "rifx", "adpcm", "w64", "caf", "aiff", "aifc", "flac", "ogg", "opus", "mp3"],
 )
 def test_damaged_files(tmp_path, monkeypatch, kind):
     monkeypatch.setenv("PATH", "")  # ffmpeg's parsers are not ours, and it is slow to start
@@ -117,17 +118,19 @@ PICTURE_BLOCK = b"\0\0\0\3\0\0\0\3png\0\0\0\1x" + bytes(16) + b"\0\0\0\2ab"
         (ID3, b"ID3\2\0\0\0\0\0\x18TT2\0\0\3\0abPIC\0\0\x09\0PNG\3\0abc"),
         (ID3, b"ID3\4\0\x40\0\0\0\x19\0\0\0\6\1\0TXXX\0\0\0\x09\0\3\0\0\0\5\3a\0bc"),
         (APPENDED, b"TAG" + b"text" * 31 + b"\0"),
+        (ID3, id3_tag((b"CHAP", b"a\0" + bytes(16) + b"TIT2\0\0\0\2\0\0\0x"), (b"TCON", b"\0(1)"))),
+        ("info", b"\0\0\0\1title\0Name\0"),
         ("LIST", INFO),
         (PICTURE, PICTURE_BLOCK),
         (COMMENTS, b"\1\0\0\0v\2\0\0\0\3\0\0\0A=b\x1b\0\0\0METADATA_BLOCK_PICTURE=AAAA"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_damaged_tags_are_carried_or_named_and_never_fail(name, content):
     source = AudioFormat(rate=8000, channels=1, container="other")
 
     def attempt(damaged, generator):
-        for container in ("WAV", "AIFF", "FLAC", "OGG", "MP3"):
+        for container in ("WAV", "AIFF", "FLAC", "OGG", "MP3", "CAF"):
             target = AudioFormat(rate=8000, channels=1, container=container)
             conversion.carry(Metadata([Chunk(name, damaged)]), source, target)
 

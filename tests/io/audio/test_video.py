@@ -7,6 +7,7 @@ PATH still make the inputs and judge the outputs.
 import json
 import os
 import shutil
+import struct
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ import pytest
 import soundfile
 
 import rtfilter as rt
+from rtfilter.io.audio import quicktime
 from tests.io.audio.builders import needs, run
 
 pytestmark = needs("ffmpeg", "ffprobe")
@@ -199,12 +201,16 @@ def test_choosing_tracks(cli):
     assert "no track 2" in cli("apply", "bypass", "sound.wav", "--track", 2).err
 
 
-def test_a_broadcast_that_changes_its_channels_is_read_whole_with_a_warning():
-    parts = (ffmpeg(f"{SOUND} -ac {channels} -f adts -") for channels in (2, 6))
+def test_a_broadcast_that_changes_its_channels_keeps_them_all():
+    parts = (ffmpeg(f"{SOUND} {shape} -f adts -") for shape in ("-ac 2 -ar 24000", "-ac 6"))
     Path("in.aac").write_bytes(b"".join(parts))
     result = convert("in.aac", "out.wav")
     assert "change part-way" in result["warnings"][0]
-    assert result["duration"] == pytest.approx(4.05, abs=0.02)
+    assert result["duration"] == pytest.approx(4.07, abs=0.02)
+    sound, rate = soundfile.read("out.wav")
+    assert rate == RATE
+    assert list(abs(sound[: 2 * RATE]).max(axis=0) > 0.3) == [1, 1, 0, 0, 0, 0]
+    assert list(abs(sound[2 * RATE :]).max(axis=0) > 0.3) == [0, 0, 1, 0, 0, 0]
 
 
 @pytest.mark.parametrize(
@@ -215,6 +221,7 @@ def test_a_broadcast_that_changes_its_channels_is_read_whole_with_a_warning():
         ("a.mp3", "-q:a 6", None, False),
         ("a.mp3", "-q:a 6", 160_000, True),
         ("a.opus", "-b:a 24k", None, False),
+        ("a.opus", "-b:a 32k -vbr off", None, True),
         ("a.ogg", "-q:a 1", None, False),
         ("a.ac3", "-b:a 448k", None, True),
         ("a.m4a", "-b:a 48k", None, False),
@@ -243,3 +250,107 @@ def test_the_bitrate_and_its_mode_follow_the_input(name, encoding, asked, consta
 def test_bitrates_that_cannot_be_had(cli, output, bitrate, reason):
     refused = cli("apply", "bypass", "sound.wav", "-o", output, "--bitrate", bitrate)
     assert (refused.status, reason in refused.err, Path(output).exists()) == (2, True, False)
+
+
+@pytest.mark.parametrize(("codec", "name"), [("ac3", "a.ac3"), ("eac3", "a.mkv")])
+def test_dolby_keeps_its_dialogue_level_and_down_mix(codec, name):
+    def header_and_level(path):
+        levelled = ffmpeg(f"-target_level -31 -i {path} -f f64le -")
+        return ffmpeg(f"-i {path} -map a -c copy -f data -")[5:7], np.frombuffer(levelled).std()
+
+    ffmpeg(f"{SOUND} -ac 6 -c:a {codec} -dialnorm -24 -center_mixlev 0.5 {name}")
+    convert(name, f"out{name}")
+    (header, level), (new_header, new_level) = map(header_and_level, (name, f"out{name}"))
+    assert new_header == header
+    assert 20 * np.log10(new_level / level) == pytest.approx(-0.1, abs=0.1)
+
+
+@pytest.mark.parametrize("codec", ["pcm_s16be", "dca", "wmav2"])
+def test_a_film_keeps_its_codec_and_its_sync(codec):
+    name, muxer = ("a.mp4", "mov") if codec == "pcm_s16be" else ("a.mkv", "matroska")
+    ffmpeg(f"{PICTURE} {SOUND} -c:v mpeg4 -c:a {codec} -strict experimental -f {muxer} {name}")
+    assert lost(convert(name, output := f"out{name}")) == []
+    assert probe(output)["streams"][1]["codec_name"] == probe(name)["streams"][1]["codec_name"]
+    assert beep_time(output) == pytest.approx(beep_time(name), abs=0.002)
+
+
+def box(kind, *content):
+    return struct.pack(">I4s", 8 + sum(map(len, content)), kind) + b"".join(content)
+
+
+def with_boxes(path, *boxes):
+    """In place of the user data, which ffmpeg puts last."""
+    content = Path(path).read_bytes()
+    start, end = content.rindex(b"moov") - 4, content.rindex(b"udta") - 4
+    Path(path).write_bytes(content[:start] + box(b"moov", content[start + 8 : end], *boxes))
+
+
+@pytest.mark.parametrize(
+    ("source", "output", "past_4_gib"),
+    [("in.mp4", "out.mp4", False), ("in.mov", "out.mp4", False), ("in.mov", "out.mov", True)],
+)
+def test_a_phones_location_stays_where_galleries_read_it(source, output, past_4_gib, monkeypatch):
+    if past_4_gib:
+        monkeypatch.setattr(quicktime, "_LARGEST_SHORT_OFFSET", 0)
+    place = b"+48.8577+002.2950/"
+    android = box(b"\xa9xyz", struct.pack(">HH", len(place), 0x15C7), place)
+    apple = box(
+        b"meta",
+        box(b"hdlr", bytes(8), b"mdta", bytes(13)),
+        box(
+            b"keys", struct.pack(">II", 0, 1), box(b"mdta", b"com.apple.quicktime.location.ISO6709")
+        ),
+        box(b"ilst", box(b"\0\0\0\1", box(b"data", struct.pack(">II", 1, 0), place))),
+    )
+    ffmpeg(f"{PICTURE} {SOUND} -c:v mpeg4 -c:a aac {source}")
+    with_boxes(source, box(b"udta", android, makers := box(b"FIRM", b"1.2")), apple)
+    assert lost(convert(source, output)) == []
+    content = Path(output).read_bytes()
+    assert android + makers in content
+    assert (b"loci" in content, b"co64" in content) == (False, past_4_gib)
+    start = content.index(b"moov") - 4
+    assert content[: start + int.from_bytes(content[start : start + 4])].endswith(apple)
+    assert start < content.index(b"mdat")
+    assert packets(output, "v") == packets(source, "v")
+    assert beep_time(output) == pytest.approx(1.5, abs=0.002)
+
+
+def test_itunes_tags_stay_but_for_the_old_encoders_delay():
+    def item(name, text):
+        owner, value = b"com.apple.iTunes", box(b"data", struct.pack(">II", 1, 0), text)
+        return box(b"----", box(b"mean", bytes(4), owner), box(b"name", bytes(4), name), value)
+
+    mood, delay = item(b"MOOD", b"calm"), item(b"iTunSMPB", b" 00000000 00000400 00000000 0")
+    handler = box(b"hdlr", bytes(8), b"mdirappl", bytes(9))
+    ffmpeg(f"{SOUND} in.m4a")
+    with_boxes("in.m4a", box(b"udta", box(b"meta", bytes(4), handler, box(b"ilst", delay, mood))))
+    assert lost(convert("in.m4a", "out.m4a")) == []
+    assert box(b"ilst", mood) in Path("out.m4a").read_bytes()
+
+
+@pytest.mark.parametrize("output", ["out.mkv", "out.avi"])
+def test_a_lead_in_that_an_edit_list_hid_is_named_and_stays_in_sync(output):
+    ffmpeg(f"{PICTURE} {SOUND} -c:v mpeg4 -g 100 -c:a aac whole.mp4")
+    ffmpeg("-ss 0.8 -i whole.mp4 -c copy in.mp4")
+    assert (
+        "edit list of video track 1 (it now shows 0.80 s more" in lost(convert("in.mp4", output))[0]
+    )
+    assert beep_time(output) == pytest.approx(1.5, abs=0.002)
+
+
+def test_sound_that_an_encoders_delay_displaces_is_named():
+    assert lost(convert("sound.wav", "once.aac")) == [
+        "Not carried into AAC: the first 21 ms (the encoder's delay)."
+    ]
+    assert lost(convert("once.aac", "twice.aac")) == []
+    assert beep_time("twice.aac") == pytest.approx(1.5, abs=0.002)
+
+
+def test_channels_without_speakers():
+    bands = np.random.default_rng(0).normal(0, 0.1, (RATE, 6))
+    soundfile.write("in.wav", bands, RATE)
+    assert "channel 4 was taken for LFE" in convert("in.wav", "out.opus")["warnings"][1]
+    ffmpeg("-i in.wav -mapping_family 255 -b:a 1200k in.opus")
+    assert len(convert("in.opus", "again.opus")["warnings"]) == 1
+    again = np.frombuffer(ffmpeg("-i again.opus -f f64le -")).reshape(-1, 6)
+    assert ((again * bands).mean(axis=0) / 0.01 > 0.7).all()

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from rtfilter.io.audio.ffmpeg.probe import FIELD_OF_TAG, Probe, Stream
+from rtfilter.io.audio.ffmpeg.probe import FIELD_OF_TAG, Probe, Stream, lead_in
+from rtfilter.io.audio.metadata import Tags
 
 _TITLES = ("title", "name", "handler_name")
 _STOCK_HANDLER = re.compile(r".*(Handler|Core Media|ISO Media).*", re.IGNORECASE | re.DOTALL)
@@ -41,6 +42,9 @@ def losses(original: Probe, written: list[Stream], output: Probe) -> Iterator[st
                 dict.fromkeys(_stream_losses(stream, pairs[stream.index], original, output))
             )
             yield from (f"the {what} of {stream.name}" for what in lost)
+            shows_all = stream.kind == "video" and output.demuxer != "mov"
+            if shows_all and (hidden := lead_in(original, stream)):
+                yield f"the edit list of {stream.name} (it now shows {hidden:.2f} s more at first)"
         elif not original.is_derived(stream):
             yield stream.label
     for name in missing_tags(original.tags, output.tags):
@@ -53,6 +57,16 @@ def losses(original: Probe, written: list[Stream], output: Probe) -> Iterator[st
         yield "the chapters' titles or times"
     if len(original.programs) > max(len(output.programs), 1):
         yield "the division into programmes"
+
+
+def tag_losses(tags: Tags, output: Probe) -> Iterator[str]:
+    """For audio that ffmpeg did not read."""
+    kept = {FIELD_OF_TAG.get(name.lower(), name.upper()) for name in output.tags}
+    yield from (name for name, _ in tags.fields if name not in (*kept, "ENCODER"))
+    if len(output.of_kind("picture")) < len(tags.pictures):
+        yield "pictures"
+    if len(output.chapters) < len(tags.chapters):
+        yield "chapters"
 
 
 def _chapter_differs(before: dict[str, Any], after: dict[str, Any]) -> bool:

@@ -4,11 +4,13 @@ from pathlib import Path
 
 from rtfilter.errors import Error
 from rtfilter.io.audio import conversion
-from rtfilter.io.audio.ffmpeg.probe import FIELD_OF_TAG, Probe, Stream, number, probe
+from rtfilter.io.audio.ffmpeg.probe import FIELD_OF_TAG, Probe, Stream, first_packet, number, probe
 from rtfilter.io.audio.ffmpeg.track import Track
 from rtfilter.io.audio.formats import CONTAINER_OF_EXTENSION, FFMPEG_SUBTYPES
-from rtfilter.io.audio.metadata import Metadata
+from rtfilter.io.audio.metadata import Chapter, Metadata, Picture, Tags
 from rtfilter.io.audio.recording import Recording, check_track
+
+_FRONT_COVER = 3
 
 
 def open_recording(path: Path, container: str | None = None, track: int | None = None) -> Recording:
@@ -51,11 +53,17 @@ def _metadata(file: Probe, chosen: Stream) -> Metadata:
         if value and name.lower() != "handler_name"
     ]
     others = [
-        "pictures" if stream.kind == "picture" else stream.label
+        stream.label
         for stream in file.streams
-        if stream is not chosen and not file.is_derived(stream)
+        if stream is not chosen and stream.kind != "picture" and not file.is_derived(stream)
     ]
-    return Metadata(
-        conversion.chunks_of(list(dict.fromkeys(fields))),
-        list(dict.fromkeys(others)) + ["chapters"] * bool(file.chapters),
-    )
+    pictures = [
+        Picture(_FRONT_COVER, stream.media_type, "", first_packet(file, stream))
+        for stream in file.of_kind("picture")
+    ]
+    chapters = [
+        Chapter(max(float(each["start_time"]), 0), each.get("tags", {}).get("title", ""))
+        for each in file.chapters
+    ]
+    found = Tags(list(dict.fromkeys(fields)), pictures, chapters=chapters)
+    return Metadata(conversion.chunks_of(found), list(dict.fromkeys(others)))

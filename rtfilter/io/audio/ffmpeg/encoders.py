@@ -2,25 +2,41 @@
 
 from dataclasses import dataclass
 
+from rtfilter.errors import Error
+from rtfilter.io.audio import dolby, speakers
 from rtfilter.io.audio.bitrate import Bitrate, Mode
+from rtfilter.io.audio.ffmpeg.probe import first_packet
 from rtfilter.io.audio.ffmpeg.track import PCM_CODECS, Track
-from rtfilter.io.audio.formats import MP3, AudioFormat
+from rtfilter.io.audio.formats import MP3, AudioFormat, no_layout
 
 # Builds without the libraries still have ffmpeg's own, poorer, Opus and Vorbis.
 _LOSSY = {
     MP3: ("libmp3lame",),
     "MPEG_LAYER_II": ("mp2",),
+    "DTS": ("dca",),
     "OPUS": ("libopus", "opus"),
     "VORBIS": ("libvorbis", "vorbis"),
 }
-_LOSSLESS = {"M4A": "alac", "MP4": "alac", "WV": "wavpack"}
+_LOSSLESS = {
+    "M4A": ("alac", "flac"),
+    "MP4": ("alac", "flac"),
+    "OGG": ("flac",),
+    "WV": ("wavpack",),
+    "TS": ("pcm_bluray", "s302m"),
+    "MPG": ("pcm_dvd",),
+}
 _FRAMES_OF_DELAY = {"aac": 1024, "ac3": 256, "eac3": 256, "libmp3lame": 1105, "mp2": 481}
+_DTS_DELAY = 512
 
 
 @dataclass(frozen=True)
 class Encoder:
     name: str
     options: tuple[tuple[str, str], ...] = ()
+    filter: str = ""
+    """What the audio must go through to come out on its own speakers and at its own time."""
+    skipped: int = 0
+    """The frames of ours that a decoder leaves out at the start."""
 
     @property
     def delay(self) -> int:
@@ -32,11 +48,61 @@ def encoders_for(target: AudioFormat, bitrate: Bitrate | None, like: Track | Non
     """The best first. Whether a build has one, and a container takes it, shows only by trying."""
     if bitrate is not None:
         names = _LOSSY.get(target.subtype, (target.subtype.lower(),))
-        return [Encoder(name, _settings(name, target, bitrate)) for name in names]
-    names = (_LOSSLESS.get(target.container, PCM_CODECS[target.subtype]),)
-    if like and like.format.subtype == target.subtype:
+        kept = _dolby_settings(target, like)
+        return [_lossy(name, target, _settings(name, target, bitrate) + kept) for name in names]
+    found = [_lossless(name, target) for name in dict.fromkeys(_lossless_names(target, like))]
+    if not any(found):
+        raise Error(f"{no_layout(target)} Write a .wav instead.")
+    return [each for each in found if each]
+
+
+def _lossless_names(target: AudioFormat, like: Track | None) -> tuple[str, ...]:
+    names = _LOSSLESS.get(target.container, (PCM_CODECS[target.subtype],))
+    # Players of M4A expect ALAC, and ffmpeg's DTS encoder is lossy.
+    foreign = like and target.container == "M4A" != like.format.container
+    if (
+        like
+        and like.format.subtype == target.subtype
+        and not foreign
+        and like.stream.codec != "dts"
+    ):
         names = (like.stream.codec, *names)
-    return [Encoder(name) for name in dict.fromkeys(names)]
+    if target.container == "MKV" and speakers.is_marked(target.channel_mask, target.channels):
+        # Matroska leaves the speakers to the codec, and PCM has nowhere to name them.
+        packed = ("flac",) if target.depth <= 24 else ("wavpack",) if target.depth <= 32 else ()
+        names = (*(name for name in names if not (packed and name.startswith("pcm_"))), *packed)
+    return names
+
+
+def _lossless(name: str, target: AudioFormat) -> Encoder | None:
+    """None if the codec would move a channel to another speaker."""
+    options = (("-bits_per_raw_sample", "24"),) if target.subtype == "PCM_24" else ()
+    # In these, FLAC has comments to name any speakers.
+    if target.channels <= 2 or (name == "flac" and target.container in ("MKV", "OGG")):
+        return Encoder(name, options)
+    found = speakers.arrangement_for(name, target.channel_mask, target.channels)
+    if found is None:
+        return None
+    if found.mask == (target.channel_mask or 0):
+        return Encoder(name, options)
+    order = "|".join(map(str, found.order or range(target.channels)))
+    return Encoder(name, options, f"channelmap=map={order}:channel_layout={found.mask:#x}")
+
+
+def _lossy(name: str, target: AudioFormat, options: tuple[tuple[str, str], ...]) -> Encoder:
+    if name == "dca":  # which neither reports its delay nor gives back what that holds at the end
+        return Encoder(name, options, f"atrim=start_sample={_DTS_DELAY},apad=pad_len={_DTS_DELAY}")
+    if name == "wmav2":  # whose decoder skips one packet more than the encoder puts first
+        packet = 512 if target.rate <= 16_000 else 1024 if target.rate <= 22_050 else 2048
+        return Encoder(name, options, skipped=packet)
+    return Encoder(name, options)
+
+
+def _dolby_settings(target: AudioFormat, like: Track | None) -> tuple[tuple[str, str], ...]:
+    if like is None or not {like.format.subtype, target.subtype} <= {"AC3", "EAC3"}:
+        return ()
+    found = dolby.settings(first_packet(like.file, like.stream))
+    return tuple((f"-{name}", str(value)) for name, value in found.items())
 
 
 def _settings(name: str, target: AudioFormat, bitrate: Bitrate) -> tuple[tuple[str, str], ...]:
@@ -48,7 +114,8 @@ def _settings(name: str, target: AudioFormat, bitrate: Bitrate) -> tuple[tuple[s
         return (("-q", f"{10 * (1 - vorbis_level(target, bitrate)):.3f}"),)
     if name == "libopus":
         # Unconstrained, it spends up to twice what it is asked to on tonal sound.
-        return rate, ("-vbr", "off" if constant else "constrained")
+        mode = "-vbr", "off" if constant else "constrained"
+        return (rate, mode, ("-mapping_family", target.variant)) if target.variant else (rate, mode)
     if name == "libmp3lame" and not constant:
         return rate, ("-abr", "1")
     return (rate,)

@@ -2,19 +2,23 @@
 
 import errno
 import os
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from rtfilter.errors import Error
+from rtfilter.io.audio import quicktime
 from rtfilter.io.audio.bitrate import Bitrate
-from rtfilter.io.audio.ffmpeg import comparison, program
+from rtfilter.io.audio.ffmpeg import comparison, program, tagging
 from rtfilter.io.audio.ffmpeg.encoders import Encoder, encoders_for
-from rtfilter.io.audio.ffmpeg.placing import placing
-from rtfilter.io.audio.ffmpeg.probe import FIELD_OF_TAG, Probe, Stream, is_statistic, probe
+from rtfilter.io.audio.ffmpeg.placing import MATROSKA, QUICKTIME, Placing, placing
+from rtfilter.io.audio.ffmpeg.probe import Probe, Stream, first_packet, probe
 from rtfilter.io.audio.ffmpeg.track import Track
 from rtfilter.io.audio.formats import AudioFormat, holds_several_tracks
+from rtfilter.io.audio.metadata import Picture, Tags
 
 _MUXERS = {
     "M4A": "ipod",
@@ -25,22 +29,10 @@ _MUXERS = {
     ".3gp": "3gp",
 }
 _SOUND_ONLY = (".m4a", ".m4b", ".mka", ".aac", ".ac3", ".mp2", ".wv")
-_QUICKTIME = ("mov", "mp4", "ipod", "3gp")
-_MATROSKA = ("matroska", "webm")
-_TEXT_SUBTITLES = {"matroska": "srt", "webm": "webvtt"} | dict.fromkeys(_QUICKTIME, "mov_text")
-_IMAGE_TYPES = {"mjpeg": "jpeg"}
-_USUAL_TAG = re.compile(
-    "(title|artist|album|date|comment|genre|copyright|description|location|creation_time|timecode"
-    "|service_name|service_provider)(-[a-z]{3})?",
-    re.IGNORECASE,
-)
-_ITUNES_TAGS = {
-    *("album_artist", "composer", "grouping", "lyrics", "track", "disc", "compilation", "keywords"),
-    *("synopsis", "show", "episode_id", "network", "episode_sort", "season_number", "media_type"),
-    *("hd_video", "gapless_playback"),
-}
+_TEXT_SUBTITLES = {"matroska": "srt", "webm": "webvtt"} | dict.fromkeys(QUICKTIME, "mov_text")
 _DEFAULT_MODE_SINCE = 58, 45  # libavformat of ffmpeg 4.3
-_LONGEST_TAG = 30_000  # characters: Windows allows a command line little more
+_PCM_IN_MP4_SINCE = 60, 16  # libavformat of ffmpeg 6.1
+_AUDIBLE_PEAK = 10 ** (-60 / 20)  # of full scale: about the noise of a quiet room
 
 
 @dataclass(frozen=True)
@@ -51,6 +43,9 @@ class NewAudio:
     target: AudioFormat
     bitrate: Bitrate | None
     of: Track | None
+    seconds: float
+    opening: NDArray[np.float64]
+    """The magnitudes of its first frames."""
 
 
 @dataclass(frozen=True)
@@ -60,36 +55,55 @@ class _Entry:
     stream: Stream | None
     ways: list[Encoder]
     audio: NewAudio | None = None
-    image: Path | None = None
+    image: tuple[Path, str] | None = None
+    """A picture's file and media type."""
 
 
 @dataclass
 class _Muxer:
     audio: Sequence[NewAudio]
     extension: str
-    fields: list[tuple[str, str]]
+    tags: Tags
     scratch: Path
-    free_form_tags: bool = False
     complaint: str = field(default="", init=False)
 
     def __post_init__(self) -> None:
-        self.container = container = self.audio[0].target.container
-        self.name = _MUXERS.get(self.extension) or _MUXERS.get(container, container.lower())
+        self.container = self.audio[0].target.container
         self.track = self.audio[0].of
         self.original = self.track.file if self.track else None
-
-    def entries(self) -> Iterator[_Entry]:
-        new = {
-            each.of.stream.index if each.of else None: _Entry(
+        self._new = [
+            _Entry(
                 each.of.stream if each.of else None,
                 encoders_for(each.target, each.bitrate, each.of),
                 each,
             )
             for each in self.audio
-        }
+        ]
+        self.name = self._choose()
+        self.restores = self.name in QUICKTIME and self._demuxer == "mov"
+        """Whether the original's metadata boxes are put back afterwards."""
+
+    @property
+    def _demuxer(self) -> str:
+        return self.original.demuxer if self.original else ""
+
+    def _choose(self) -> str:
+        name = _MUXERS.get(self.extension) or _MUXERS.get(self.container, self.container.lower())
+        if name == "ipod" and any(entry.ways[0].name == "flac" for entry in self._new):
+            return "mp4"
+        if name == "mp4" and self.track and self.track.format.container == "MP4":
+            # Cameras put QuickTime's PCM in an MP4, which only that muxer will write.
+            pcm = any(s.codec.startswith("pcm_") for s in self.track.file.of_kind("audio"))
+            return "mov" if pcm and self.track.file.libavformat < _PCM_IN_MP4_SINCE else name
+        return name
+
+    def entries(self) -> Iterator[_Entry]:
         if self.original is None:
-            yield from new.values()
+            yield from self._new
+            if self.name in ("matroska", "mp4", "ipod"):
+                yield from (self._image(p, str(n)) for n, p in enumerate(self.tags.pictures))
             return
+        new = {entry.stream.index: entry for entry in self._new if entry.stream}
         # Whoever names an audio file for a video wants the sound taken out of it.
         extracting = self.extension in _SOUND_ONLY and bool(self._videos())
         extracting = extracting and self.original.path.suffix.lower() != self.extension
@@ -101,7 +115,8 @@ class _Muxer:
             elif self.original.is_derived(stream) or not holds_several_tracks(self.container):
                 continue
             elif stream.kind == "picture" and self.name == "matroska":
-                yield _Entry(stream, [Encoder("copy")], image=self._extracted(stream))
+                picture = Picture(0, stream.media_type, "", first_packet(self.original, stream))
+                yield self._image(picture, str(stream.index), stream)
             elif stream.kind == "picture" or not extracting:
                 yield _Entry(stream, self._ways_to_copy(stream))
 
@@ -113,14 +128,10 @@ class _Muxer:
             return [Encoder("copy", (("-bsf", f"{stream.codec}_mp4toannexb"),)), Encoder("copy")]
         return [Encoder("copy")]
 
-    def _extracted(self, picture: Stream) -> Path:
+    def _image(self, picture: Picture, name: str, stream: Stream | None = None) -> _Entry:
         """Matroska keeps a cover as an attachment. Copied as a stream, it would become a video."""
-        assert self.original is not None
-        path = self.scratch / f"picture{picture.index}"
-        copy = "-map", f"0:{picture.index}", "-c", "copy", "-frames:v", "1", "-f", "rawvideo"
-        command = program.ffmpeg(*program.source(self.original.path), *copy, program.url(path))
-        program.output_of(command)
-        return path
+        (path := self.scratch / f"picture{name}").write_bytes(picture.image)
+        return _Entry(stream, [Encoder("copy")], image=(path, picture.media_type))
 
     def write(self, entries: list[_Entry], path: Path, *, trial: bool = False) -> Probe | None:
         """None if ffmpeg fails, or writes a stream in a way that cannot be read back."""
@@ -131,10 +142,14 @@ class _Muxer:
         if run.failed or "Error writing trailer" in run.log:
             self.complaint = run.complaint(0)
             return None
+        if self.restores and self.original and not trial:
+            quicktime.restore_metadata(self.original.path, path)
         self.complaint = "what it wrote cannot be read back"
         try:
             written = probe(path)
         except Error:
+            return None
+        if not written.of_kind("audio"):
             return None
         pairs = comparison.counterparts([e.stream for e in entries if e.stream], written)
         for entry in entries:
@@ -162,28 +177,51 @@ class _Muxer:
     def failure(self, target: AudioFormat) -> Error:
         return Error(f"ffmpeg could not write {target}: {self.complaint}. Write a .wav instead.")
 
+    def placing(self, entry: _Entry, entries: list[_Entry]) -> Placing:
+        assert entry.audio is not None
+        alone = sum(each.stream is not None and each.stream.plays for each in entries) < 2
+        return placing(
+            entry.audio.of, entry.ways[0], self.name, entry.audio.target.rate, alone=alone
+        )
+
     def _command(self, entries: list[_Entry], path: Path, trial: bool) -> list[str]:
         inputs, outputs = [], []
         if self.track:
             # AVI and MPEG leave out timestamps that the other containers need.
             inputs += [*self.track.clock_options, "-fflags", "+genpts"]
             inputs += program.source(self.track.file.path)
+        else:
+            inputs += tagging.as_input(self.tags, self.scratch, self.audio[0].seconds)
         for place, entry in enumerate(entries):
             way = entry.ways[0]
             if entry.audio:
                 outputs += ["-map", f"{inputs.count('-i')}:0"]
-                start, adjustment = placing(entry.audio.of, way, self.name)
-                inputs += ["-itsoffset", f"{start:f}", *program.source(entry.audio.path)]
-                outputs += [f"-filter:{place}", adjustment] if adjustment else []
+                many = entry.audio.target.channels > 2
+                inputs += program.AS_MARKED if many and way.name.startswith("pcm_") else ()
+                inputs += program.source(entry.audio.path)
+                filters = self.placing(entry, entries).filters(way, entry.audio.target)
+                outputs += [f"-filter:{place}", filters]
+            elif entry.image and self.name in MATROSKA:
+                outputs += ["-attach", program.url(entry.image[0])]
+                outputs += tagging.of_attached_picture(place, entry.image[1], entry.stream)
             elif entry.image:
-                outputs += ["-attach", program.url(entry.image)]
+                outputs += [
+                    "-map",
+                    f"{inputs.count('-i')}:0",
+                    f"-disposition:{place}",
+                    "attached_pic",
+                ]
+                inputs += program.source(entry.image[0])
             elif entry.stream:
                 outputs += ["-map", f"0:{entry.stream.index}"]
                 outputs += [f"-copyinkf:{place}"] * (entry.stream.kind == "video")
             for option, value in (("-c", way.name), *way.options):
                 outputs += [f"{option}:{place}", value]
-            outputs += self._stream_metadata(entry, place)
-        outputs += [*self._file_metadata(), *self._container_options(), "-strict", "experimental"]
+            if self.original and entry.stream and not entry.image:
+                encoded = entry.audio is not None
+                outputs += tagging.of_stream(place, entry.stream, self.original, self.name, encoded)
+        outputs += tagging.of_file(self.track)
+        outputs += [*self._container_options(), "-strict", "experimental"]
         # One stream may begin long after another, and ffmpeg holds the rest back until it does.
         outputs += ["-max_muxing_queue_size", "1000000", "-copy_unknown"]
         if trial:
@@ -191,61 +229,23 @@ class _Muxer:
         clock = self.track.clock_output if self.track and not trial else []
         return program.ffmpeg(*inputs, *outputs, "-f", self.name, program.url(path), *clock)
 
-    def _stream_metadata(self, entry: _Entry, place: int) -> list[str]:
-        stream = entry.stream
-        if stream is None or self.original is None:
-            return []
-        tags, options = {}, []
-        if entry.image:
-            kind = _IMAGE_TYPES.get(stream.codec, stream.codec)
-            tags = {"filename": f"cover.{kind.replace('jpeg', 'jpg')}", "mimetype": f"image/{kind}"}
-            tags |= {name.lower(): value for name, value in stream.tags.items()}
-        else:
-            options += [f"-map_metadata:s:{place}", f"0:s:{stream.index}"]
-            options += [f"-disposition:{place}", "+".join(stream.flags) or "0"]
-        if entry.audio:
-            tags = dict.fromkeys(filter(is_statistic, stream.about.get("tags", ())), "")
-        if title := stream.tag("title") or stream.tag("name"):
-            tags["title"] = title
-            if self.name in _QUICKTIME and not stream.tag("handler_name"):
-                tags["handler_name"] = title  # what players show, and all that old versions read
-        if stream.kind == "data" and self.name in _QUICKTIME and len(stream.codec) == 4:
-            options += [f"-tag:{place}", stream.codec]
-        if self.name == self.original.demuxer == "mpegts" and "id" in stream.about:
-            options += ["-streamid", f"{place}:{int(stream.about['id'], 16)}"]
-        return options + _tag_options(f"-metadata:s:{place}", list(tags.items()))
-
-    def _file_metadata(self) -> list[str]:
-        if self.original is None:
-            return _tag_options("-metadata", self.fields)
-        tags = [(name, "") for name in ("major_brand", "minor_version", "compatible_brands")]
-        tags += [("iTunSMPB", "")]  # the old encoder's delay and padding
-        # Newer versions join a date that is stored twice with a semicolon, and cannot parse that.
-        if date := self.original.tags.get("creation_time"):
-            tags += [("creation_time", date.partition(";")[0])]
-        if self.original.programs:
-            tags += self.original.programs[0].get("tags", {}).items()
-        if self.original.demuxer == "ogg" and self.track:
-            tags += self.track.stream.tags.items()  # Ogg has no tags for the whole file
-        if self.original.timecode and not any(s.tag("timecode") for s in self._videos()):
-            tags += [("timecode", self.original.timecode)]
-        # Left to itself, ffmpeg copies all but the creation time and the maker's name.
-        return ["-map_metadata", "0", *_tag_options("-metadata", tags)]
-
     def _videos(self) -> list[Stream]:
         return self.original.of_kind("video") if self.original else []
 
     def _container_options(self) -> list[str]:
         original = self.original
-        if self.name in _QUICKTIME:
-            options = ["-movflags", "+faststart" + "+use_metadata_tags" * self.free_form_tags]
+        if self.name in QUICKTIME:
+            flags = "+faststart" + "+use_metadata_tags" * tagging.is_free_form(original, self.name)
+            options = [] if self.restores else ["-movflags", flags]
             if original and original.path.suffix.lower() == self.extension:
                 brand = original.format.get("tags", {}).get("major_brand", "")[:4]
                 # The other brands promise fragments or a maker's own boxes.
                 options += ["-brand", brand] if brand in ("mp41", "mp42", "M4B ", "M4V ") else []
             return options
-        if self.name in _MATROSKA and original and original.libavformat >= _DEFAULT_MODE_SINCE:
+        if self.name in MATROSKA and original and original.libavformat >= _DEFAULT_MODE_SINCE:
             return ["-default_mode", "passthrough"]
+        if self.name == "adts":
+            return ["-write_id3v2", str(int(bool(original.tags if original else self.tags.fields)))]
         if self.name == "mpegts":
             return ["-mpegts_m2ts_mode", str(int(self.extension != ".ts"))]
         return []
@@ -256,46 +256,42 @@ def _ordered(entries: list[_Entry]) -> list[_Entry]:
     return sorted(entries, key=lambda e: (e.image is not None, e.stream.index if e.stream else 0))
 
 
-def _tag_options(option: str, tags: list[tuple[str, str]]) -> list[str]:
-    entries = (f"{name}={value}".replace("\0", "") for name, value in tags)
-    return [word for entry in entries if len(entry) < _LONGEST_TAG for word in (option, entry)]
-
-
 def write(
-    audio: Sequence[NewAudio],
-    path: Path,
-    extension: str,
-    fields: list[tuple[str, str]],
-    scratch: Path,
+    audio: Sequence[NewAudio], path: Path, extension: str, tags: Tags, scratch: Path
 ) -> list[str]:
     """Write the container that `extension` names, and return the names of what it lacks.
 
-    `fields` are the tags, for audio that ffmpeg did not read.
+    `tags` are for audio that ffmpeg did not read.
     """
-    tag_of_field = {name: tag for tag, name in FIELD_OF_TAG.items()}
-    tags = [(tag_of_field.get(name, name.lower()), value) for name, value in fields]
     muxer = _Muxer(audio, extension, tags, scratch)
     entries = _ordered(list(muxer.entries()))
-    original = muxer.original
-    if original and muxer.name in ("mov", "mp4") and not original.of_kind("picture"):
-        # Phones write tags under names of their own. The form that takes any name has no place
-        # for a cover, and music players do not read it, so it is used only where it is needed.
-        unusual = {name.lower() for name in original.tags if not _USUAL_TAG.fullmatch(name)}
-        muxer.free_form_tags = bool(unusual - (_ITUNES_TAGS if muxer.name == "mp4" else set()))
     written = muxer.write(entries, path)
     if written is None:
         entries = muxer.fitting(entries)
         written = muxer.write(entries, path)
     if written is None:
         raise muxer.failure(audio[0].target)
-    sounds = [entry for entry in entries if entry.stream is None or entry.stream.kind == "audio"]
+    sounds = [e for e in entries if e.audio or (e.stream and e.stream.kind == "audio")]
+    lost: list[str] = []
     for entry, stream in zip(sounds, written.of_kind("audio"), strict=False):
         if entry.audio:
             _check_shape(stream, entry.audio.target)
-    if original is None:
-        kept = {FIELD_OF_TAG.get(name.lower(), name.upper()) for name in written.tags}
-        return [name for name, _ in fields if name not in (*kept, "ENCODER")]
-    return list(comparison.losses(original, [e.stream for e in entries if e.stream], written))
+            lost += _audio_losses(entry.audio, muxer.placing(entry, entries), stream)
+    if muxer.original is None:
+        return lost + list(comparison.tag_losses(tags, written))
+    given = [entry.stream for entry in entries if entry.stream]
+    return lost + list(comparison.losses(muxer.original, given, written))
+
+
+def _audio_losses(audio: NewAudio, placed: Placing, written: Stream) -> Iterator[str]:
+    target, track = audio.target, audio.of
+    like = track if track and track.format.subtype == target.subtype else None
+    # There the first samples are the last encoder's delay, which only MP4 hides from us.
+    replaces_delay = like is not None and like.file.demuxer != "mov"
+    if not replaces_delay and audio.opening[: max(placed.cut, 0)].max(initial=0) > _AUDIBLE_PEAK:
+        yield f"the first {1000 * placed.cut / target.rate:.0f} ms (the encoder's delay)"
+    if like and like.format.container == target.container and written.codec != like.stream.codec:
+        yield f"the codec of {like.stream.label} (now {written.codec}, with the same samples)"
 
 
 def _check_shape(stream: Stream, target: AudioFormat) -> None:

@@ -69,6 +69,15 @@ class Stream:
         return str(self.about.get("codec_name", "unknown"))
 
     @property
+    def media_type(self) -> str:
+        """Of a picture."""
+        return f"image/{self.codec.replace('mjpeg', 'jpeg')}"
+
+    @property
+    def plays(self) -> bool:
+        return self.kind in ("video", "audio", "subtitle")
+
+    @property
     def flags(self) -> list[str]:
         return [name for name, on in self.about.get("disposition", {}).items() if on]
 
@@ -133,18 +142,30 @@ class Probe:
         return stream.kind == "data" and (stream.codec == "tmcd" or chapter_text)
 
 
+def _libavformat(found: dict[str, Any]) -> tuple[int, int]:
+    versions = {each["name"]: each for each in found.get("library_versions", ())}
+    library = versions.get("libavformat", {"major": 0, "minor": 0})
+    return library["major"], library["minor"]
+
+
+def _ask(*arguments: str) -> tuple[dict[str, Any], program.Run]:
+    text, run = program.output_of(program.ffprobe("-of", "json", *arguments))
+    try:
+        return json.loads(text.decode(errors="replace"), strict=False), run
+    except ValueError:
+        return {}, run
+
+
+def libavformat() -> tuple[int, int]:
+    return _libavformat(_ask("-show_library_versions")[0])
+
+
 def probe(path: Path) -> Probe:
     sections = ("format", "streams", "chapters", "programs", "library_versions")
     shown = [f"-show_{section}" for section in sections]
-    text, run = program.output_of(program.ffprobe("-of", "json", *shown, *program.source(path)))
-    try:
-        found = json.loads(text.decode(errors="replace"), strict=False)
-    except ValueError:
-        found = {}
-    versions = {each["name"]: each for each in found.get("library_versions", ())}
-    library = versions.get("libavformat", {"major": 0, "minor": 0})
-    version = library["major"], library["minor"]
-    if versions and version < _OLDEST_LIBAVFORMAT:
+    found, run = _ask(*shown, *program.source(path))
+    version = _libavformat(found)
+    if (0, 0) < version < _OLDEST_LIBAVFORMAT:
         raise Error(
             f"It takes ffmpeg {_OLDEST_RELEASE} or later, and the one on the PATH is older."
         )
@@ -173,3 +194,18 @@ def packet_sizes(path: Path, stream: Stream) -> Iterator[int]:
                 size = int(value)
             elif name == b"flags" and b"D" not in value:  # D: outside the part that is played
                 yield size
+
+
+def lead_in(file: Probe, stream: Stream) -> float:
+    """The seconds that an edit list hides at the start, as after a cut without re-encoding."""
+    if file.demuxer != "mov":
+        return 0.0
+    first = "-select_streams", str(stream.index), "-read_intervals", "%+#1"
+    found, _ = _ask(*first, "-show_entries", "packet=pts_time", *program.source(file.path))
+    times = [number(packet.get("pts_time")) or 0.0 for packet in found.get("packets", ())]
+    return max(-min(times, default=0.0), 0.0)
+
+
+def first_packet(file: Probe, stream: Stream) -> bytes:
+    copy = "-map", f"0:{stream.index}", "-c", "copy", "-frames:0", "1", "-f", "data", "-"
+    return program.output_of(program.ffmpeg(*program.source(file.path), *copy))[0]

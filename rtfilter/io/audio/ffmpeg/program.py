@@ -18,6 +18,9 @@ from rtfilter.errors import Error
 _WATCHDOG = "import os, sys; os.read(0, 1) or os.kill(int(sys.argv[1]), 9)"
 _LOG_BYTES = 4096
 
+AS_MARKED = "-guess_layout_max", "0"
+"""Before an input: channels that name no speakers are not given any."""
+
 
 def available() -> bool:
     return shutil.which("ffmpeg") is not None
@@ -63,12 +66,20 @@ class Run:
 
 
 @contextmanager
-def running(command: Sequence[str], *, brief: bool = False) -> Iterator[Run]:
-    """Start a program that stops when we do, however we stop; a `brief` one is left to finish."""
+def running(
+    command: Sequence[str], *, brief: bool = False, log_only: bool = False
+) -> Iterator[Run]:
+    """Start a program that stops when we do, however we stop; a `brief` one is left to finish.
+
+    With `log_only`, its output is its log.
+    """
     with (
         tempfile.TemporaryFile() as log,
         subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=log
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT if log_only else log,
         ) as process,
     ):
         run = Run(cast(BufferedIOBase, process.stdout))

@@ -28,14 +28,15 @@ PCM_CODECS = {
     "DOUBLE": "pcm_f64le",
 }
 
-_LOSSLESS = re.compile(
-    "pcm_[suf]|pcm_dvd|pcm_bluray|s302m|alac|flac|wavpack|tta|ape|tak|mlp|truehd|.*less"
-)
+_LOSSLESS = re.compile("pcm_|s302m|alac|flac|wavpack|tta|ape|tak|mlp|truehd|.*less")
 _SUBTYPE_OF_CODEC = {"mp3": MP3, "mp2": "MPEG_LAYER_II"}
 # ffmpeg makes up the timestamps of these from the samples, or restarts them in a chain.
 _UNTIMED = ("aac", "ac3", "eac3", "mp3", "flac", "wav", "aiff", "wv", "ape", "tta")
 # These may restart their clock at any time, which ffmpeg mends unless told to copy the stamps.
 _BROADCAST = ("mpegts", "mpeg", "ogg")
+# Streams that can be joined or switched, so that the first format need not be the fullest.
+_CHANGEABLE = ("aac", "ac3", "eac3", "mp3", *_BROADCAST)
+_FILTER_INPUT = re.compile(rb"samplerate:(\d+) chlayout:([\w.()+]+)\s*$")
 _CHANGES = "Its rate or channels change part-way."
 
 
@@ -49,13 +50,10 @@ class Track:
         self._decoded_frames = 0
         subtype = _subtype(stream)
         self._codec = PCM_CODECS.get(subtype, "pcm_f32le")
-        # The first frame is surer of the rate and channels than the header is.
-        head, run = program.output_of(self._command("-frames:a", "1", "-f", "wav"))
-        sent = None
-        if wav.is_wav(head[:12]):
-            sent = wav.read_layout(lambda at, count: head[at : at + count], 0, None).format
-        if sent is None:
-            raise Error(f"It is not audio, or it is damaged (ffmpeg: {run.complaint(0)}).")
+        self._conversion = ""
+        if file.demuxer in _CHANGEABLE and stream.codec != "flac":
+            self._conversion = self._to_fullest_format()
+        sent = self._first_frame(self._conversion)
         self.format = AudioFormat(
             rate=sent.rate,
             channels=sent.channels,
@@ -63,10 +61,39 @@ class Track:
             container=container,
             channel_mask=sent.channel_mask if sent.channels > 2 else None,
         )
+        if self._conversion:
+            shape = f"{sent.channels} channel{'s' * (sent.channels > 1)} at {sent.rate:g} Hz"
+            self.warnings.append(f"{_CHANGES} All of it was given the fullest: {shape}.")
+
+    def _first_frame(self, conversion: str) -> AudioFormat:
+        """It is surer of the rate and channels than the header is."""
+        command = self._command("-af", conversion or "anull", "-frames:a", "1", "-f", "wav")
+        head, run = program.output_of(command)
+        sent = None
+        if wav.is_wav(head[:12]):
+            sent = wav.read_layout(lambda at, count: head[at : at + count], 0, None).format
+        if sent is None:
+            raise Error(f"It is not audio, or it is damaged (ffmpeg: {run.complaint(0)}).")
+        return sent
+
+    def _to_fullest_format(self) -> str:
+        """A filter that gives the highest rate and the most channels, if the stream has several."""
+        command = self._command("-v", "verbose", "-nostats", "-f", "null")
+        with program.running(command, log_only=True) as run:
+            met = {found.groups() for line in run.output if (found := _FILTER_INPUT.search(line))}
+        if len(met) < 2:
+            return ""
+        rate = max(int(rate) for rate, _ in met)
+        filters = {
+            f"aformat=sample_rates={rate}:channel_layouts={name.decode()}" for _, name in met
+        }
+        return max(sorted(filters), key=lambda each: self._first_frame(each).channels)
 
     def _command(self, *output: str, before: tuple[str, ...] = ()) -> list[str]:
         chosen = "-map", f"0:{self.stream.index}", "-map_metadata", "-1", "-c:a", self._codec
-        return program.ffmpeg(*before, *program.source(self.file.path), *chosen, *output, "-")
+        return program.ffmpeg(
+            *before, *program.AS_MARKED, *program.source(self.file.path), *chosen, *output, "-"
+        )
 
     @property
     def clock_options(self) -> tuple[str, ...]:
@@ -90,9 +117,16 @@ class Track:
 
     def _stamps(self, *, converting: bool = False) -> Generator[tuple[int, int], None, None]:
         """The timestamp and length of each decoded packet, both in frames."""
+        converting = converting or bool(self._conversion)
         # Made to fail where the format changes, as ffmpeg has no other way of telling.
         strict = () if converting else ("-reinit_filter:a", "0")
-        command = self._command("-f", "framecrc", before=(*self.clock_options, *strict))
+        command = self._command(
+            "-af",
+            self._conversion or "anull",
+            "-f",
+            "framecrc",
+            before=(*self.clock_options, *strict),
+        )
         frame_size = int(self._codec[5:7]) // 8 * self.format.channels
         tick, count = Fraction(1), 0
         with program.running(command + self.clock_output) as run:
@@ -106,7 +140,7 @@ class Track:
         if not converting and "on the fly" in run.log:
             if self.stream.codec == "flac":
                 raise Error(f"{_CHANGES} Convert it with ffmpeg first.")
-            self.warnings.append(f"{_CHANGES} ffmpeg made them uniform.")
+            self.warnings.append(f"{_CHANGES} ffmpeg gave all of it the first.")
             yield from islice(self._stamps(converting=True), count, None)
 
     def _find_splices(self) -> Generator[timeline.Splice, None, None]:
@@ -114,7 +148,7 @@ class Track:
         if self._splices is not None:
             yield from self._splices
             return
-        beside = [s for s in self.file.streams if s.kind in ("video", "audio", "subtitle")]
+        beside = [s for s in self.file.streams if s.plays]
         found = []
         with closing(self._stamps()) as stamps:
             for splice in timeline.find_splices(stamps, self.format.rate):
@@ -138,7 +172,8 @@ class Track:
     def _samples(self) -> Generator[NDArray[np.float64], None, None]:
         frames = 0
         # Stamps that run backwards would be complained of, and they are not needed here.
-        with program.running(self._command("-af", "asetpts=N/SR/TB", "-f", "wav")) as run:
+        filters = f"{self._conversion or 'anull'},asetpts=N/SR/TB"
+        with program.running(self._command("-af", filters, "-f", "wav")) as run:
             pipe = Pipe(run.output)
             if wav.is_wav(pipe.read_at(0, 12)):
                 layout = wav.read_layout(pipe.read_at, 0, None)
@@ -177,8 +212,8 @@ class Track:
 
 
 def _subtype(stream: Stream) -> str:
-    if not _LOSSLESS.match(stream.codec):
-        return _SUBTYPE_OF_CODEC.get(stream.codec, stream.codec.upper().replace("PCM_", "G711_"))
+    if not (_LOSSLESS.match(stream.codec) or "HD MA" in str(stream.about.get("profile"))):
+        return _SUBTYPE_OF_CODEC.get(stream.codec, stream.codec.upper())
     sample_format = stream.about.get("sample_fmt", "")[:3]
     if sample_format == "s32":
         bits = number(stream.about.get("bits_per_raw_sample")) or 32
