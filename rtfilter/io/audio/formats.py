@@ -187,7 +187,7 @@ def output_format(path: PathLike, source: AudioFormat, subtype: str | None = Non
         if container in FFMPEG_SUBTYPES and _misfit(target):
             # Another codec in the same container may hold it.
             fitting = [each for each in choices if not _misfit(each)]
-            lossless = [each for each in fitting if not each.lossy]
+            lossless = [each for each in fitting if not (each.lossy or source.lossy)]
             target = _nearest(lossless or fitting or [target], source)
     else:
         target = replace(blank, subtype=_offered_subtype(subtype, offered, container))
@@ -231,6 +231,8 @@ def _nearest(offered: list[AudioFormat], source: AudioFormat) -> AudioFormat:
             return each
     if usual.lossy and (source.lossy or not linear):
         return usual
+    if source.lossy and usual.container == "MKV":  # as FLAC, which more players take than floats
+        return next(each for each in linear if each.depth >= source.depth)
     return next((each for each in linear if each.holds(source)), linear[-1])
 
 

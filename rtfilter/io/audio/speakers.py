@@ -58,7 +58,7 @@ _MASKS = {
     "AAC": (0x7, 0xB, 0x103, 0x107, 0x33, 0x37, 0x3F, 0x63F),
     "AC3": _DOLBY,
     "EAC3": _DOLBY,
-    "DTS": (0x603, 0x607, 0x60F),
+    "DTS": (0x603, 0x607),  # ffmpeg's encoder loses 10 dB of an LFE channel
     "MPEG_LAYER_II": (),
     "MPEG_LAYER_III": (),
     "WMAV2": (),

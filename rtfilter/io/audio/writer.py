@@ -29,6 +29,7 @@ from rtfilter.io.audio.bitrate_choice import check_bitrate, choose_bitrate
 from rtfilter.io.audio.blocks import block_frames
 from rtfilter.io.audio.chunk_encoder import ChunkEncoder
 from rtfilter.io.audio.ffmpeg import program
+from rtfilter.io.audio.ffmpeg.encoders import encoders_for
 from rtfilter.io.audio.ffmpeg.muxing import NewAudio
 from rtfilter.io.audio.formats import CHUNKED, FFMPEG_SUBTYPES, AudioFormat, output_format
 from rtfilter.io.audio.metadata import Chunk, Tags
@@ -117,6 +118,8 @@ def check_writable(path: PathLike, target: AudioFormat) -> None:
             f"Cannot write {path}: rtfilter would use ffmpeg for {target}, and it is "
             "not on the PATH. Install it, or write a .wav or .flac."
         )
+    if _needs_ffmpeg(target) and not target.lossy:
+        encoders_for(target, None, None)  # refuses speakers that no codec there can name
 
 
 @contextmanager
@@ -201,6 +204,8 @@ def _changes(source: AudioFormat, order: _Order, *, chosen: bool) -> Iterator[st
         )
     elif not chosen and target.depth < source.depth:
         yield f"{source.subtype} samples were rounded to {target.subtype} for {target.container}."
+    elif not chosen and source.container == target.container and source.lossy:
+        yield f"{source.subtype} is written as lossless {target.subtype}, which takes more room."
     elif not chosen and source.container == target.container and stored != written:
         was = f"{source.bits}-bit" if source.bits else source.subtype
         yield f"{was} samples are written as {target.subtype}, which holds them exactly."

@@ -69,7 +69,7 @@ SOURCES = [
     ("mp4 mka ts", "eac3", "stereo 5.1(side)"),
     ("mp3 mka mp4 avi wav", "libmp3lame", FRONT),
     ("mp2 mpg ts mka", "mp2", FRONT),
-    ("mka", "dca", "stereo 5.1(side)"),
+    ("mka", "dca", "stereo 5.0 5.1(side)"),
     ("mka", "wmav2", FRONT),
 ]
 # Low and high, in kbit/s a channel.
@@ -126,6 +126,7 @@ def cases():
         Case("flac", "flac", "5.1(side)", 0, "opus"),
         Case("ogg", "libvorbis", "7.1", 48, "flac"),
         Case("wav", "pcm_s16le", "5.1(side)", 0, "webm"),
+        Case("wav", "pcm_s16le", "6.1", 0, "webm"),
         Case("wav", "pcm_s16le", "5.1(side)", 0, "m4a"),
         Case("wav", "pcm_s16le", "quad", 0, "mka"),
         Case("wav", "pcm_s16le", "4.0", 0, "ogg"),
@@ -167,9 +168,10 @@ def make(case, folder):
         riff(header, chunk(b"data", sound.astype("<f4").tobytes()))
     )
     bitrate = ["-b:a", f"{case.kbits * sound.shape[1]}k"] * bool(case.kbits)
-    paging = ["-page_duration", 100_000] * (case.source == "ogg")
+    more = ["-page_duration", 100_000] * (case.source == "ogg")
+    more += ["-mapping_family", 1] * (case.codec == "libopus" and sound.shape[1] > 2)
     source = folder / f"in.{case.source}"
-    ffmpeg("-i", plain, "-c:a", case.codec, *bitrate, *paging, "-strict", "experimental", source)
+    ffmpeg("-i", plain, "-c:a", case.codec, *bitrate, *more, "-strict", "experimental", source)
     return source
 
 
@@ -196,8 +198,8 @@ def test_round_trip(case, tmp_path):
     before, after = decoded(source), decoded(output)
     assert set(after) == set(before)
     lossy = any("is lossy" in text for text in result["warnings"])
-    if case.output == case.source and "adpcm" not in case.codec and case.source != "wav":
-        assert lossy == bool(case.kbits)
+    if case.output == case.source and not case.kbits and "adpcm" not in case.codec:
+        assert not lossy
     for name, sent in before.items():
         got = after[name]
         padding = LONGEST_PACKET if lossy and case.output in PADDED else 0

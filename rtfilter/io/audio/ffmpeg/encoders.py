@@ -67,8 +67,10 @@ def _lossless_names(target: AudioFormat, like: Track | None) -> tuple[str, ...]:
         and like.stream.codec != "dts"
     ):
         names = (like.stream.codec, *names)
-    if target.container == "MKV" and speakers.is_marked(target.channel_mask, target.channels):
-        # Matroska leaves the speakers to the codec, and PCM has nowhere to name them.
+    # Matroska leaves the speakers to the codec, and PCM has nowhere to name them. It would also
+    # make a lossy track many times larger.
+    marked = speakers.is_marked(target.channel_mask, target.channels)
+    if target.container == "MKV" and (marked or (like and like.format.lossy)):
         packed = ("flac",) if target.depth <= 24 else ("wavpack",) if target.depth <= 32 else ()
         names = (*(name for name in names if not (packed and name.startswith("pcm_"))), *packed)
     return names
@@ -115,7 +117,11 @@ def _settings(name: str, target: AudioFormat, bitrate: Bitrate) -> tuple[tuple[s
     if name == "libopus":
         # Unconstrained, it spends up to twice what it is asked to on tonal sound.
         mode = "-vbr", "off" if constant else "constrained"
-        return (rate, mode, ("-mapping_family", target.variant)) if target.variant else (rate, mode)
+        # Left to choose the family itself, ffmpeg puts 5.0 and 6.1 on the wrong speakers.
+        family = target.variant or (
+            "0" if target.channels <= 2 else "1" if target.channel_mask else "255"
+        )
+        return rate, mode, ("-mapping_family", family)
     if name == "libmp3lame" and not constant:
         return rate, ("-abr", "1")
     return (rate,)
