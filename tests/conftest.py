@@ -36,6 +36,12 @@ class Run:
         return json.loads(self.out)
 
 
+@pytest.fixture(autouse=True)
+def own_history(monkeypatch, tmp_path_factory):
+    """Batches keep their results in the user's cache."""
+    monkeypatch.setattr("rtfilter.files.history.user_cache", tmp_path_factory.getbasetemp)
+
+
 @pytest.fixture
 def symlink():
     """Make a symbolic link, or skip: Windows needs a privilege, and wine silently makes none."""

@@ -161,11 +161,11 @@ def _run_many(task: Task, request: Request, summarize: Callable[[Result], str]) 
             infix=task.infix,
             recursive=request.recursive,
             extension=extension,
+            resuming=request.skip_existing,
         )
     pages = PageEach.named(request.report) if request.report else None
     if pages:
-        # Resuming renews the index.
-        force = request.force or request.skip_existing
+        force = request.force or (request.skip_existing and pages.has_index())
         with write_errors(str(pages.index)):
             pages.index.parent.mkdir(parents=True, exist_ok=True)
         check_output(pages.index, inputs=[job.source for job in jobs], force=force)
@@ -185,8 +185,10 @@ def _run_many(task: Task, request: Request, summarize: Callable[[Result], str]) 
             if error := result["error"]:
                 named = result["input"] in error
                 terminal.complain(error if named else f"{result['input']}: {error}")
-            for warning in result["warnings"]:
-                terminal.warn(f"{result['input']}: {warning}")
+            # Those of an output that was there already were given when it was made.
+            if result["status"] != "skipped" or not result["output"]:
+                for warning in result["warnings"]:
+                    terminal.warn(f"{result['input']}: {warning}")
 
         finished = batch.run_jobs(
             task,
@@ -195,6 +197,9 @@ def _run_many(task: Task, request: Request, summarize: Callable[[Result], str]) 
             force=request.force,
             skip_existing=request.skip_existing,
             progress=report,
+            side_inputs=request.side_inputs,
+            wants_findings=request.as_json or pages is not None,
+            page_of=pages.path_for if pages else None,
         )
     if pages:
         pages.write_index(finished)

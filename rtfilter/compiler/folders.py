@@ -11,6 +11,10 @@ def cache_folders(source: Path) -> list[Path]:
         return [Path(chosen) / "rtfilter"]
     folders = [source.parent / "__pycache__"]
     with suppress(RuntimeError):  # an account without a home folder
-        user = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-        folders.append(Path(user or Path.home() / ".cache") / "rtfilter")
+        folders.append(user_cache())
     return folders
+
+
+def user_cache() -> Path:
+    user = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    return Path(user or Path.home() / ".cache") / "rtfilter"

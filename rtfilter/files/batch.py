@@ -3,11 +3,13 @@
 import os
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rtfilter.errors import Error, UsageError
-from rtfilter.files import results
+from rtfilter.files import history, results
 from rtfilter.files.output import OutputOptions
 from rtfilter.files.planning import (
     Job,
@@ -20,7 +22,7 @@ from rtfilter.files.planning import (
 from rtfilter.files.results import Result
 from rtfilter.files.tasks import Apply, Clean, Task
 from rtfilter.files.tracks import on_tracks
-from rtfilter.io.atomic import STANDARD_STREAM, PathLike, check_output, write_errors
+from rtfilter.io.atomic import STANDARD_STREAM, PathLike, check_output, keeping, write_errors
 from rtfilter.io.temporary import clear_abandoned
 from rtfilter.keywords import in_python, python_names
 
@@ -75,6 +77,7 @@ def process_files(
         raise UsageError(f"The option {next(iter(cleaning))} is for cleaning, not for a design.")
     else:
         task = Apply.of(design, structure, output_options)
+    side_inputs = task.design_sources if isinstance(task, Apply) else ()
     task = on_tracks(task, track)
     names = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
     try:
@@ -89,7 +92,14 @@ def process_files(
     if lone and task.infix and folder and names_a_file(folder):
         jobs = [Job(sources[0], single_output(sources[0], folder, task.infix, extension))]
     else:
-        jobs = plan(sources, folder, infix=task.infix, recursive=recursive, extension=extension)
+        jobs = plan(
+            sources,
+            folder,
+            infix=task.infix,
+            recursive=recursive,
+            extension=extension,
+            resuming=skip_existing,
+        )
 
     def finish(result: Result) -> None:
         names = [result["input"], result["output"] or ""]
@@ -98,7 +108,15 @@ def process_files(
         if progress:
             progress(result)
 
-    return run_jobs(task, jobs, executor, force=force, skip_existing=skip_existing, progress=finish)
+    return run_jobs(
+        task,
+        jobs,
+        executor,
+        force=force,
+        skip_existing=skip_existing,
+        progress=finish,
+        side_inputs=side_inputs,
+    )
 
 
 def _cleaning_task(given: dict[str, Any], output_options: OutputOptions) -> Clean:
@@ -115,32 +133,55 @@ def run_jobs(
     force: bool,
     skip_existing: bool,
     progress: Callable[[Result], object] | None,
+    side_inputs: Sequence[str] = (),
+    wants_findings: bool = True,
+    page_of: Callable[[str], str] | None = None,
 ) -> list[Result]:
+    """A file that is skipped has the findings of the run that did it. It is examined again, and
+    its output left as it is, if they are wanted and were not kept, or if it lacks its page."""
     check_resuming(force=force, skip_existing=skip_existing)
     clear_abandoned()
+    history.forget_old()
+    side_inputs = [_anchored(name) for name in side_inputs]
     finished: dict[int, Result] = {}
     running: dict[Future[Result], int] = {}
 
     def finish(index: int, result: Result) -> None:
-        finished[index] = result | {"input": jobs[index].source, "output": jobs[index].output}
+        job = jobs[index]
+        finished[index] = result | {"input": job.source, "output": job.output}
+        if job.output and "format" in result:
+            history.remember(job.source, job.output, finished[index])
         if progress:
             progress(finished[index])
 
+    def start(index: int, work: Callable[[str, str | None], Result]) -> None:
+        job = jobs[index]
+        if executor is None:
+            finish(index, work(job.source, job.output))
+            return
+        # A worker's working folder may be another, or on another machine.
+        source, output = _anchored(job.source), job.output and _anchored(job.output)
+        try:
+            running[executor.submit(work, source, output)] = index
+        except BrokenExecutor as error:
+            finish(index, _failure(source, output, error))
+
     try:
         for index, job in enumerate(jobs):
-            # A worker's working folder may be another, or on another machine.
-            source, output = _anchored(job.source), job.output and _anchored(job.output)
+            skipped = results.bare(job.source, job.output, "skipped")
             if job.refusal:
-                finish(index, results.bare(source, output, "failed", job.refusal))
-            elif skip_existing and output and os.path.isfile(output):  # noqa: PTH113 (never raises)
-                finish(index, results.bare(source, output, "skipped"))
-            elif executor is None:
-                finish(index, _run_job(task, job.source, job.output, force))
+                finish(index, results.bare(job.source, job.output, "failed", job.refusal))
+            elif job.passed_over:
+                finish(index, skipped | {"warnings": [f"Passed over, as {job.passed_over}."]})
+            elif skip_existing and job.output and os.path.isfile(job.output):  # noqa: PTH113 (never raises)
+                earlier = history.recall(job.source, job.output)
+                lacks_page = page_of and not Path(page_of(job.source)).exists()
+                if task.infix == Clean.infix and (lacks_page or (wants_findings and not earlier)):
+                    start(index, partial(_examine_again, task))
+                else:
+                    finish(index, (earlier or skipped) | {"status": "skipped"})
             else:
-                try:
-                    running[executor.submit(_run_job, task, source, output, force)] = index
-                except BrokenExecutor as error:
-                    finish(index, _failure(source, output, error))
+                start(index, partial(_run_job, task, side_inputs, force))
         for future in as_completed(running):
             job = jobs[index := running[future]]
             try:
@@ -163,13 +204,26 @@ def _anchored(name: str) -> str:
     return str(Path(name).absolute())
 
 
-def _run_job(task: Task, source: str, output: str | None, force: bool) -> Result:
+def _run_job(
+    task: Task, side_inputs: Sequence[str], force: bool, source: str, output: str | None
+) -> Result:
     try:
         if output is not None:
-            prepare_output(output, [source], force=force, new_folders=True)
+            prepare_output(output, [source, *side_inputs], force=force, new_folders=True)
         return task.run(source, output)
     except Exception as error:  # whatever is wrong with one file, the rest must still be done
         return _failure(source, output, error)
+
+
+def _examine_again(task: Task, source: str, output: str | None) -> Result:
+    assert output is not None
+    with suppress(Exception), keeping(output):  # the output is there, so nothing has failed
+        result = task.run(source, output)
+        result["warnings"].append(
+            "It was examined again, with this run's options, for its findings."
+        )
+        return result | {"status": "skipped"}
+    return results.bare(source, output, "skipped")
 
 
 def prepare_output(output: str, sources: Sequence[str], *, force: bool, new_folders: bool) -> None:

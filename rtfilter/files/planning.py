@@ -24,6 +24,8 @@ class Job:
     output: str | None = None
     refusal: str | None = None
     """Why it cannot be run."""
+    passed_over: str | None = None
+    """Why there is nothing to do."""
 
 
 def is_batch(inputs: Sequence[str]) -> bool:
@@ -78,8 +80,12 @@ def plan(
     infix: str | None,
     recursive: bool = False,
     extension: str | None = None,
+    resuming: bool = False,
 ) -> list[Job]:
-    """Jobs with outputs under `folder`, or beside their inputs; or with none, if no `infix`."""
+    """Jobs with outputs under `folder`, or beside their inputs; or with none, if no `infix`.
+
+    When `resuming`, no file is replaced, so an input may be an earlier output.
+    """
     if STANDARD_STREAM in (*inputs, folder):
         raise UsageError("A pipe carries one file. Give one input, or name files and a folder.")
     if "" in (*inputs, folder) or any("\0" in name for name in (*inputs, folder or "")):
@@ -91,7 +97,7 @@ def plan(
     for given, place in _places(inputs):
         for job in _scan(given, recursive, folder) if _is_folder(given) else [Job(given)]:
             source = Path(job.source)
-            if infix is None or job.refusal:
+            if infix is None or job.refusal or job.passed_over:
                 jobs.append(job)
             elif folder is not None:
                 name = _output_name(source, None, extension)
@@ -106,8 +112,12 @@ def plan(
     jobs = list({_absolute(job.source): job for job in jobs}.values())
     if folder is None:
         # A pattern such as *.wav also matches what the last run made.
-        made = {_absolute(job.output) for job in jobs if job.output}
-        jobs = [job for job in jobs if _absolute(job.source) not in made]
+        made = {_absolute(job.output): job.source for job in jobs if job.output}
+        for index, job in enumerate(jobs):
+            if maker := made.get(_absolute(job.source)):
+                jobs[index] = Job(job.source, passed_over=f"it is named as the result of {maker}")
+        if resuming:
+            jobs = [job for job in jobs if _absolute(job.source) not in made]
     return list(_refuse_clashes(jobs))
 
 
@@ -140,7 +150,9 @@ def _scan(top: str, recursive: bool, output_folder: str | None) -> Iterator[Job]
             extension = Path(name).suffix.lower()
             known = extension in CONTAINER_OF_EXTENSION or extension in _READ_ONLY_EXTENSIONS
             if known and name[0] != ".":
-                yield Job(str(Path(folder, name)))
+                path = str(Path(folder, name))
+                special = os.path.exists(path) and not os.path.isfile(path)  # noqa: PTH110, PTH113
+                yield Job(path, passed_over="it is a pipe or a device" if special else None)
     for error in unreadable:
         yield Job(error.filename, refusal=f"Cannot read {error.filename}: {error.strerror}.")
 
@@ -160,7 +172,7 @@ def _refuse_clashes(jobs: list[Job]) -> Iterator[Job]:
         existing = identity(job.output)
         if existing in inputs:
             refusal = f"The output {job.output} is the same file as the input {inputs[existing]}."
-            yield replace(job, refusal=f"{refusal} Choose another output.")
+            yield replace(job, refusal=f"{refusal} Choose another output, or leave that input out.")
         elif rival:
             refusal = f"{job.source} and {rival} would both be written to {job.output}."
             yield replace(job, refusal=f"{refusal} Rename one, or process it apart.")

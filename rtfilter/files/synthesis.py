@@ -89,8 +89,7 @@ def synthesise(
     """Write the mixture, the same in every channel, and return a summary of the file."""
     if recording is not None and (duration, rate, channels) != (None, None, None):
         raise UsageError("The input sets the duration, rate and channels. Drop those options.")
-    if output != "-":
-        check_output(output, inputs=[] if recording in (None, "-") else [recording], force=force)
+    check_output(output, inputs=[] if recording is None else [recording], force=force)
     with ExitStack() as stack:
         audio = None if recording is None else stack.enter_context(open_audio(recording))
         if audio is None:

@@ -132,6 +132,7 @@ class Clean:
         from rtfilter.tones.cleaning import Cleaning
 
         assert output is not None
+        replacing = os.path.lexists(self.design_path or "")  # as was allowed just now
         with open_audio(source, track=self.track) as audio:
             for path in filter(None, (output, self.removed)):
                 self.output_options.check(path, output, audio.format)
@@ -164,7 +165,7 @@ class Clean:
         if self.design_path:
             from rtfilter.io.design_output import save_design
 
-            save_design(self.design_path, filters, force=True)
+            save_design(self.design_path, filters, force=replacing)
             if filters and not self.options.makes_filters:
                 result["warnings"].append(
                     f"Tracking uses no fixed filter, so {self.design_path} holds the notches "

@@ -5,6 +5,7 @@ import os
 import shutil
 import stat
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -36,16 +37,30 @@ _REMEDIES = {
 _RETRIES, _RETRY_SECONDS = 5, 0.1
 
 
+class _Names(threading.local):
+    """What this thread has settled about outputs that it has yet to write."""
+
+    def __init__(self) -> None:
+        self.free: set[Path] = set()
+        """Found free and not forced, so whatever has one by the end is another run's."""
+        self.kept: set[Path] = set()
+
+
+_names = _Names()
+
+
 def check_output(path: PathLike, *, inputs: Iterable[PathLike] = (), force: bool = False) -> None:
     """Refuse, before any work is done, an output that would cost the user a file.
 
-    `-` is standard output as `path`, and standard input among `inputs`.
+    `-` is standard output as `path`, and standard input among `inputs`. Without `force`, the
+    refusal also holds for a file that appears before this thread has written `path`.
     """
     streamed = os.fspath(path) == STANDARD_STREAM
     found = _status(path, descriptor=1)
     if found is None:
         if not streamed:
             _check_new(Path(path))
+            (_names.free.discard if force else _names.free.add)(_target(path))
         return
     if stat.S_ISDIR(found.st_mode):
         raise Error(f"{path} is a folder. Name a file to write.")
@@ -57,9 +72,24 @@ def check_output(path: PathLike, *, inputs: Iterable[PathLike] = (), force: bool
                 f"The output {path} is the same file as the input {source}. Choose another output."
             )
     if not force and not streamed:
-        raise Error(f"{path} already exists. Use --force (in Python, force=True) to replace it.")
+        raise _exists(path)
     if not streamed:
         _check_replaceable(Path(path))
+        _names.free.discard(_target(path))
+
+
+def _exists(path: PathLike) -> Error:
+    return Error(f"{path} already exists. Use --force (in Python, force=True) to replace it.")
+
+
+@contextmanager
+def keeping(path: PathLike) -> Iterator[None]:
+    """Within the block, what this thread writes to `path` is thrown away."""
+    _names.kept.add(target := _target(path))
+    try:
+        yield
+    finally:
+        _names.kept.discard(target)
 
 
 def identity(path: PathLike, *, descriptor: int = 0) -> tuple[int, int] | str | None:
@@ -146,6 +176,7 @@ def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
                 yield file
             return
         _clear_once(target.parent)
+        new = _take_if_free(target)
         part = temporary.part_name(target)
         with temporary.removed_afterwards(part):
             with _closing(part.open("x+b")) as file:
@@ -154,19 +185,66 @@ def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
                     # Private from the start, but writable by name, as ffmpeg needs.
                     part.chmod(stat.S_IMODE(target.stat().st_mode) | stat.S_IRUSR | stat.S_IWUSR)
                 yield file
+            if target in _names.kept:
+                return
+            sync(part)  # or a power cut could leave the new name on no data
             with suppress(OSError):
                 shutil.copymode(target, part)
-            _put_in_place(part, target, path)
+            _put_in_place(part, target, path, _rename_new if new else Path.replace)
+        with suppress(OSError):  # Windows cannot open a folder
+            sync(target.parent)
+
+
+def open_in_place(path: PathLike) -> BinaryIO:
+    """For a recording, which must have its name while it grows."""
+    try:
+        target = _target(path)
+        return target.open("xb") if _take_if_free(target) else Path(path).open("wb")
+    except FileExistsError:
+        raise _exists(path) from None
+
+
+def _take_if_free(target: Path) -> bool:
+    free = target in _names.free
+    _names.free.discard(target)
+    return free
+
+
+def sync(path: Path) -> None:
+    """Wait until a file, or a folder's names, are on the disk."""
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_WRONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some network drives cannot
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def _rename_new(part: Path, target: Path) -> None:
+    """Raises FileExistsError where a rename would replace. `part` may remain."""
+    try:
+        os.link(part, target)
+    except FileExistsError:
+        raise
+    except OSError:  # FAT has no links
+        target.touch(exist_ok=False)
+        _patiently(lambda: part.replace(target))
 
 
 # Listing a large folder for each of its outputs would take longer than writing them.
 _clear_once = lru_cache(maxsize=64)(temporary.clear_abandoned)
 
 
-def _put_in_place(part: Path, target: Path, name: PathLike) -> None:
+def _put_in_place(
+    part: Path, target: Path, name: PathLike, rename: Callable[[Path, Path], object]
+) -> None:
     """Rename a finished file. If its name cannot be had, it gets another: the work is done."""
     try:
-        _patiently(lambda: part.replace(target))
+        _patiently(lambda: rename(part, target))
+    except FileExistsError:
+        raise _exists(name) from None
     except OSError as error:
         if not part.exists():
             raise

@@ -250,8 +250,9 @@ class LiveStream:
         """Everything that can fail or compile comes before the device starts."""
         inputs = [] if self._file is None else [self._file]
         if isinstance(self._design, str | os.PathLike):
-            inputs.append(find_design(self._design))
-            design_rate = read_design(self._design).rate
+            design = read_design(self._design)
+            inputs += design.sources
+            design_rate = design.rate
         else:
             design_rate = next((each.rate for each in _as_filters(self._design)), None)
         self._deck = Deck(inputs)

@@ -47,8 +47,9 @@ def _row(result: Result, page: Path, base: Path) -> dict[str, Any]:
 
 
 def _lines(result: Result) -> list[str]:
-    if result["status"] != "done":
-        return [result["error"] or f"Skipped, as {result['output']} exists."]
+    if "sources" not in result:
+        skipped = [f"Skipped, as {result['output']} exists."] if result["output"] else []
+        return [result["error"]] if result["error"] else skipped
     sources = verdict.loudest_first(result["sources"])
     lines = [verdict.source_line(source, result) for source in sources[:_MOST_SOURCES]]
     lines += [f"And {len(sources) - _MOST_SOURCES:,} more."] * (len(sources) > _MOST_SOURCES)

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from rtfilter.tones.cleaning import Cleaning
 
 _LONGEST_STEM = 40
+_INDEX_TITLE = re.compile(r"<title>[\d,]+ recordings? · Cleaning report".encode())
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,12 @@ class PageEach:
             return OnePage(self.path_for(source)).begin(source, cleaning, audio)
         except Error as error:  # a recording that a browser cannot play is still cleaned
             return _NoPage(str(error))
+
+    def has_index(self) -> bool:
+        """Whether an earlier run's is there, which a resumed one may renew."""
+        with suppress(OSError):
+            return self.index.is_file() and bool(_INDEX_TITLE.search(self.index.read_bytes()))
+        return False
 
     def write_index(self, results: list[Result]) -> None:
         from rtfilter.report.index import write_index

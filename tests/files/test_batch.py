@@ -100,6 +100,46 @@ def test_a_second_run_does_not_take_the_firsts_outputs(output):
     assert [each["output"] for each in second] == [each["output"] for each in first]
 
 
+@pytest.mark.parametrize("more", [[], ["--force"]])
+def test_a_named_input_is_not_taken_for_an_earlier_output(cli, more):
+    Path("tapes/a.clean.wav").write_bytes(content := Path("tapes/B.WAV").read_bytes())
+    command = "clean", "tapes/a.wav", "tapes/a.clean.wav", "-j1", "--json"
+    run = cli(*command, *more)
+    assert (run.status, statuses(run.json["files"])) == (1, ["failed", "skipped"])
+    assert "same file as the input" in run.err and "Passed over" in run.err
+    assert statuses(cli(*command, "--skip-existing").json["files"]) == ["skipped"]
+    assert Path("tapes/a.clean.wav").read_bytes() == content
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs a FIFO")
+@pytest.mark.parametrize("command", [["detect"], ["clean"], ["apply", "bypass", "-o", "out"]])
+def test_a_pipe_in_a_folder_is_passed_over(cli, command):
+    os.mkfifo("tapes/f.wav")
+    Path("tapes/g.wav").symlink_to("f.wav")
+    run = cli(*command, "tapes", "-j1")
+    assert (run.status, run.out.splitlines()[-1]) == (0, "2 done, 2 skipped, 0 failed.")
+    assert "f.wav: Passed over, as it is a pipe" in run.err
+
+
+def test_a_resumed_batch_has_the_findings_of_every_file(cli, monkeypatch):
+    hum = 0.1 * np.sin(2 * np.pi * 50 * np.arange(24000) / 8000)
+    soundfile.write("tapes/a.wav", hum + np.random.default_rng(0).normal(0, 0.01, 24000), 8000)
+    command = "clean", "tapes", "-o", "out", "-j1", "--json"
+    first = cli(*command).json["files"]
+    assert round(first[1]["sources"][0]["frequency"]) == 50
+    Path("out/B.WAV").unlink()
+    with monkeypatch.context() as patch:
+        patch.setattr("rtfilter.files.batch._examine_again", None)
+        resumed = cli(*command, "--skip-existing").json["files"]
+    assert resumed == [first[0], first[1] | {"status": "skipped"}]
+
+    Path("out/a.wav").write_text("from elsewhere")
+    again = cli(*command, "--skip-existing").json["files"][1]
+    assert (again["status"], again["sources"]) == ("skipped", first[1]["sources"])
+    assert "examined again" in again["warnings"][0]
+    assert (Path("out/a.wav").read_text(), tree("out")) == ("from elsewhere", ["B.WAV", "a.wav"])
+
+
 def test_any_executor_filters_and_progress():
     soundfile.write("tapes/other-rate.wav", noise(9), 16000)
     seen = []

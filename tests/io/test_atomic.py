@@ -51,6 +51,31 @@ def test_a_fault_leaves_the_old_file_and_no_other(old, fault, raised):
     assert list(old.parent.iterdir()) == [old]
 
 
+@pytest.mark.parametrize("links", [True, False])
+def test_a_name_that_was_free_is_not_taken_from_another_run(tmp_path, monkeypatch, links):
+    def refuse(*names):
+        raise PermissionError(errno.EPERM, "as on FAT")
+
+    if not links:
+        monkeypatch.setattr(os, "link", refuse)
+    for name in "ours", "theirs":
+        check_output(tmp_path / name)
+    (tmp_path / "theirs").write_text("theirs")
+    write_text(tmp_path / "ours", "ours")
+    with pytest.raises(Error, match="already exists"):
+        write_text(tmp_path / "theirs", "ours")
+    assert [path.read_text() for path in sorted(tmp_path.iterdir())] == ["ours", "theirs"]
+
+
+def test_the_data_is_synced_before_it_takes_the_name(old, monkeypatch):
+    synced = []
+    monkeypatch.setattr(os, "fsync", lambda file: synced.append((os.fstat(file), old.read_text())))
+    write_text(old, "newer")
+    assert (synced[0][0].st_size, synced[0][1]) == (5, "old")
+    if sys.platform != "win32":
+        assert (synced[1][0].st_ino, synced[1][1]) == (old.parent.stat().st_ino, "newer")
+
+
 def test_replacing_keeps_the_link_and_the_permissions(old, symlink):
     old.chmod(0o640)
     mode = old.stat().st_mode  # Windows keeps only whether it is read-only

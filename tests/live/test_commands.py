@@ -12,6 +12,7 @@ from rich.console import Console
 import rtfilter as rt
 from benchmarks.sound_servers import wait_until
 from rtfilter.live.display import Panel, press
+from rtfilter.live.recorder import Deck
 from rtfilter.tones.live.steering import Notch, Steering
 
 SOUND = 0.25 * np.sin(2 * np.pi * 1000 * np.arange(8000) / 8000)
@@ -81,6 +82,26 @@ def test_a_recording_replaces_a_file_only_with_force(live, tmp_path):
     assert take.read_text() == "precious"
     assert f"Recorded to {take}" in live("--record", take, "--force").out
     assert sf.info(take).frames == 160
+
+
+def test_a_recording_never_replaces_a_file_that_the_design_reads(live, tmp_path):
+    sf.write(response := tmp_path / "ir.wav", [0.5, 0.25], 8000)
+    (tmp_path / "d.toml").write_text(
+        'format = 1\n[[filter]]\ntype = "coefficients"\nfile = "ir.wav"'
+    )
+    assert "same file" in live(tmp_path / "d.toml", "--record", response, "--force").err
+
+
+def test_of_two_recordings_to_one_file_the_later_fails(live, card, tmp_path, monkeypatch):
+    def check_and_be_overtaken(deck, file, force):
+        take.unlink(missing_ok=True)
+        check(deck, file, force=force)
+        take.write_text("the other run's")
+
+    take, check = tmp_path / "take.wav", Deck.check
+    monkeypatch.setattr(Deck, "check", check_and_be_overtaken)
+    assert "already exists" in live("--record", take).err
+    assert take.read_text() == "the other run's"
 
 
 def test_recording_needs_no_output_device(live, card, tmp_path):

@@ -1,5 +1,6 @@
 """`clean --report`, for one file and for a folder."""
 
+import re
 import webbrowser
 from pathlib import Path
 
@@ -46,13 +47,22 @@ def test_a_folder_gets_an_index_that_leads_to_its_pages(cli, opened, browser):
     page.context.close()
 
 
-def test_resuming_keeps_the_pages_in_the_index(cli, opened):
+def test_resuming_keeps_the_findings_and_the_pages_in_the_index(cli, opened):
     command = "clean", "tapes", "-o", "out", "-j", 1, "--report", "pages"
     cli(*command)
+    first = Path("pages/index.html").read_text("utf-8")
     assert "index.html already exists" in cli(*command).err
     cli(*command, "--skip-existing")
     index = Path("pages/index.html").read_text("utf-8")
-    assert "Skipped" in index and index.count("<a href") == len(list(Path("pages").iterdir())) - 1
+    assert "Whistle at 1114 Hz" in index
+    assert re.findall("<h2>.*|<p>.*", index) == re.findall("<h2>.*|<p>.*", first)
+    # As when a run was stopped between an output and its page.
+    for page in Path("pages").glob("*-*.html"):
+        page.unlink()
+    cli(*command, "--skip-existing")
+    assert Path("pages/index.html").read_text("utf-8").count("<a href") == first.count("<a href")
+    Path("pages/index.html").write_text("the user's own")
+    assert "index.html already exists" in cli(*command, "--skip-existing").err
 
 
 def test_open_needs_a_report(cli, opened):

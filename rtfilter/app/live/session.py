@@ -147,8 +147,9 @@ class Session:
         """Into the folder in which the app was started. Returns the path."""
         name = checked_name(name.removesuffix(".toml") + ".toml")
         with self._designing:
-            check_output(name, inputs=[entry.path for entry in self._library.entries], force=True)
-            if os.path.lexists(name) and not overwrite:
+            there, inputs = os.path.lexists(name), [entry.path for entry in self._library.entries]
+            check_output(name, inputs=inputs, force=there)
+            if there and not overwrite:
                 raise Exists(f"{name} already exists.")
             write_text(name, self.draft.text)
             with self._lock:

@@ -126,7 +126,7 @@ def _counts(option: str, values: list[str]) -> list[int]:
 
 def _check_outputs(design: str | None, csv: Path | None, plot: Path | None, force: bool) -> None:
     from rtfilter.io.atomic import check_output
-    from rtfilter.io.design_file import find_design
+    from rtfilter.io.design_file import read_design
 
     if str(csv) == "-":
         raise UsageError("--csv needs the name of a file. For standard output, use --json.")
@@ -137,7 +137,7 @@ def _check_outputs(design: str | None, csv: Path | None, plot: Path | None, forc
         if csv and csv.resolve() == plot.resolve():
             raise UsageError("--csv and --plot name the same file. Give each its own.")
     for output in filter(None, (csv, plot)):
-        check_output(output, inputs=[find_design(design)] if design else [], force=force)
+        check_output(output, inputs=read_design(design).sources if design else [], force=force)
 
 
 def _designs(design: str | None, rate: str | None) -> "dict[str, list[Filter]]":

@@ -20,6 +20,7 @@ from rtfilter.io.atomic import (
     STANDARD_STREAM,
     PathLike,
     atomic_file,
+    open_in_place,
     scratch_folder,
     write_errors,
 )
@@ -232,7 +233,7 @@ def _destination(path: PathLike, in_place: bool) -> Iterator[BinaryIO]:
     if os.fspath(path) == STANDARD_STREAM:
         yield sys.stdout.buffer
     else:
-        with Path(path).open("wb") if in_place else atomic_file(path) as file:
+        with open_in_place(path) if in_place else atomic_file(path) as file:
             yield file
 
 
