@@ -85,6 +85,11 @@ class Filter(TransferFunction):
         made._label, made._spec = label, spec
         return made
 
+    def _in_place_of(self, other: Filter) -> Filter:
+        """The same coefficients with the label, spec and channels of `other`."""
+        described = self._described(other._label, other.spec)
+        return described.on_channels(other.channels, source=other.source)
+
     def on_channels(
         self, channels: int | Iterable[int] | None, *, source: int | None = None
     ) -> Filter:

@@ -16,8 +16,9 @@ _VALUED = (
     *("tone", "range", "add", "keep", "limit", "learn", "start", "end", "content", "sensitivity"),
     *("frame-size", "overlap", "method", "ripple", "attenuation", "order", "reduction"),
     *("format", "subtype", "bitrate", "headroom", "track", "structure"),
+    *("bits", "data-bits", "damping"),
 )
-_VALUE = r"\d+(?:\.\d+)?|N|all|track|notch|fir|iir|AAC"
+_VALUE = r"\d+(?:\.\d+)?|N|all|track|notch|fir|iir|AAC|frequency-sampling"
 _FLAG = re.compile(
     rf"(?<![^\s(])(?:--({'|'.join(_SWITCHES)})|--({'|'.join(_VALUED)})(?: ({_VALUE}))?|-(o))"
     r"(?=[.,;:)]*(?:\s|$))"

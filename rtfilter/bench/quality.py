@@ -1,4 +1,4 @@
-"""What a running Processor really does: its error, and how far its stopband is down."""
+"""What a Processor or a rounded filter really does: its error, and its stopband's depth."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import numpy as np
 from rtfilter.design.analysis import chain_response, frequency_grid
 from rtfilter.engine.accuracy import probe_noise, reference_output, relative_error
 from rtfilter.engine.processor import Processor
-from rtfilter.filter import MAX_TAPS, Filter
+from rtfilter.filter import Filter
 from rtfilter.structures.polynomials import settling_frames
 from rtfilter.structures.stage import Floats
 
@@ -21,39 +21,36 @@ class Judge:
     """Holds Processors against the filters that they stand for."""
 
     def __init__(self, filters: Sequence[Filter]) -> None:
-        self._filters = filters
-        self._memory = sum(settling_frames(f) if f._recursive else f.order + 1 for f in filters)
-        self._noise = probe_noise(self._memory + 2**14)
+        self.filters = filters
+        self.memory = sum(settling_frames(f) if f._recursive else f.order + 1 for f in filters)
+        self._noise = probe_noise(self.memory + 2**14)
         self._reference = reference_output(filters, self._noise)
 
     def error_db(self, processor: Processor, block_size: int) -> float:
         """The largest error on noise, relative to the output's peak. Leaves it at rest."""
-        error = relative_error(_run(processor, self._noise, block_size), self._reference)
+        return self._error_db(_run(processor, self._noise, block_size))
+
+    def error_of(self, chain: Sequence[Filter]) -> float:
+        return self._error_db(reference_output(chain, self._noise))
+
+    def _error_db(self, output: Floats) -> float:
+        error = relative_error(output, self._reference)
         return 20 * math.log10(error) if error else -math.inf
 
-    def attenuation_db(self, processor: Processor) -> float | None:
-        """From the passband's peak down to the stopband's, by the running impulse response."""
-        recursive = any(filter._recursive for filter in self._filters)
-        impulse = np.zeros(min(self._memory * (5 if recursive else 2), MAX_TAPS))
-        impulse[0] = 1
-        response = _run(processor, impulse, impulse.size)
-        if not (np.abs(response) < 1e100).all():
-            return None
-        realized = Filter.from_taps(response, self._filters[0].rate)
-        if len(self._filters) == 1 and (spec := self._filters[0].spec):
-            return spec.measure(realized).attenuation
+    def attenuation_of(self, chain: Sequence[Filter]) -> float | None:
+        """From the peak of a design with no Spec down to what it stops, if it stops anything."""
         peak_hz, stopped_hz = self._landmarks
         if not stopped_hz.size:
             return None
-        passed, stopped = abs(realized.response(peak_hz)), np.abs(realized.response(stopped_hz))
+        passed, stopped = (np.abs(chain_response(chain, hz)) for hz in (peak_hz, stopped_hz))
         with np.errstate(divide="ignore", invalid="ignore"):
             return float(20 * np.log10(passed / stopped.max()))
 
     @cached_property
     def _landmarks(self) -> tuple[float, Floats]:
         """The frequency of the peak, and those from the first null to the last of each deep dip."""
-        hz = frequency_grid(self._filters)
-        gain = np.abs(chain_response(self._filters, hz))
+        hz = frequency_grid(self.filters)
+        gain = np.abs(chain_response(self.filters, hz))
         around = np.pad(gain, 1, constant_values=np.inf)
         is_null = (gain <= around[:-2]) & (gain <= around[2:])
         deep = np.flatnonzero(gain < _STOPPED * gain.max())

@@ -5,17 +5,41 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Rounded:
-    """What follows from rounding a structure's own coefficients."""
+    """What follows from a word length. A figure that does not apply is None."""
 
     bits: int
     stable: bool
-    error_db: float | None  # None if unstable
-    attenuation_db: float | None  # None if unstable, or if the design stops nothing
+    # Of the rounded coefficients alone:
+    error_db: float | None = None
+    attenuation_db: float | None = None
+    ripple_db: float | None = None
+    meets_spec: bool | None = None
+    # In integers:
+    data_bits: int | None = None
+    snr_db: float | None = None  # round-off alone
+    predicted_snr_db: float | None = None
+    total_snr_db: float | None = None  # against the exact filter
+    overflows: int | None = None
+    limit_cycle: int | None = None  # its peak in steps, or 0 if the output dies away
+
+
+@dataclass(frozen=True)
+class Fewest:
+    """The shortest coefficients with which a structure meets a design's spec, if any up to 32."""
+
+    design: str
+    structure: str
+    bits: int | None
+    multiplies: float | None
+
+    @property
+    def cost(self) -> float:
+        return (self.bits or 0) * (self.multiplies or 0)
 
 
 @dataclass(frozen=True)
 class Result:
-    """One design in one structure, at one block size and channel count."""
+    """One design in one structure, at one block size, channel count and word length."""
 
     design: str
     structure: str

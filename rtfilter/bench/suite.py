@@ -1,17 +1,18 @@
 """Measure designs in every structure that applies."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rtfilter.bench.quality import Judge
-from rtfilter.bench.result import Refused, Result, Rounded
+from rtfilter.bench.result import Fewest, Refused, Result, Rounded
+from rtfilter.bench.rounding import assess, fewest_bits
 from rtfilter.bench.timing import time_blocks
 from rtfilter.engine.choice import StructureError, damped
 from rtfilter.engine.processor import Processor
-from rtfilter.errors import Error
 from rtfilter.filter import Filter
 from rtfilter.structures.catalogue import STRUCTURES
+from rtfilter.structures.precision import MAX_DATA_BITS, Precision
 
 
 @dataclass(frozen=True)
@@ -19,8 +20,8 @@ class Settings:
     block_sizes: Sequence[int]
     channels: Sequence[int] = (1,)
     structures: Sequence[str] = STRUCTURES
-    bits: int | None = None
-    damping: float = 1.0  # of frequency sampling
+    precisions: Sequence[Precision] = ()
+    damping: float | None = None  # of frequency sampling
     seconds: float = 0.1  # of timing for each result
 
 
@@ -28,6 +29,8 @@ class Settings:
 class Findings:
     results: list[Result] = field(default_factory=list)
     refused: list[Refused] = field(default_factory=list)
+    fewest_bits: list[Fewest] = field(default_factory=list)
+    cheapest: list[Fewest] = field(default_factory=list)  # one a design, by multiplies times bits
 
 
 def run_suite(
@@ -40,6 +43,10 @@ def run_suite(
     for done, (name, filters) in enumerate(designs.items()):
         trial = _Trial(name, filters, settings)
         findings.refused += trial.refused
+        fewest = trial.fewest_bits()
+        findings.fewest_bits += fewest
+        meeting = (each for each in fewest if each.bits)
+        findings.cheapest += sorted(meeting, key=lambda each: each.cost)[:1]
         for index, (block_size, channels) in enumerate(shapes, 1):
             findings.results += trial.results(block_size, channels)
             progress((done + index / len(shapes)) / len(designs))
@@ -58,32 +65,35 @@ class _Trial:
             options = self._options(structure, settings.block_sizes[0])
             try:
                 Processor(filters, **options)
+                if structure == "overlap-add" and any(p.data_bits for p in settings.precisions):
+                    Processor(filters, data_bits=MAX_DATA_BITS, **options)
             except StructureError as error:
                 self.refused.append(Refused(name, structure, error.reason))
                 continue
-            if options["damping"] == 1:
+            if options["damping"] in (None, 1):
                 self._judges[structure] = judge = judge or Judge(filters)
             else:
-                self._judges[structure] = Judge([damped(f, settings.damping) for f in filters])
+                self._judges[structure] = Judge([damped(f, options["damping"]) for f in filters])
         self._rounded = {structure: self._round(structure) for structure in self._judges}
 
     def _options(self, structure: str, block_size: int) -> dict[str, Any]:
-        damping = self._settings.damping if structure == "frequency-sampling" else 1.0
+        damping = self._settings.damping if structure == "frequency-sampling" else None
         return {"structure": structure, "block_size": block_size, "damping": damping}
 
-    def _round(self, structure: str) -> Rounded | None:
-        bits, block_size = self._settings.bits, self._settings.block_sizes[0]
-        if bits is None:
-            return None
-        try:
-            processor = Processor._rounded(
-                self._filters, bits, **self._options(structure, block_size)
-            )
-        except Error:  # the structure itself applies, so it is the rounding
-            return Rounded(bits, stable=False, error_db=None, attenuation_db=None)
-        judge = self._judges[structure]
-        error, attenuation = judge.error_db(processor, block_size), judge.attenuation_db(processor)
-        return Rounded(bits, stable=True, error_db=error, attenuation_db=attenuation)
+    def _precisions(self, structure: str) -> list[Precision]:
+        damping = self._options(structure, 0)["damping"]
+        return [replace(each, damping=damping) for each in self._settings.precisions]
+
+    def _round(self, structure: str) -> list[Rounded]:
+        return assess(self._filters, structure, self._precisions(structure))
+
+    def fewest_bits(self) -> list[Fewest]:
+        if not (self._settings.precisions and any(each.spec for each in self._filters)):
+            return []
+        return [
+            fewest_bits(self._name, self._filters, structure, self._precisions(structure)[0])
+            for structure in self._judges
+        ]
 
     def results(self, block_size: int, channels: int) -> list[Result]:
         if not self._judges:
@@ -115,7 +125,9 @@ class _Trial:
                 state_bytes=processor._chain.state.nbytes,
                 error_db=self._judges[structure].error_db(processor, block_size),
                 chosen_by_auto=automatic == {structure},
-                rounded=self._rounded[structure],
+                rounded=None,
             )
-            results.append(result)
+            results += [replace(result, rounded=each) for each in self._rounded[structure]] or [
+                result
+            ]
         return results

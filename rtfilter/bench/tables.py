@@ -5,7 +5,7 @@ import io
 from collections.abc import Sequence
 from dataclasses import asdict, fields
 
-from rtfilter.bench.result import Result, Rounded
+from rtfilter.bench.result import Fewest, Result, Rounded
 
 SPEED_HEADER = (
     "structure",
@@ -21,7 +21,14 @@ SPEED_HEADER = (
     "state kB",
     "error dB",
 )
-ROUNDING_HEADER = ("structure", "bits", "stability", "error dB", "attenuation dB")
+ROUNDING_HEADER = (
+    *("structure", "bits", "spec", "error", "ripple", "attenuation"),
+    *("data", "SNR", "theory", "total", "overflows", "cycle"),
+)
+ROUNDING_KEY = (
+    "Levels are in dB. SNR is of round-off alone, theory predicts it, and total counts the\n"
+    "coefficients too. cycle is the limit cycle's peak, in steps, after the input stops."
+)
 
 
 def speed_row(result: Result) -> tuple[str, ...]:
@@ -41,21 +48,29 @@ def speed_row(result: Result) -> tuple[str, ...]:
     )
 
 
-def rounding_rows(results: Sequence[Result]) -> list[tuple[str, ...]]:
-    """One row a structure, for the results of one design."""
-    by_structure = {result.structure: result.rounded for result in results if result.rounded}
-    return [
-        (
-            structure,
-            str(rounded.bits),
-            "stable" if rounded.stable else "unstable",
-            *(
-                "-" if db is None else f"{db:.1f}"
-                for db in (rounded.error_db, rounded.attenuation_db)
-            ),
-        )
-        for structure, rounded in by_structure.items()
-    ]
+def rounding_row(structure: str, row: Rounded) -> tuple[str, ...]:
+    def cell(value: float | None, style: str = ".1f") -> str:
+        return "-" if value is None else format(value, style)
+
+    verdict = {None: "stable", True: "met", False: "MISSED"}[row.meets_spec]
+    return (
+        *(structure, str(row.bits), verdict if row.stable else "unstable", cell(row.error_db)),
+        *(cell(row.ripple_db, ".3f"), cell(row.attenuation_db), cell(row.data_bits, "d")),
+        *map(cell, (row.snr_db, row.predicted_snr_db, row.total_snr_db)),
+        *(cell(count, ",d") for count in (row.overflows, row.limit_cycle)),
+    )
+
+
+def answer(fewest: Sequence[Fewest], cheapest: Sequence[Fewest]) -> str:
+    """For one design."""
+    listed = ", ".join(f"{each.structure} {each.bits or 'over 32'}" for each in fewest)
+    text = f"Fewest coefficient bits that meet the spec: {listed}.\n"
+    for each in cheapest:
+        cost = f"{each.multiplies:g} multiplies of {each.bits} bits a sample"
+        text += f"Cheapest: {each.structure}, with {cost}.\n"
+    return (
+        text + "'rtfilter design --bits N' designs it again for a word length, and may need fewer."
+    )
 
 
 def as_csv(results: Sequence[Result]) -> str:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
+from rtfilter.bench import tables
+from rtfilter.bench.result import Rounded
 from rtfilter.cli.terminal import print_table, say
 from rtfilter.design.analysis import chain_peak
 from rtfilter.design.limits import IIR_METHODS, METHODS
@@ -21,16 +23,29 @@ Facts = dict[str, Any]
 _MOST_LISTED = 8
 
 
-def design_facts(design: Design, filters: Sequence[Filter], rate: float) -> Facts:
-    peaks = {place: chain_peak(chain) for place, chain in named_chains(filters).items()}
+def design_facts(
+    design: Design, filters: Sequence[Filter], rate: float, realized: Sequence[Filter] = ()
+) -> Facts:
+    """`realized` is what rounding makes of each filter."""
+    realized = realized or filters
+    peaks = {place: chain_peak(chain) for place, chain in named_chains(realized).items()}
     return {
         "name": design.name,
         "description": design.description,
         "rate": rate,
         "peak_gain_db": max(peaks.values(), default=-math.inf),
         "channel_peaks_db": {place: peak for place, peak in peaks.items() if place},
-        "filters": [_filter_facts(each) for each in filters],
+        "filters": [_realized_facts(*pair) for pair in zip(filters, realized, strict=True)],
     }
+
+
+def _realized_facts(filter: Filter, realized: Filter) -> Facts:
+    facts = _filter_facts(realized)
+    if realized._recursive == filter._recursive and realized.order <= filter.order:
+        return facts
+    # It is known only by its impulse response, which would pass for a long FIR.
+    measured = ("spec", "peak_gain_db", "half_power_hz", "delay_samples", "delay_ms", "delay_at_hz")
+    return _filter_facts(filter) | {key: facts[key] for key in measured}
 
 
 def _filter_facts(filter: Filter) -> Facts:
@@ -64,6 +79,11 @@ def print_design(facts: Facts) -> None:
         print_table(("together, on", "peak dB"), [(place, _signed(peak)) for place, peak in peaks])
     elif len(facts["filters"]) > 1:
         say(f"\nTogether they peak at {_signed(facts['peak_gain_db'])} dB.")
+    if "rounded" in facts:
+        say()
+        row = tables.rounding_row(facts["structure"], Rounded(**facts["rounded"]))
+        print_table(tables.ROUNDING_HEADER, [row])
+        say(tables.ROUNDING_KEY)
 
 
 def _lines(facts: Facts) -> list[tuple[str, str]]:

@@ -1,13 +1,17 @@
 """Options that several commands share, so that each is spelled and explained one way."""
 
 from collections.abc import Callable
-from typing import Annotated, Any
+from itertools import product
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from rtfilter.cli import completion, slips
 from rtfilter.errors import Error, UsageError
 from rtfilter.quantities import parse_frequency, parse_level, typed
+
+if TYPE_CHECKING:
+    from rtfilter.structures.precision import Precision
 
 
 def _parser(parse: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -42,6 +46,31 @@ def _range_end(text: str) -> float:
     if ":" in str(text):
         raise UsageError("It is in Hz. For a part of the recording, give --start and --end.")
     return parse_frequency(typed(text))
+
+
+def items(values: list[str] | None) -> list[str]:
+    """Of an option that takes a list, and may be repeated."""
+    return [item.strip() for value in values or () for item in value.split(",")]
+
+
+def counts(option: str, values: list[str] | None) -> list[int]:
+    for item in items(values):
+        if not (item.isdecimal() and len(item) < 10 and int(item)):
+            raise UsageError(
+                f"{option} must be whole numbers above 0, such as 8 or 8,16: not {item!r}."
+            )
+    return list(dict.fromkeys(map(int, items(values))))
+
+
+def precisions(
+    bits: list[str] | None, data_bits: list[str] | None, damping: float | None
+) -> "list[Precision]":
+    """Each length of coefficient with each length of data."""
+    from rtfilter.structures.precision import Precision
+
+    lengths: list[list[Any]] = [counts("--bits", bits), counts("--data-bits", data_bits)]
+    pairs = product(*(each or [None] for each in lengths))
+    return [Precision(bits=b, data_bits=d, damping=damping) for b, d in pairs if b or d]
 
 
 _decibels = _parser(lambda text: parse_level(typed(text)))
@@ -125,6 +154,34 @@ Structure = Annotated[
         autocompletion=completion.structures,
         help="auto, direct, linear-phase, cascade, linear-phase-cascade, parallel, lattice, "
         "frequency-sampling or overlap-add.",
+    ),
+]
+Bits = Annotated[
+    int | None,
+    typer.Option(
+        "--bits", metavar="N", help="Round the coefficients to N bits [default: --data-bits]."
+    ),
+]
+DataBits = Annotated[
+    int | None,
+    typer.Option("--data-bits", metavar="N", help="Compute in integers of N bits, 8 to 32."),
+]
+BitsList = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--bits", metavar="N,...", help="Round the coefficients to N bits [default: --data-bits]."
+    ),
+]
+DataBitsList = Annotated[
+    list[str] | None,
+    typer.Option("--data-bits", metavar="N,...", help="Compute in integers of N bits, 8 to 32."),
+]
+Damping = Annotated[
+    float | None,
+    typer.Option(
+        "--damping",
+        metavar="R",
+        help="Pole radius of frequency sampling [default: 1, or what rounding needs].",
     ),
 ]
 

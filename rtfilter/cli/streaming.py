@@ -17,7 +17,7 @@ from rtfilter.cli import completion
 from rtfilter.cli.terminal import note, print_json, say, warn
 from rtfilter.errors import Error, UsageError
 from rtfilter.io.atomic import STANDARD_STREAM
-from rtfilter.quantities import parse_rate, parse_time
+from rtfilter.quantities import parse_rate, parse_time, typed
 from rtfilter.report.wording import counted
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ def build(
 
     return (VirtualMicrophone if microphone else LiveStream)(
         design,
-        rate=None if rate is None else parse_rate(rate),
+        rate=None if rate is None else parse_rate(typed(rate)),
         duration=None if duration is None else parse_time("--duration", duration),
         latency=None if latency is None else latency / 1000,
         **{name: value for name, value in settings.items() if value not in (None, [])},

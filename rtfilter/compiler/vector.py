@@ -168,6 +168,14 @@ def absolute(typing: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def floor(typing: Any, vector: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _llvm(builder, "floor", list(values))
+
+    return (vector(vector), generate) if _common(vector) else None
+
+
+@intrinsic
 def where_less(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
     """`then` in the lanes where left < right, `otherwise` in the rest and where either is NaN."""
     if not (result := _common(left, right, then, otherwise)):

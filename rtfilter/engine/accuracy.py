@@ -25,11 +25,15 @@ def probe_noise(frames: int) -> Floats:
     return np.random.default_rng(1).integers(1 - _NOISE_STEPS, _NOISE_STEPS, frames) / _NOISE_STEPS
 
 
+def stage_output(stage: Stage, samples: Floats) -> Floats:
+    output = entry(Chain([stage], [Route([0], None, 0)], 1), samples.dtype)(samples, None)
+    assert output is not None
+    return output
+
+
 def stage_error(stage: Stage, filter: Filter, frames: int) -> float:
     def outputs(samples: Floats) -> tuple[Floats, Floats]:
-        output = entry(Chain([stage], [Route([0], None, 0)], 1), samples.dtype)(samples, None)
-        assert output is not None
-        return output, reference_output([filter], samples)
+        return stage_output(stage, samples), reference_output([filter], samples)
 
     if filter._form != "ba":
         return relative_error(*outputs(probe_noise(frames)))

@@ -44,6 +44,7 @@ class Chain:
         self.stages, self.channels = tuple(stages), channels
         schedule = Schedule(stages, routes, channels, _NEIGHBOURS)
         self.state = aligned_zeros(schedule.state_size)
+        self._state_starts = schedule.state_starts
         chunk = max([_CACHED_FRAMES, *(stage.best_frames for stage in stages)])
         row = round_up(2 * chunk, LANES) + LANES  # a little over, so that rows share no cache set
         self._scratch = aligned_zeros(row * schedule.rows)
@@ -59,6 +60,10 @@ class Chain:
 
     def reset(self) -> None:
         self.state.fill(0.0)
+
+    def counted(self, place: int) -> int:
+        """The sum of a counter that every stage keeps in the header of its state."""
+        return int(self.state.view(np.int64)[place:][self._state_starts].sum())
 
     def touch(self) -> None:
         """Have the system supply every page of memory now, and not during an audio callback."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
 
@@ -166,11 +166,6 @@ def _measured(structure: str, filter: Filter, options: Options) -> tuple[Stage, 
     if filter._form == "sos" and not filter._recursive and structure != "cascade":
         frames = max(frames, 1024 + 2 * filter.order)  # multiplying sections out can lose digits
     return stage, stage_error(stage, damped(filter, options.damping), frames) if frames else 0.0
-
-
-def rounded_stage(structure: str, filter: Filter, options: Options, bits: int) -> Stage:
-    """For a structure that has passed its check. The result may be unstable, and says so."""
-    return realize(structure, filter, replace(options, bits=bits))
 
 
 def damped(filter: Filter, damping: float) -> Filter:

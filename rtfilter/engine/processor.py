@@ -1,34 +1,34 @@
 """The public face of the engine: filters in, a stream of blocks through."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
 from numpy.typing import ArrayLike, NDArray
 
-from rtfilter.arguments import brief, choice, positive, whole
+from rtfilter.arguments import brief, choice, whole
 from rtfilter.design.limits import caution
 from rtfilter.engine.chain import Chain
 from rtfilter.engine.choice import (
     AUTO,
     PRESUMED_FRAMES,
     checked_stage,
-    describe,
     fastest_stage,
     links_of,
     named_stages,
-    rounded_stage,
 )
 from rtfilter.engine.entry import Entry, entry
+from rtfilter.engine.rounding import Realization, checked
 from rtfilter.engine.schedule import Route
 from rtfilter.errors import Error, UsageError
 from rtfilter.filter import MAX_CHANNELS, Filter
+from rtfilter.keywords import python_names
 from rtfilter.routing import audible_channels, channels_text, missing_channels, steps
 from rtfilter.structures.catalogue import STRUCTURES
+from rtfilter.structures.precision import Precision
+from rtfilter.structures.saturation import OVERFLOWS
 from rtfilter.structures.stage import Options, Stage
-
-MIN_BITS, MAX_BITS = 2, 53
 
 _FLOAT64, _FLOAT32 = np.dtype(np.float64), np.dtype(np.float32)
 
@@ -48,7 +48,12 @@ class Processor:
         channels: The number of channels in every block.
         block_size: The usual number of frames in a block. Other lengths work too. Without it,
             "auto" goes by the first block after construction or `reset`.
-        damping: For frequency sampling, the radius r of its poles. It then realizes h[n] r^n.
+        bits: Round the structure's own coefficients to words of this length, 2 to 53. "auto" is
+            then a cascade for an IIR, and the linear-phase or direct form for an FIR.
+        data_bits: Compute in integers of this length, 8 to 32, with full scale at 1. `bits` is
+            then at most 32, and by default the same.
+        damping: For frequency sampling, the radius r of its poles. It then realizes h[n] r^n. By
+            default it is 1, or just below where rounding needs that.
 
     Raises:
         Error: If a filter is unstable, or the structure does not apply to it or would be
@@ -57,6 +62,7 @@ class Processor:
 
     _run: Entry  # for the type of the last block
 
+    @python_names
     def __init__(
         self,
         filters: Filter | Iterable[Filter],
@@ -64,19 +70,23 @@ class Processor:
         structure: str = AUTO,
         channels: int = 1,
         block_size: int | None = None,
-        damping: float = 1.0,
+        bits: int | None = None,
+        data_bits: int | None = None,
+        damping: float | None = None,
     ) -> None:
         self._filters = _as_chain(filters)
         self._structure = choice("structure", structure, (AUTO, *STRUCTURES))
         self._channels = whole("channels", channels, 1, MAX_CHANNELS)
         if block_size is not None:
             block_size = whole("block_size", block_size, 1, 2**62)
-        if positive("damping", damping, 1) != 1 and self._structure != "frequency-sampling":
-            raise UsageError('damping applies only with structure="frequency-sampling".')
-        self._options = Options(block_size, float(damping))
+        self._precision = Precision(bits, data_bits, damping)
+        self._precision.check(self._structure)
+        self._options = Options(block_size, self._precision.damping or 1.0)
+        self._realizations: list[Realization] = []
         self._links = links_of(self._filters, self._structure)
         self._routes = _routes([link.filter for link in self._links], self._channels)
-        self._adapts = self._undecided = self._structure == AUTO and block_size is None
+        self._adapts = self._structure == AUTO and not (block_size or self._precision.bits)
+        self._undecided = self._adapts
         self._realize(block_size or PRESUMED_FRAMES)
 
     @property
@@ -88,6 +98,11 @@ class Processor:
         """The structure that runs each filter."""
         pairs = zip(self._names, self._links, strict=True)
         return tuple(name for name, link in pairs for _ in range(link.members))
+
+    @property
+    def overflows(self) -> int:
+        """With `data_bits`, how often a signal has saturated since construction or `reset`."""
+        return self._chain.counted(OVERFLOWS) if self._precision.data_bits else 0
 
     def process(self, block: ArrayLike, out: NDArray[Any] | None = None) -> NDArray[Any]:
         """Filter the next block, of shape (frames, channels), or (frames,) for one channel.
@@ -132,7 +147,13 @@ class Processor:
         self._run = _decline
 
     def _realize(self, frames: int) -> None:
-        if self._structure == AUTO:
+        if self._precision.bits:
+            self._realizations = [
+                checked(link.filter, self._structure, self._precision, self._options.block_size)
+                for link in self._links
+            ]
+            chosen = [(each.structure, each.stage) for each in self._realizations]
+        elif self._structure == AUTO:
             chosen = [
                 fastest_stage(link, frames, self._options, self._channels) for link in self._links
             ]
@@ -159,32 +180,18 @@ class Processor:
         self._chain.touch()
         return self._chain.address
 
-    @classmethod
-    def _rounded(cls, filters: Filter | Iterable[Filter], bits: int, **options: Any) -> Self:
-        """A Processor whose structures have their own coefficients rounded to `bits` bits."""
-        bits = whole("bits", bits, MIN_BITS, MAX_BITS)
-        made = cls(filters, **options)
-        stages = []
-        for name, link in zip(made._names, made._links, strict=True):
-            stages.append(rounded_stage(name, link.filter, made._options, bits))
-            if not stages[-1].stable:
-                raise Error(
-                    f"With {bits}-bit coefficients the {name} structure makes the "
-                    f"{describe(link.filter)} unstable. Use more bits or another structure."
-                )
-        made._use(stages)
-        made._adapts = made._undecided = False
-        return made
-
     def __getstate__(self) -> dict[str, Any]:
         # The chain holds addresses, which mean nothing to a copy or in another process.
-        return vars(self) | {"_chain": self._chain.state, "_entries": {}, "_run": _decline}
+        dropped = {"_entries": {}, "_realizations": [], "_run": _decline}
+        return vars(self) | dropped | {"_chain": self._chain.state}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         vars(self).update(saved)
-        pairs = zip(self._names, self._links, strict=True)
-        stages = [checked_stage(name, link.filter, self._options) for name, link in pairs]
-        self._use(stages)
+        if self._precision.bits:
+            self._realize(self._frames)
+        else:
+            pairs = zip(self._names, self._links, strict=True)
+            self._use([checked_stage(name, link.filter, self._options) for name, link in pairs])
         self._chain.state[:] = saved["_chain"]
 
     def __repr__(self) -> str:

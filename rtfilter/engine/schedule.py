@@ -6,7 +6,7 @@ other row in place of a state, and are compiled only for a chain that mixes.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import accumulate, groupby
 from typing import Any, NamedTuple
 
 from rtfilter.structures.stage import HEADER, Floats, Stage, round_up, structure_kernel
@@ -30,7 +30,8 @@ class Schedule:
         self._placed = [pair for pair in zip(stages, routes, strict=True) if pair[1].channels]
         self._sources = sorted({route.source for route in routes if route.source is not None})
         self._spares: list[int] = []
-        self.state_size = sum(_size(stage) * len(route.channels) for stage, route in self._placed)
+        sizes = (_size(stage) for stage, route in self._placed for _ in route.channels)
+        *self.state_starts, self.state_size = accumulate(sizes, initial=0)
         self.group = channels if self._sources else min(group, channels)
         """Channels that are in rows at the same time. A mix needs them all."""
         self.rows = self.group

@@ -25,6 +25,7 @@ from rtfilter.files.tracks import on_tracks
 from rtfilter.io.atomic import STANDARD_STREAM, PathLike, check_output, keeping, write_errors
 from rtfilter.io.temporary import clear_abandoned
 from rtfilter.keywords import in_python, python_names
+from rtfilter.structures.precision import Precision
 
 if TYPE_CHECKING:
     from rtfilter.filter import Filter
@@ -37,6 +38,9 @@ def process_files(
     *,
     design: "PathLike | Filter | Sequence[Filter] | None" = None,
     structure: str = "auto",
+    bits: int | None = None,
+    data_bits: int | None = None,
+    damping: float | None = None,
     executor: Executor | None = None,
     recursive: bool = False,
     force: bool = False,
@@ -58,6 +62,7 @@ def process_files(
     output: without it, each result goes beside its input as NAME.clean.EXT or NAME.filtered.EXT.
         If `inputs` is the path of one file, it may name a file.
     design: a design file's path or name, or filters, to run in `structure`.
+    bits, data_bits, damping: as for `Processor`.
     executor: any `concurrent.futures` executor. Without one the files are done in turn, here.
     recursive, force, skip_existing, format, subtype, dither, headroom: as on the command line.
     bitrate: of a lossy output, such as 192000 or "192k". By default it follows the input's.
@@ -68,15 +73,18 @@ def process_files(
     output_options = OutputOptions(
         subtype=subtype, dither=dither, headroom=headroom, bitrate=bitrate
     )
+    precision = Precision(bits, data_bits, damping)
     task: Task
     if design is None:
-        if structure != "auto":
-            raise UsageError("A structure is for running a design. Give design= too.")
+        if structure != "auto" or precision != Precision():
+            raise UsageError(
+                "A structure or a word length is for running a design. Give design= too."
+            )
         task = _cleaning_task(cleaning, output_options)
     elif cleaning:
         raise UsageError(f"The option {next(iter(cleaning))} is for cleaning, not for a design.")
     else:
-        task = Apply.of(design, structure, output_options)
+        task = Apply.of(design, structure, output_options, precision)
     side_inputs = task.design_sources if isinstance(task, Apply) else ()
     task = on_tracks(task, track)
     names = [inputs] if isinstance(inputs, str | os.PathLike) else inputs

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
@@ -20,6 +20,7 @@ from rtfilter.files.results import Result
 from rtfilter.io.atomic import PathLike
 from rtfilter.io.audio.blocks import block_frames
 from rtfilter.io.audio.reader import AudioReader, open_audio
+from rtfilter.structures.precision import Precision
 
 if TYPE_CHECKING:
     from rtfilter.filter import Filter
@@ -215,6 +216,7 @@ class Apply:
     output_options: OutputOptions
     design_sources: Sequence[str] = ()
     """The files that the design is read from."""
+    precision: Precision = field(default_factory=Precision)
     track: int | None = None
     infix: ClassVar[str] = "filtered"
     _identity: bytes = field(default_factory=lambda: os.urandom(8))
@@ -225,6 +227,7 @@ class Apply:
         design: "PathLike | Filter | Sequence[Filter]",
         structure: str,
         output_options: OutputOptions,
+        precision: Precision,
     ) -> "Apply":
         """Check all that can be checked before a sample rate is known."""
         from rtfilter.filter import Filter
@@ -232,13 +235,18 @@ class Apply:
         from rtfilter.structures.catalogue import STRUCTURES
 
         structure = choice("structure", structure, ("auto", *STRUCTURES))
+        precision.check(structure)
+        if (precision.data_bits or 32) <= 16 and output_options.dither is None:
+            output_options = replace(output_options, dither=False)  # such words need no rounding
         if isinstance(design, str | os.PathLike):
             sources = tuple(map(str, read_design(design).sources))
-            return cls(find_design(design).absolute(), structure, output_options, sources)
+            return cls(
+                find_design(design).absolute(), structure, output_options, sources, precision
+            )
         filters: tuple[Any, ...] = tuple(design) if isinstance(design, Sequence) else (design,)
         if not all(isinstance(each, Filter) for each in filters):
             raise UsageError("A design is a path, a name, a Filter or a list of Filters.")
-        return cls(filters, structure, output_options)
+        return cls(filters, structure, output_options, precision=precision)
 
     def run(self, source: str, output: str | None, bar: ProgressBar = no_progress) -> Result:
         from rtfilter.design.limits import cautions
@@ -248,7 +256,7 @@ class Apply:
             self.output_options.check(output, output, audio.format)
             with cautions() as said:
                 filters = self._filters(audio, said)
-                pairs, structures = self._filtered(audio, filters)
+                pairs, structures = self._filtered(audio, filters, said)
             with _showing(bar, "Filtering", audio):
                 written = write_output(
                     audio, pairs, output, self.output_options, changes=bool(filters)
@@ -275,7 +283,7 @@ class Apply:
         return list(self.design)
 
     def _filtered(
-        self, audio: AudioReader, filters: "list[Filter]"
+        self, audio: AudioReader, filters: "list[Filter]", warnings: list[str]
     ) -> tuple[BlockPairs, list[str]]:
         if not filters:
             return ((block, block) for block in audio.blocks()), []
@@ -286,9 +294,18 @@ class Apply:
             structure=self.structure,
             channels=audio.channels,
             block_size=block_frames(audio.channels),
+            **vars(self.precision),
         )
-        pairs = ((block, processor.process(block)) for block in audio.blocks())
-        return pairs, list(processor.structures)
+
+        def pairs() -> BlockPairs:
+            yield from ((block, processor.process(block)) for block in audio.blocks())
+            if processor.overflows:
+                warnings.append(
+                    f"The integers saturated {processor.overflows:,} times. Lower the input's "
+                    "level, or the design's gain."
+                )
+
+        return pairs(), list(processor.structures)
 
 
 @lru_cache(maxsize=8)

@@ -52,9 +52,9 @@ _OTHER_STRUCTURE = re.compile(
     re.I,
 )
 _COMMENT = re.compile(r"(?:[%*]|#(?!N/A|[A-Z/0]{3,6}[!?])|//).*")
-_RATE_NOTE = re.compile(  # in a comment, or as the header's last cell
+_RATE_NOTE = re.compile(  # in a comment, or as a cell of the header
     r"(?:^[ \t\"]*+[%*#/]++[ \t]*+(?:(?:sampl\w*+[ _]?)?rate|sampl\w*+ ?freq\w*+|fs)"
-    r"|(?<=[,;\t])[ \t\"]*+rate)[ \t]*+[:=][ \t]*+"
+    r"|(?:^|(?<=[,;\t]))[ \t\"]*+rate)[ \t]*+[:=][ \t]*+"
     r"(\d{1,12}(?:[.,]\d{1,2}|\.\d{4,17})?)(?![.,]?\d)[ \t]*+(k?)",
     re.I | re.M,
 )
@@ -80,13 +80,13 @@ def parse_coefficients(path: Path, text: str) -> Coefficients:
 def _from_json(path: Path, text: str) -> str:
     """A JSON object as a line for each array, after a note of the rate."""
     lines: list[str] = []
-    parts = re.split(r'"(\w{1,40})"\s*+:', text.strip().strip("{}"), maxsplit=8)
+    parts = re.split(r'"(\w{1,40})"\s*+:', text.strip().strip("{}"), maxsplit=16)
     for name, value in zip(map(str.lower, parts[1::2]), parts[2::2], strict=True):
         if name in ("fs", "rate", "samplerate", "sample_rate"):
             lines.insert(0, f"# fs = {value.strip()}")
         elif name in _BLOCKS or name == "taps":
             lines.append(f"{'b' if name == 'taps' else name} = {value.strip()}")
-        else:
+        elif not name.endswith(("structure", "bits", "_integers")):  # notes of our own export
             raise Error(f"{path}: the key {name!r} is none of taps, sos, b, a, gain and fs.")
     return "\n".join(lines) or text
 

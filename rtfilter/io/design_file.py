@@ -28,6 +28,8 @@ _LOOKS_LIKE_TOML = re.compile(r"^[ \t]*+(\[\[?[ \t]*+filter|format[ \t]*+=)", re
 _EXPORT_ONLY = {
     "SoX": re.compile(r"\A(rate [\d.]++ )?(biquad -?\d\S*+ -?\d|fir -?\d|vol 1$)"),
     "FFmpeg": re.compile(r"\Aaformat="),
+    "C": re.compile("^#ifndef RTFILTER_", re.M),
+    "structure's CSV": re.compile(r"\A\W*+set\W++row\W++index"),
     "PipeWire": re.compile("libpipewire-module"),
 }
 
@@ -102,8 +104,7 @@ class Design:
             for entry, place in zip(self.entries, self.places, strict=True):
                 with _blaming(self.path, place):
                     made.append(build_entry(entry, rate, self.folder, channels))
-                    for each in made[-1]:
-                        size.add(each)
+                    size.add(*made[-1])
         for message in [*(self.imported.cautions if self.imported else ()), *said]:
             caution(message)
         if self.bare and self.rate is None:

@@ -1,7 +1,8 @@
 """Where `rtfilter design` puts its result, and in which format."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +10,29 @@ from rtfilter.arguments import brief, choice
 from rtfilter.errors import UsageError
 from rtfilter.filter import MAX_TAPS, Filter
 from rtfilter.io import export
-from rtfilter.io.atomic import STANDARD_STREAM, PathLike, check_output, write_text
+from rtfilter.io.atomic import STANDARD_STREAM, PathLike, check_output, write_bytes, write_text
 from rtfilter.io.design_file import Design
 from rtfilter.io.imported import USUAL_RATE
-from rtfilter.io.pipewire import pipewire_text
 from rtfilter.io.recipes import DesignSize
 from rtfilter.io.tables import read_curve
 from rtfilter.io.toml_text import coefficient_entry, design_text
 from rtfilter.keywords import python_names
+from rtfilter.structures.precision import Precision
 
-_TEXT_WRITERS = export.TEXT_WRITERS | {"pipewire": pipewire_text}
+# A module and a function for each. Those that need a structure bring in numba, so each is imported
+# only when it is used.
+_WRITERS = {
+    "apo": ("export", "apo_text"),
+    "camilladsp": ("export", "camilladsp_text"),
+    "sox": ("export", "sox_text"),
+    "ffmpeg": ("export", "ffmpeg_text"),
+    "pipewire": ("pipewire", "pipewire_text"),
+    "csv": ("structure_export", "structure_csv"),
+    "json": ("structure_export", "json_text"),
+    "npz": ("structure_export", "npz_bytes"),
+    "c": ("c_header", "c_text"),
+    "cmsis": ("cmsis", "cmsis_text"),
+}
 
 
 @dataclass(frozen=True)
@@ -27,6 +41,8 @@ class DesignOutput:
     path: Path | None  # None for standard output
     format: str
     force: bool
+    structure: str = "auto"
+    precision: Precision = field(default_factory=Precision)
 
     @classmethod
     def checked(
@@ -44,53 +60,56 @@ class DesignOutput:
         format = choice("format", format, export.FORMATS)
         if format == "wav" and (target is None or target.suffix.lower() != ".wav"):
             raise UsageError("An impulse response goes into a file: give -o NAME.wav.")
+        if format == "npz" and target is None:
+            raise UsageError("The npz format goes into a file: give -o NAME.npz.")
         if target:
             check_output(target, inputs=design.sources, force=force)
         return cls(design, target, format, force)
 
     def write(
-        self, built: Sequence[Sequence[Filter]], rate: float, *, coefficients: bool
+        self, filters: Sequence[Filter], rate: float, entries: Sequence[Mapping[str, Any]] = ()
     ) -> str | None:
-        """Write the file; or, if there is none, return the text. `built` is by entry."""
-        filters = [each for made in built for each in made]
+        """Write the file; or, if there is none, return the text.
+
+        A design file holds `entries` if there are any, and otherwise the filters' coefficients.
+        """
         if self.format == "toml":
-            text = design_text(
-                self._entries(built, coefficients),
-                self.design.description,
-                self.design.default_rate,
-            )
+            entries = entries or _stored(filters)
+            text = design_text(entries, self.design.description, self.design.default_rate)
         else:
             export.require_stable(filters)
             if self.format == "wav" and self.path:
                 export.write_impulse_response(self.path, filters, rate)
                 return None
-            job = export.Export(filters, rate, self.path)
-            text = _TEXT_WRITERS[self.format](job)
+            job = export.Export(
+                filters, rate, self.path, self.design.name, self.structure, self.precision
+            )
+            module, function = _WRITERS[self.format]
+            text = getattr(import_module(f"rtfilter.io.{module}"), function)(job)
             for path in job.responses:
                 check_output(path, inputs=self.design.sources, force=self.force)
             for path, chain in job.responses.items():
                 export.write_impulse_response(path, chain, rate)
         if self.path is None:
             return text
-        write_text(self.path, text)
+        if isinstance(text, bytes):
+            write_bytes(self.path, text)
+        else:
+            write_text(self.path, text)
         return None
 
-    def _entries(
-        self, built: Sequence[Sequence[Filter]], coefficients: bool
-    ) -> list[Mapping[str, Any]]:
-        """Recipes where they can be, with no other file to go missing."""
+    def recipes(self, built: Sequence[Sequence[Filter]]) -> list[Mapping[str, Any]]:
+        """The design's entries, with no other file to go missing. `built` is by entry."""
         entries: list[Mapping[str, Any]] = []
-        stored: list[Filter] = []
+        size = DesignSize(MAX_TAPS)
         for entry, made in zip(self.design.entries, built, strict=True):
-            stored += made if coefficients or entry["type"] == "coefficients" else []
+            if entry["type"] == "coefficients":
+                size.add(*made)
             rateless = entry["type"] == "coefficients" and "rate" not in entry
-            if coefficients or rateless or ("file" in entry and entry["type"] != "curve"):
+            if rateless or ("file" in entry and entry["type"] != "curve"):
                 entries += map(coefficient_entry, made)
             else:
                 entries.append(self._with_points(entry) if "file" in entry else entry)
-        size = DesignSize(MAX_TAPS)  # so that the file opens again
-        for each in stored:
-            size.add(each)
         return entries
 
     def _with_points(self, curve: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -98,6 +117,11 @@ class DesignOutput:
         points = zip(("frequencies", "gains", "weights"), columns, strict=True)
         kept = {key: value for key, value in curve.items() if key != "file"}
         return kept | {key: column.tolist() for key, column in points}
+
+
+def _stored(filters: Sequence[Filter]) -> list[Mapping[str, Any]]:
+    DesignSize(MAX_TAPS).add(*filters)  # so that the file opens again
+    return [coefficient_entry(each) for each in filters]
 
 
 @python_names
@@ -115,4 +139,4 @@ def save_design(path: PathLike, filters: Filter | Iterable[Filter], *, force: bo
     design = Design(None, "", [{"type": "coefficients"}], [""])
     format = export.FORMAT_OF_SUFFIX.get(Path(path).suffix.lower(), "toml")
     output = DesignOutput(design, Path(path), format, force)
-    output.write([chain], chain[0].rate if chain else USUAL_RATE, coefficients=True)
+    output.write(chain, chain[0].rate if chain else USUAL_RATE)

@@ -1,6 +1,6 @@
 """Write a chain of filters for other programs to run."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from rtfilter.io import camilladsp, equalizer_text
 from rtfilter.io.equalizer_filters import equalizer_lines
 from rtfilter.io.tables import SECTION_COLUMNS
 from rtfilter.measurement import is_stable, poles_of
+from rtfilter.structures.precision import Precision
 
 Chain = Sequence[Filter]
 
@@ -27,9 +28,12 @@ FORMAT_OF_SUFFIX = {
     ".sox": "sox",
     ".ffmpeg": "ffmpeg",
     ".csv": "csv",
+    ".json": "json",
+    ".npz": "npz",
+    ".h": "c",
     ".wav": "wav",
 }
-FORMATS = tuple(dict.fromkeys(FORMAT_OF_SUFFIX.values()))
+FORMATS = (*dict.fromkeys(FORMAT_OF_SUFFIX.values()), "cmsis")
 _LEAST_FALL = 120  # dB, where an impulse response is cut. No notch is deeper than that fall.
 
 
@@ -40,6 +44,9 @@ class Export:
     filters: Chain
     rate: float
     path: Path | None  # None for standard output
+    name: str = "filter"
+    structure: str = "auto"
+    precision: Precision = field(default_factory=Precision)
     responses: dict[Path, Chain] = field(default_factory=dict)
 
     def whole_rate(self, program: str) -> int:
@@ -75,7 +82,7 @@ def _by_channels(filters: Chain) -> dict[tuple[int, ...], list[Filter]]:
     return groups
 
 
-def _one_chain(filters: Chain, format: str) -> Chain:
+def one_chain(filters: Chain, format: str) -> Chain:
     chains = named_chains(filters)
     if list(chains) != [""]:
         raise Error(
@@ -170,7 +177,7 @@ def sox_text(export: Export) -> str:
     The first brings audio at any other rate to that of the coefficients.
     """
     effects = []
-    for each in _without_inner_peaks(_one_chain(export.filters, "sox")):
+    for each in _without_inner_peaks(one_chain(export.filters, "sox")):
         if _runs_as_taps(each):
             # SoX takes an FIR's middle for time 0. Leading zeros put the first tap there.
             effects.append("fir " + " ".join(["0"] * each.order + _numbers(each.ba[0])))
@@ -231,13 +238,20 @@ def _ffmpeg_steps(filters: Chain) -> list[str]:
 
 def csv_text(export: Export) -> str:
     """One column of taps if all are FIRs, and otherwise a row for each section."""
-    filters = _one_chain(export.filters, "csv")
-    # A cell of the header, where a comment would trip the readers that skip just one line.
-    rate = f"rate={export.rate}"
+    filters = one_chain(export.filters, "csv")
     if any(each._recursive for each in filters):
-        rows = [",".join(_numbers(section)) for each in filters for section in each.sos]
-        return "\n".join([",".join([*SECTION_COLUMNS, rate]), *rows, ""])
-    return "\n".join([f"tap,{rate}", *_numbers(impulse_response(filters)), ""])
+        return sections_csv(np.vstack([each.sos for each in filters]), export.rate)
+    return taps_csv(impulse_response(filters), export.rate)
+
+
+def sections_csv(sos: np.ndarray, rate: float) -> str:
+    # The rate is a cell of the header, as a comment would trip readers that skip just one line.
+    rows = [[*SECTION_COLUMNS, f"rate={rate}"], *map(_numbers, sos)]
+    return "".join(",".join(row) + "\n" for row in rows)
+
+
+def taps_csv(taps: np.ndarray, rate: float) -> str:
+    return "\n".join([f"tap,rate={rate}", *_numbers(taps), ""])
 
 
 def write_impulse_response(path: Path, filters: Sequence[Filter], rate: float) -> None:
@@ -282,12 +296,3 @@ def _runs_as_taps(filter: Filter) -> bool:
 
 def _numbers(values: np.ndarray) -> list[str]:
     return list(map(repr, values.tolist()))
-
-
-TEXT_WRITERS: dict[str, Callable[[Export], str]] = {
-    "apo": apo_text,
-    "camilladsp": camilladsp_text,
-    "sox": sox_text,
-    "ffmpeg": ffmpeg_text,
-    "csv": csv_text,
-}

@@ -46,7 +46,11 @@ class DesignSize:
         self._sections = 0
         self._orders: Counter[object] = Counter()
 
-    def add(self, filter: Filter) -> None:
+    def add(self, *filters: Filter) -> None:
+        for each in filters:
+            self._add(each)
+
+    def _add(self, filter: Filter) -> None:
         place = filter.channels, filter.source
         if filter._form == "taps":
             self._sections += 1

@@ -17,6 +17,7 @@ from rtfilter.io.design_file import read_design
 from rtfilter.live.callback import filter_frames
 from rtfilter.live.path import Overrun, SignalPath, Slot, Worker
 from rtfilter.structures.catalogue import STRUCTURES
+from rtfilter.structures.precision import Precision
 
 log = logging.getLogger("rtfilter.live")
 
@@ -28,7 +29,15 @@ _SLOW_SECONDS = 1.0  # a structure that was compiled before is ready sooner
 class FilterSlot:
     """A chain that starts warm, on the recent input, so that a change brings no transient."""
 
-    def __init__(self, path: SignalPath, slot: Slot, structure: str, block_size: int) -> None:
+    def __init__(
+        self,
+        path: SignalPath,
+        slot: Slot,
+        structure: str,
+        block_size: int,
+        precision: Precision | None = None,
+    ) -> None:
+        self._precision = precision or Precision()
         self._path, self._slot, self._block_size = path, slot, block_size
         self._function = filter_frames.address
         self._lock = threading.RLock()
@@ -54,6 +63,7 @@ class FilterSlot:
                 structure=structure or self.structure,
                 channels=path.channels,
                 block_size=self._block_size,
+                **self._precision.arguments(structure or self.structure),
             )
 
     @property

@@ -27,6 +27,7 @@ from rtfilter.live.recorder import Deck
 from rtfilter.live.request import Request
 from rtfilter.live.route import Route
 from rtfilter.live.tap import Tap
+from rtfilter.structures.precision import Precision
 from rtfilter.tones.cleaning import METHODS
 from rtfilter.tones.live.steering import Notch, Steering
 from rtfilter.tones.tone import Tone
@@ -57,7 +58,7 @@ class LiveStream:
         channels: Input channels; by default two, or one if the device has no more.
         block_size: Frames in each callback; by default, the device's choice.
         latency: Seconds of buffering to ask of each device; by default, its lowest.
-        structure: As for `Processor`.
+        structure, bits, data_bits, damping: As for `Processor`.
 
     Events and warnings go to the logger "rtfilter.live".
     """
@@ -87,9 +88,16 @@ class LiveStream:
         block_size: int | None = None,
         latency: float | None = None,
         structure: str = "auto",
+        bits: int | None = None,
+        data_bits: int | None = None,
+        damping: float | None = None,
     ) -> None:
         self._method = choice("method", method, METHODS)
         self._structure = choice("structure", structure, STRUCTURE_CHOICES)
+        self._precision = Precision(bits, data_bits, damping)
+        self._precision.check(self._structure)
+        if self._precision.bits and design is None:
+            raise UsageError("A word length applies to a design. Name one.")
         self._steering = Steering(
             content=content, add=add, keep=keep, tones=tones, sensitivity=sensitivity
         )
@@ -270,7 +278,7 @@ class LiveStream:
         )
         path.set_monitor(self._monitor)
         block = self._request.block_size or _USUAL_BLOCK
-        self._filters = FilterSlot(path, path.design, self._structure, block)
+        self._filters = FilterSlot(path, path.design, self._structure, block, self._precision)
         self._automatic_filters = FilterSlot(path, path.automatic, self._structure, block)
         self._load(self._design, None, False)
         if self._auto:

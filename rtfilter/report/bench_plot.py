@@ -1,9 +1,10 @@
-"""`rtfilter bench --plot`: each structure's speed, load and error."""
+"""`rtfilter bench --plot`: each structure's speed, load and error, or its SNR in integers."""
 
 import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator
@@ -15,7 +16,7 @@ from rtfilter.report.wording import counted, plain
 from rtfilter.structures.catalogue import STRUCTURES
 
 if TYPE_CHECKING:
-    from rtfilter.bench.result import Result
+    from rtfilter.bench.result import Result, Rounded
 
 _COLOUR = dict(zip(STRUCTURES, SERIES[1:], strict=False))
 _MARKER = dict(zip(STRUCTURES, "osD^vP*X", strict=True))
@@ -28,9 +29,10 @@ def plot_bench(path: PathLike, measurements: Sequence["Result"]) -> None:
     for result in sorted(measurements, key=lambda result: result.block_size):
         group = groups.setdefault((result.design, result.channels), {})
         group.setdefault(result.structure, []).append(result)
-    with picture(path, "", 14, 0.5 + 3.5 * len(groups)) as figure:
-        rows = figure.subplots(len(groups), 3, squeeze=False)
-        for (speed, load, error), ((design, channels), runs) in zip(
+    with picture(path, "", 17, 0.5 + 3.5 * len(groups)) as figure:
+        in_integers = any(result.rounded and result.rounded.data_bits for result in measurements)
+        rows = figure.subplots(len(groups), 3 + in_integers, squeeze=False)
+        for (speed, load, error, *noise), ((design, channels), runs) in zip(
             rows, groups.items(), strict=True
         ):
             speed.set_title(f"{plain(design)}, {counted(channels, 'channel')}")
@@ -41,6 +43,8 @@ def plot_bench(path: PathLike, measurements: Sequence["Result"]) -> None:
             if load.get_ylim()[1] >= 100:
                 load.axhline(100, color=LIGHT["tone"], linestyle="--", linewidth=1)
             _draw_errors(error, runs)
+            for axes in noise:
+                _draw_snr(axes, runs)
         used = [name for name in STRUCTURES if any(name in runs for runs in groups.values())]
         keys = [Line2D([], [], color=_COLOUR[name], marker=_MARKER[name]) for name in used]
         figure.legend(keys, used, loc="outside upper center", ncols=len(used), frameon=False)
@@ -60,6 +64,30 @@ def _draw_by_block_size(
     axes.yaxis.set_major_formatter(FuncFormatter(lambda number, _: f"{number:,g}"))
     axes.minorticks_off()
     axes.set_xlabel("Block size (frames)")
+
+
+def _draw_snr(axes: Axes, runs: dict[str, list["Result"]]) -> None:
+    """Against the data's word length, or the coefficients' if only that varies."""
+    every = {each.rounded for results in runs.values() for each in results if each.rounded}
+    by_data = len({row.data_bits for row in every} - {None}) > 1
+    lengths = set()
+    for name, results in runs.items():
+        lines: dict[int | None, dict[int, Rounded]] = {}
+        for row in (each.rounded for each in results if each.rounded):
+            if row.data_bits and row.total_snr_db is not None:
+                crossed = len({r.bits for r in every if r.data_bits == row.data_bits}) > 1
+                line = lines.setdefault(row.bits if by_data and crossed else None, {})
+                line[row.data_bits if by_data else row.bits] = row
+        for line in lines.values():
+            bits = sorted(line)
+            lengths.update(bits)
+            total, theory = np.array(
+                [(line[n].total_snr_db, line[n].predicted_snr_db) for n in bits]
+            ).T
+            axes.plot(bits, total, color=_COLOUR[name], marker=_MARKER[name])
+            axes.plot(bits, theory, color=_COLOUR[name], linestyle=":", marker="_", linewidth=1)
+    axes.set_xticks(sorted(lengths))
+    axes.set(xlabel="Word length (bits)", ylabel="SNR (dB); dotted, round-off in theory")
 
 
 def _draw_errors(axes: Axes, runs: dict[str, list["Result"]]) -> None:

@@ -26,6 +26,7 @@ from rtfilter.report.page import Page, check_length, check_rate, write_page
 from rtfilter.report.responses import gain_curve
 from rtfilter.report.versions import METHOD_NAMES, MOST_VERSIONS, Comparison, Version
 from rtfilter.report.wording import clock_text
+from rtfilter.structures.precision import Precision
 from rtfilter.tones.cleaning import Cleaning, CleaningOptions
 from rtfilter.tones.detection import DetectionOptions, examine, named_tones
 from rtfilter.tones.tone import Findings
@@ -39,7 +40,7 @@ class Request:
     methods: Sequence[str] = ()
     designs: Sequence[str] = ()
     structures: Sequence[str] = ()
-    bits: int | None = None
+    precisions: Sequence[Precision] = (Precision(),)
     files: Sequence[Path] = ()
     tones: Sequence[float] = ()
     start: float | None = None
@@ -87,7 +88,9 @@ def _version_makers(
             (name, load_design(design, audio.rate, channels=audio.channels))
             for name, design in zip(names, request.designs, strict=True)
         ]
-        ready = list(realizations(designs, request.structures, request.bits, audio.channels, notes))
+        ready = list(
+            realizations(designs, request.structures, request.precisions, audio.channels, notes)
+        )
     notes += said
     for path in request.files:
         with open_audio(path):

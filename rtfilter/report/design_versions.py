@@ -1,14 +1,16 @@
-"""Versions made by running a design, exactly or in chosen structures with rounded coefficients."""
+"""Versions made by running a design, exactly or in chosen structures and word lengths."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from rtfilter.design.analysis import chain_response, frequency_grid, group_delay
-from rtfilter.design.paths import signal_paths
+from rtfilter.design.analysis import chain_response, frequency_grid, group_delay, impulse_response
+from rtfilter.design.paths import TAIL_FALL, signal_paths
 from rtfilter.engine.processor import Processor
+from rtfilter.engine.rounding import UnstableError
 from rtfilter.errors import Error
 from rtfilter.filter import Filter
 from rtfilter.report.excerpt import blocks_between, cut
@@ -16,11 +18,12 @@ from rtfilter.report.filter_names import size_text
 from rtfilter.report.responses import GainCurve, GroupDelay, gain_curve, measured_gain_curve
 from rtfilter.report.versions import Comparison, Version
 from rtfilter.routing import is_routed
+from rtfilter.structures.precision import Precision
 from rtfilter.tones.source import BLOCK_FRAMES, Source
 
 # A recursive filter starts this long before the excerpt, to be in the state that `apply` gives it.
 _SETTLING_SECONDS = 30.0
-_MEASURED_RESPONSE_FRAMES = 1 << 19
+_LEAST_FRAMES = 1 << 19  # of a response, to resolve a twentieth of a hertz
 _TYPICAL_HZ = 1000.0
 _PASSED = 0.25  # of the peak gain, so that an equalizer's boost does not count as its only band
 
@@ -33,13 +36,13 @@ class Realization:
     detail: str
     filters: Sequence[Filter]
     processor: Processor
-    rounded: bool = False
+    realized: Sequence[Filter] = ()  # what rounding makes of the filters
 
 
 def realizations(
     designs: Sequence[tuple[str, list[Filter]]],
     structures: Sequence[str],
-    bits: int | None,
+    precisions: Sequence[Precision],
     channels: int,
     notes: list[str],
 ) -> Iterator[Realization]:
@@ -48,29 +51,39 @@ def realizations(
         # A page plays two channels at most, and only a design that tells them apart needs the rest.
         count = channels if is_routed(filters) else min(channels, 2)
         layout: dict[str, Any] = {"channels": count, "block_size": BLOCK_FRAMES}
-        if bits or not structures:
+        rounding = bool(precisions[0].bits)
+        if rounding or not structures:
             processor = Processor(filters, **layout)
-            yield Realization(name, "Exact" if bits else _detail(filters), filters, processor)
+            yield Realization(name, "Exact" if rounding else _detail(filters), filters, processor)
         refusals = {}
-        for structure in structures:
-            label = structure if len(designs) == 1 else f"{name}, {structure}"
+        for structure, precision in product(structures, precisions):
+            parts = [name] * (len(designs) > 1) + [structure] * (structure != "auto")
+            words = str(precision).removesuffix(" fixed point").removesuffix(" coefficients")
+            label = (
+                ", ".join(parts + [words] * (len(precisions) > 1 or (not parts and rounding)))
+                or name
+            )
             try:
-                if bits:
-                    processor = Processor._rounded(filters, bits, structure=structure, **layout)
-                else:
-                    processor = Processor(filters, structure=structure, **layout)
+                options = precision.arguments(structure)
+                processor = Processor(filters, structure=structure, **options, **layout)
             except Error as refusal:
-                refusals[structure] = f"Left out {label}. {refusal}"
+                refusals[label] = refusal
                 continue
-            detail = f"{name}, {bits}-bit" if bits else name
-            yield Realization(label, detail, filters, processor, rounded=bool(bits))
+            realized = [each.realized() for each in processor._realizations]
+            detail = f"{name}, {precision}" if rounding else name
+            yield Realization(label, detail, filters, processor, realized)
+        if rounding and len(refusals) == len(structures) * len(precisions) > 0:
+            first = min(refusals.values(), key=lambda each: not isinstance(each, UnstableError))
+            raise Error(
+                f"No rounded version of {name} can run, so there is nothing to compare. {first}"
+            )
         if len(refusals) > 2:
             notes.append(
-                f"Left out the structures that cannot run {name}{f' at {bits} bits' * bool(bits)}: "
-                f"{', '.join(refusals)}. Name one with --structure to see why."
+                f"Left out the versions of {name} that cannot run: {'; '.join(refusals)}. Name one "
+                "with --structure to see why."
             )
         else:
-            notes += refusals.values()
+            notes += [f"Left out {label}. {refusal}" for label, refusal in refusals.items()]
 
 
 def _detail(filters: Sequence[Filter]) -> str:
@@ -85,7 +98,7 @@ def _own_chain(filters: Sequence[Filter], channel: int, channels: int) -> Sequen
     return min(paths, key=lambda path: path.source != channel).chain if paths else ()
 
 
-def _group_delay(chain: Sequence[Filter]) -> GroupDelay | None:
+def _group_delay(chain: Sequence[Filter], realized: Sequence[Filter]) -> GroupDelay | None:
     """Of a chain with feedback: at the passed frequency nearest to 1 kHz."""
     if all(each.taps is not None for each in chain):
         return None
@@ -93,7 +106,7 @@ def _group_delay(chain: Sequence[Filter]) -> GroupDelay | None:
     gain = np.nan_to_num(np.abs(chain_response(chain, hz)))
     passed = hz[gain >= _PASSED * gain.max()]
     nearest = float(passed[np.abs(passed - hz[-1]).argmin()])
-    samples = float(group_delay(chain, nearest))
+    samples = float(group_delay(realized, nearest))
     return GroupDelay(samples, nearest) if np.isfinite(samples) else None
 
 
@@ -135,23 +148,21 @@ def version_from_design(
     blocks = blocks_between(source, first, base.start + int(delay) + frames, run)
     outputs = (processor.process(block)[:, played] for block in blocks)
     samples = cut(outputs, base.start + int(delay) - first, frames)
-    chain = _own_chain(filters, base.channels[0], source.channels)
+    chain, realized = (
+        _own_chain(each, base.channels[0], source.channels)
+        for each in (filters, realization.realized or filters)
+    )
     return Version(
         label=realization.label,
         detail=realization.detail,
         removed=(base.original - np.clip(samples, -1e30, 1e30)).astype(np.float32),
         delay=int(delay),
-        group_delay=_group_delay(chain),
-        response=_realized_gain(realization, played[0], base.rate)
-        if realization.rounded
-        else gain_curve(chain),
+        group_delay=_group_delay(chain, realized),
+        response=_realized_gain(realized, base.rate) if realization.realized else gain_curve(chain),
     )
 
 
-def _realized_gain(realization: Realization, channel: int, rate: int) -> GainCurve:
-    """Rounding changes the response, so it is measured on the running filter."""
-    frames = max(_MEASURED_RESPONSE_FRAMES, 1 + sum(each.order for each in realization.filters))
-    impulse = np.zeros((frames, realization.processor.channels))
-    impulse[0, channel] = 1
-    realization.processor.reset()
-    return measured_gain_curve(realization.processor.process(impulse)[:, channel], rate)
+def _realized_gain(chain: Sequence[Filter], rate: int) -> GainCurve:
+    """By FFT, since a rounded IIR may be known only as a long response with narrow notches."""
+    response = impulse_response(chain, fall=TAIL_FALL)
+    return measured_gain_curve(np.pad(response, (0, max(0, _LEAST_FRAMES - response.size))), rate)

@@ -7,15 +7,29 @@ import numpy as np
 from rtfilter.compiler.jit import helper
 from rtfilter.compiler.memory import advance, pointer
 from rtfilter.compiler.target import REGISTER_LANES
-from rtfilter.compiler.vector import LANES, broadcast, lane, load, multiply_add, permute, store
+from rtfilter.compiler.vector import (
+    LANES,
+    broadcast,
+    floor,
+    lane,
+    load,
+    multiply_add,
+    permute,
+    store,
+    total,
+)
 from rtfilter.filter import Filter
-from rtfilter.structures.cost import cascade_operations
+from rtfilter.structures.cost import Operations, cascade_operations
+from rtfilter.structures.graph import section
 from rtfilter.structures.polynomials import settling_frames
+from rtfilter.structures.saturation import OVERFLOWS, saturated
+from rtfilter.structures.scaling import arranged
 from rtfilter.structures.stage import (
     HEADER,
     Floats,
     Options,
     Stage,
+    as_sos,
     by_lane,
     has_exact_sections,
     pack,
@@ -44,27 +58,46 @@ def realize(filter: Filter, options: Options) -> Stage:
 
 
 def realize_sections(sos: Floats, options: Options, probe_frames: int = 0) -> Stage:
-    numerators, denominators = options.rounded(sos[:, :3]), options.rounded(sos[:, 4:])
-    groups = by_lane(np.hstack([numerators, -denominators]), _WIRE, LANES)[..., _SECTIONS]
+    rounded = as_sos(options.rounded(sos[:, :3]), options.rounded(sos[:, 4:]))
+    stable = sections_are_stable(rounded[:, 4:])
+    if options.data_bits and stable:
+        rounded = arranged(rounded)
+    groups = _by_lane(np.hstack([rounded[:, :3], -rounded[:, 4:]]))
     return Stage(
         cascade,
         pack([len(groups)], groups),
         HEADER + groups.size,
         cascade_operations(sos),
-        sections_are_stable(denominators),
+        stable,
         probe_frames,
+        named={"sos": rounded},
+        graph=lambda: [section(n, n + 1, row[:3], row[4:]) for n, row in enumerate(rounded)],
     )
 
 
+def realize_in_words(rows: Floats, data_bits: int) -> Stage:
+    """For samples that are whole numbers. Each row is b0, b1, b2, -a1, -a2."""
+    groups = _by_lane(rows)
+    coefficients = pack([len(groups), 2 ** (data_bits - 1)], groups)
+    return Stage(cascade_in_words, coefficients, HEADER + groups.size, Operations(0, 0))
+
+
+def _by_lane(rows: Floats) -> Floats:
+    return by_lane(rows, _WIRE, LANES)[..., _SECTIONS]
+
+
 @helper
-def _step(weights: Any, past: Any, sample: float) -> Any:
+def _step(weights: Any, past: Any, sample: float, full_scale: float, in_words: bool) -> Any:
     """y = b0 x + b1 x1 + b2 x2 - a1 y1 - a2 y2, the newest terms last"""
     b0, b1, b2, minus_a1, minus_a2 = weights
-    x1, x2, y1, y2, y3 = past
+    x1, x2, y1, y2, y3, overflows = past
     x = permute(y3, broadcast(sample), _FROM_PREVIOUS)
-    forward = multiply_add(b0, x, multiply_add(b1, x1, b2 * x2))
+    oldest = multiply_add(b2, x2, 0.5) if in_words else b2 * x2
+    forward = multiply_add(b0, x, multiply_add(b1, x1, oldest))
     y = multiply_add(minus_a1, y1, multiply_add(minus_a2, y2, forward))
-    return x, x1, y, y1, y2
+    if in_words:
+        y, overflows = saturated(floor(y), full_scale, overflows)
+    return x, x1, y, y1, y2, overflows
 
 
 @helper
@@ -79,31 +112,41 @@ def _load_five(buffer: Any) -> Any:
 
 
 @helper
-def _group(coefficients: Any, state: Any, samples: Any, frames: int) -> None:
-    weights, past = _load_five(coefficients), _load_five(state)
-    n = 0
-    while n < frames and n < _DEPTH:  # what comes out now, the last call gave already
-        past = _step(weights, past, samples[n])
-        n += 1
-    while n + _LAG <= frames:
-        for _ in range(_LAG):  # unrolled, so that the past moves no register
-            past = _step(weights, past, samples[n])
+def _groups(coefficients: Any, state: Any, samples: Any, frames: int, in_words: bool) -> None:
+    sizes = pointer(coefficients, np.int64)
+    full_scale = float(sizes[1])
+    for offset in range(HEADER, HEADER + 5 * LANES * sizes[0], 5 * LANES):
+        weights = _load_five(advance(coefficients, offset))
+        x1, x2, y1, y2, y3 = _load_five(advance(state, offset))
+        past = x1, x2, y1, y2, y3, broadcast(0.0)
+        n = 0
+        while n < frames and n < _DEPTH:  # what comes out now, the last call gave already
+            past = _step(weights, past, samples[n], full_scale, in_words)
+            n += 1
+        while n + _LAG <= frames:
+            for _ in range(_LAG):  # unrolled, so that the past moves no register
+                past = _step(weights, past, samples[n], full_scale, in_words)
+                samples[n - _DEPTH] = _output(past)
+                n += 1
+        while n < frames:
+            past = _step(weights, past, samples[n], full_scale, in_words)
             samples[n - _DEPTH] = _output(past)
             n += 1
-    while n < frames:
-        past = _step(weights, past, samples[n])
-        samples[n - _DEPTH] = _output(past)
-        n += 1
-    for row in range(5):
-        store(state, row * LANES, past[row])
-    # The state is kept with the pipeline full. Zeros push the last samples out of this copy of it.
-    for late in range(frames - _DEPTH, frames):
-        past = _step(weights, past, 0.0)
-        samples[late if late > 0 else 0] = _output(past)
+        for row in range(5):
+            store(state, offset + row * LANES, past[row])
+        if in_words:
+            pointer(state, np.int64)[OVERFLOWS] += int(total(past[5]))
+        # The state is kept with the pipeline full. Zeros push the last samples out of this copy.
+        for late in range(frames - _DEPTH, frames):
+            past = _step(weights, past, 0.0, full_scale, in_words)
+            samples[late if late > 0 else 0] = _output(past)
 
 
 @structure_kernel
 def cascade(coefficients: Any, state: Any, samples: Any, frames: int) -> None:
-    for group in range(pointer(coefficients, np.int64)[0]):
-        offset = HEADER + 5 * LANES * group
-        _group(advance(coefficients, offset), advance(state, offset), samples, frames)
+    _groups(coefficients, state, samples, frames, False)
+
+
+@structure_kernel
+def cascade_in_words(coefficients: Any, state: Any, samples: Any, frames: int) -> None:
+    _groups(coefficients, state, samples, frames, True)

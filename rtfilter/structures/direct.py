@@ -27,6 +27,7 @@ from rtfilter.structures.delay_line import (
     line_sizes,
     store_tile,
 )
+from rtfilter.structures.graph import node, section
 from rtfilter.structures.polynomials import exact_ba, is_stable, settling_frames, to_floats
 from rtfilter.structures.stage import (
     HEADER,
@@ -53,16 +54,24 @@ def realize(filter: Filter, options: Options) -> Stage:
 def realize_taps(taps: Floats) -> Stage:
     delays = np.flatnonzero(taps)
     length = int(delays.max(initial=0)) + 1
-    operations = direct_operations(taps)
     span, ring, state_size = line_sizes(length)
     if prefers_sparse(delays.size, length):
         terms = np.column_stack([delays, taps[delays]])
-        return Stage(sparse_fir, pack([span, ring, delays.size], terms), state_size, operations)
-    oldest_first = padded(taps[:length], REGISTER_LANES)[::-1]
-    by_phase = oldest_first.reshape(-1, REGISTER_LANES).T
-    for_dots = padded(taps[:length], _DOT_WIDTH)[::-1]
-    coefficients = pack([span, ring, oldest_first.size, for_dots.size], for_dots, by_phase)
-    return Stage(dense_fir, coefficients, state_size, operations)
+        kernel, coefficients = sparse_fir, pack([span, ring, delays.size], terms)
+    else:
+        oldest_first = padded(taps[:length], REGISTER_LANES)[::-1]
+        by_phase = oldest_first.reshape(-1, REGISTER_LANES).T
+        for_dots = padded(taps[:length], _DOT_WIDTH)[::-1]
+        sizes = [span, ring, oldest_first.size, for_dots.size]
+        kernel, coefficients = dense_fir, pack(sizes, for_dots, by_phase)
+    return Stage(
+        kernel,
+        coefficients,
+        state_size,
+        direct_operations(taps),
+        named={"taps": taps},
+        graph=lambda: [node((0, taps))],
+    )
 
 
 def _realize_iir(filter: Filter, options: Options) -> Stage:
@@ -81,9 +90,15 @@ def _realize_iir(filter: Filter, options: Options) -> Stage:
         kernel, state_size = long_iir, HEADER + ring
         terms = np.column_stack([delays, b[delays], -a[delays]])
         coefficients = pack([ring, delays.size], b[:1], terms)
-    operations = direct_operations(b, a[1:])
     return Stage(
-        kernel, coefficients, state_size, operations, is_stable(a), settling_frames(filter)
+        kernel,
+        coefficients,
+        state_size,
+        direct_operations(b, a[1:]),
+        is_stable(a),
+        settling_frames(filter),
+        named={"b": b, "a": a},
+        graph=lambda: [section(0, 1, b, a[1:])],
     )
 
 

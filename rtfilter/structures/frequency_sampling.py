@@ -5,6 +5,7 @@ every error for ever. But their true state depends on just the last L inputs. So
 starts from rest L samples before the end of each period, and then replaces the running one.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from rtfilter.filter import Filter
 from rtfilter.structures.cost import Operations
 from rtfilter.structures.direct import realize_taps
 from rtfilter.structures.frequency_samples import FrequencySamples, nonzero_samples
+from rtfilter.structures.graph import node
 from rtfilter.structures.resonators import BANK_FRAMES, Bank, run_bank
 from rtfilter.structures.stage import (
     HEADER,
@@ -40,22 +42,36 @@ def realize(filter: Filter, options: Options) -> Stage:
         raise Refusal(f"its {length:,} taps would need {samples.values.size:,} resonators")
     sections = _resonators(samples, length, options.damping)
     bank = Bank(sections, options)
-    comb_taps = np.zeros(length + 1)
-    comb_taps[0] = 1
-    comb_taps[-1] = options.rounded([(1 if samples.offset else -1) * options.damping**length])[0]
+    echo = np.zeros(length + 1)
+    echo[-1] = options.rounded([(1 if samples.offset else -1) * options.damping**length])[0]
+    comb_taps = np.append(1.0, echo[1:])
     comb = realize_taps(comb_taps)
     period = max(_PERIOD_IN_LENGTHS * length, _SHORTEST_PERIOD)
     sizes = [bank.groups, comb.kernel.address, bank.coefficients.size, bank.state_size]
     multiplies, additions = np.multiply(bank.operations, 1 + length / period).round(1).tolist()
+    # Poles on the unit circle are harmless only while the comb cancels them, and nothing rounds
+    # what they hold.
+    cancelled = np.array_equal(bank.sos[:, 4:], sections[:, 2:]) and not options.data_bits
     return Stage(
         frequency_sampling,
         pack([*sizes, length, period], bank.coefficients, comb.coefficients),
         HEADER + 2 * bank.state_size + comb.state_size,
         Operations(multiplies + (options.damping != 1), additions),
-        # Poles on the unit circle are harmless only while the comb cancels them.
-        stable=bank.stable or np.array_equal(options.rounded(sections[:, 2:]), sections[:, 2:]),
+        stable=bank.stable or cancelled,
         probe_frames=period + length,
+        named={"comb": comb_taps, "sections": bank.sos},
+        graph=lambda: bank.after([node((0, 1), (0, echo))]),
     )
+
+
+def damping_for(length: int, bits: int) -> float:
+    """The radius at which damping bends the response as much as rounding then does.
+
+    Damping tilts the taps by (1 - r) L. A pole that misses its zero by a step leaves an error of
+    that step over 1 - r. The poles stay a few steps inside the circle in any case.
+    """
+    step = 2.0 ** (1 - bits)
+    return max(1 - max(math.sqrt(step / length), 2 * step), 0.5)
 
 
 def _resonators(samples: FrequencySamples, length: int, radius: float) -> Floats:

@@ -9,6 +9,7 @@ from rtfilter.compiler.memory import advance, clear, copy, pointer, stack_double
 from rtfilter.compiler.vector import LANES, broadcast, load, multiply_add, permute, store
 from rtfilter.filter import Filter
 from rtfilter.structures.cost import Operations
+from rtfilter.structures.graph import Graph, node
 from rtfilter.structures.polynomials import (
     exact_ba,
     from_floats,
@@ -58,9 +59,33 @@ def _realize_fir(taps: Floats, options: Options) -> Stage:
             reflections.insert(0, polynomial[-1])
             polynomial = step_down(polynomial)
     order = len(reflections)
-    coefficients = pack([order], options.rounded(taps[:1]), options.rounded(to_floats(reflections)))
-    operations = Operations(2 * order + 1, 2 * order)
-    return Stage(fir_lattice, coefficients, HEADER + order, operations, True, 1024 + 2 * order)
+    gain, k = options.rounded(taps[:1]), options.rounded(to_floats(reflections))
+    return Stage(
+        fir_lattice,
+        pack([order], gain, k),
+        HEADER + order,
+        Operations(2 * order + 1, 2 * order),
+        probe_frames=1024 + 2 * order,
+        named={"gain": gain, "reflections": k},
+        graph=lambda: _fir_graph(gain, k),
+    )
+
+
+def _fir_graph(gain: Floats, reflections: Floats) -> Graph:
+    graph, f, g = [node((0, gain))], 1, 1
+    for k in reflections:
+        graph += [node((f, k), (g, [0, 1])), node((f, 1), (g, [0, k]))]
+        f, g = len(graph), len(graph) - 1
+    return [*graph[:-2], graph[-1]]  # nothing reads the last g
+
+
+def _ladder_graph(reflections: Floats, ladder: Floats) -> Graph:
+    """Signal i is f after i steps down from the highest order. Then come the g, in that order."""
+    order = reflections.size
+    g = [*range(order + 1, 2 * order + 1), order]
+    forward = [node((i, 1), (g[i + 1], [0, -k])) for i, k in enumerate(reflections)]
+    backward = [node((i + 1, k), (g[i + 1], [0, 1])) for i, k in enumerate(reflections)]
+    return [*forward, *backward, node(*zip(g, ladder, strict=True))]
 
 
 def _realize_iir(filter: Filter, options: Options) -> Stage:
@@ -76,14 +101,16 @@ def _realize_iir(filter: Filter, options: Options) -> Stage:
             ladder.append(b[-1])
             b = [value - b[-1] * mirror for value, mirror in zip(b[:-1], a[:0:-1], strict=True)]
             a = step_down(a)
-    rounded = options.rounded(to_floats(reflections))
+    k, v = options.rounded(to_floats(reflections)), options.rounded(to_floats([*ladder, b[0]]))
     return Stage(
         lattice_ladder,
-        pack([order], rounded, options.rounded(to_floats([*ladder, b[0]]))),
+        pack([order], k, v),
         HEADER + order + 1,
         Operations(3 * order + 1, 3 * order),
-        bool((np.abs(rounded) < 1).all()),
+        bool((np.abs(k) < 1).all()),
         settling_frames(filter),
+        named={"reflections": k[::-1], "ladder": v[::-1]},
+        graph=lambda: _ladder_graph(k, v),
     )
 
 

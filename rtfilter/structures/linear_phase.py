@@ -26,6 +26,7 @@ from rtfilter.structures.delay_line import (
     line_sizes,
     store_tile,
 )
+from rtfilter.structures.graph import node
 from rtfilter.structures.stage import (
     HEADER,
     Floats,
@@ -53,14 +54,21 @@ def linear_phase_taps(filter: Filter) -> tuple[Floats, int]:
 def realize(filter: Filter, options: Options) -> Stage:
     taps, sign = linear_phase_taps(filter)
     half = options.rounded(taps[: (taps.size + 1) // 2]).copy()
+    rounded = np.append(half, sign * half[: taps.size // 2][::-1])
     if taps.size % 2:
         half[-1] /= 2  # the centre sample is its own mirror image, and so counts twice
     by_phase = padded(half, REGISTER_LANES).reshape(-1, REGISTER_LANES).T
     for_dots = padded(half, _DOT_WIDTH)
     span, ring, state_size = line_sizes(taps.size)
     sizes = [span, ring, taps.size, by_phase.shape[1], for_dots.size]
-    kernel = symmetric if sign > 0 else antisymmetric
-    return Stage(kernel, pack(sizes, for_dots, by_phase), state_size, linear_phase_operations(taps))
+    return Stage(
+        symmetric if sign > 0 else antisymmetric,
+        pack(sizes, for_dots, by_phase),
+        state_size,
+        linear_phase_operations(taps),
+        named={"taps": rounded},
+        graph=lambda: [node((0, rounded))],  # a pair is added without rounding, so no bit differs
+    )
 
 
 @helper

@@ -14,7 +14,9 @@ from rtfilter.compiler.vector import LANES, load, multiply_add, permute, store
 from rtfilter.factoring import MAX_FACTORED_ORDER, leja_order
 from rtfilter.filter import Filter
 from rtfilter.structures.cost import Operations
+from rtfilter.structures.graph import node
 from rtfilter.structures.linear_phase import linear_phase_taps
+from rtfilter.structures.scaling import quietest_order
 from rtfilter.structures.stage import (
     HEADER,
     TOO_LONG_TO_FACTOR,
@@ -23,6 +25,7 @@ from rtfilter.structures.stage import (
     Refusal,
     Stage,
     pack,
+    padded,
     structure_kernel,
 )
 
@@ -39,16 +42,23 @@ def realize(filter: Filter, options: Options) -> Stage:
     if taps.size > MAX_FACTORED_ORDER + 1:
         raise Refusal(TOO_LONG_TO_FACTOR)
     sections = _sections(taps, sign)
+    if options.data_bits:
+        gains = np.abs([np.fft.rfft(each, 8 * taps.size) for each in sections]) ** 2 + 1e-60
+        sections = [sections[index] for index in quietest_order(gains, np.ones_like(gains))]
     orders = np.array([section.size - 1 for section in sections])
     # A first-order section keeps both its taps, which gives it either sign.
     distinct = [section[: max(2, section.size // 2 + 1)] for section in sections]
     weights = options.rounded([np.pad(section, (0, 3 - section.size)) for section in distinct])
+    mirrors = {1: [0, 1], 2: [0, 1, 0], 4: [0, 1, 2, 1, 0]}
+    rows = [padded(row[mirrors[order]], 5) for row, order in zip(weights, orders, strict=True)]
     return Stage(
         linear_phase_cascade,
         pack([len(sections)], np.column_stack([orders, weights])),
         HEADER + LANES * len(sections),
         Operations(int((orders // 2 + 1).sum()), int(orders.sum())),
         probe_frames=1024 + 2 * taps.size,
+        named={"sections": np.array(rows)},
+        graph=lambda: [node(branch) for branch in enumerate(rows)],
     )
 
 

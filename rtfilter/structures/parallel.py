@@ -43,7 +43,8 @@ def realize(filter: Filter, options: Options) -> Stage:
             f"its order, {filter.order:,}, is above that structure's limit of {MAX_ORDER}"
         )
     sections, direct_taps = _partial_fractions(filter)
-    bank, direct = Bank(sections, options), realize_taps(options.rounded(direct_taps))
+    taps = options.rounded(direct_taps)
+    bank, direct = Bank(sections, options), realize_taps(taps)
     sizes = [bank.groups, direct.kernel.address, bank.coefficients.size, bank.state_size]
     return Stage(
         parallel,
@@ -52,6 +53,8 @@ def realize(filter: Filter, options: Options) -> Stage:
         Operations(*np.add(bank.operations, direct.operations).tolist()),
         bank.stable,
         settling_frames(filter),
+        named={"sections": bank.sos, "direct": taps},
+        graph=lambda: bank.after([], (0, taps)),
     )
 
 

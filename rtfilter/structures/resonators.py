@@ -20,7 +20,8 @@ from rtfilter.compiler.vector import (
     store,
 )
 from rtfilter.structures.cost import Operations
-from rtfilter.structures.stage import Floats, Options, by_lane, sections_are_stable
+from rtfilter.structures.graph import Graph, node, section
+from rtfilter.structures.stage import Floats, Options, as_sos, by_lane, sections_are_stable
 
 BANK_FRAMES = 192  # the most that one call of `run_bank` takes
 _SUMS = BANK_FRAMES * LANES
@@ -36,6 +37,13 @@ class Bank:
         self.stable = sections_are_stable(feedback)
         terms = int(np.count_nonzero(sections))
         self.operations = Operations(terms - int((np.abs(sections[:, 2:]) == 1).sum()), terms)
+        self.sos = as_sos(gains, feedback)
+
+    def after(self, graph: Graph, *others: tuple[int, Floats]) -> Graph:
+        """The bank on the output of `graph`, and the sum of its sections and any `others`."""
+        source, rows = len(graph), list(enumerate(self.sos, len(graph) + 1))
+        sections = [section(source, own, row[:3], row[4:]) for own, row in rows]
+        return [*graph, *sections, node(*((own, 1) for own, _ in rows), *others)]
 
 
 @helper

@@ -7,8 +7,8 @@ An all-zero state is a filter at rest. Both buffers start on a cache line, with 
 integers: sizes in `coefficients`, positions in `state`.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numba import types
@@ -20,6 +20,7 @@ from rtfilter.errors import Error
 from rtfilter.factoring import MAX_FACTORED_ORDER
 from rtfilter.filter import Filter
 from rtfilter.structures.cost import Operations
+from rtfilter.structures.graph import Graph
 
 HEADER = 8
 TOO_LONG_TO_FACTOR = f"more than {MAX_FACTORED_ORDER + 1:,} taps are too many to factor"
@@ -38,6 +39,7 @@ class Options:
     block_size: int | None = None  # the usual number of frames in a call, if it is known
     damping: float = 1.0  # the pole radius of frequency sampling
     bits: int | None = None  # round the structure's own coefficients to this word length
+    data_bits: int | None = None  # and run in integers of this length
 
     def rounded(self, values: ArrayLike) -> Floats:
         """Signed fixed point of `bits` bits. Each row has its own power-of-two scale."""
@@ -62,6 +64,9 @@ class Stage:
     # Samples of noise that show its error, or 0 if it uses the filter's own coefficients.
     probe_frames: int = 0
     best_frames: int = 0  # calls shorter than this lose speed
+    # Its coefficients by name, as a user would take them. Each row has one binary point.
+    named: Mapping[str, Floats] = field(default_factory=dict)
+    graph: Callable[[], Graph] | None = None  # made only when it is needed
 
 
 def aligned_zeros(count: int) -> Floats:
@@ -98,6 +103,12 @@ def sections_are_stable(denominators: Floats) -> bool:
     """Whether the poles of every row a1, a2 lie inside the unit circle."""
     a1, a2 = denominators.T
     return bool(((np.abs(a2) < 1) & (np.abs(a1) < 1 + a2)).all())
+
+
+def as_sos(numerators: Floats, feedback: Floats) -> Floats:
+    """Rows in SciPy's layout, from rows of b0, b1 and perhaps b2, and rows of a1, a2."""
+    numerators = np.pad(numerators, ((0, 0), (0, 3 - numerators.shape[1])))
+    return np.ascontiguousarray(np.hstack([numerators, np.ones((len(feedback), 1)), feedback]))
 
 
 def has_exact_sections(filter: Filter) -> bool:

@@ -1,5 +1,6 @@
 import csv
 
+import numpy as np
 import pytest
 from scipy import signal
 
@@ -84,3 +85,41 @@ def test_bad_input(cli, arguments, status, message):
     run = cli("bench", *arguments)
     assert (run.status, run.out) == (status, "")
     assert message in run.err
+
+
+@pytest.fixture
+def specified(cli, tmp_path):
+    spec = "--passband", "4k", "--stopband", "6k", "--method", "chebyshev2", "--order", 11
+    cli("design", "lowpass", *spec, "-o", tmp_path / "low.toml")
+    return tmp_path / "low.toml"
+
+
+def test_lists_of_word_lengths_and_the_plain_answer(cli, specified, tmp_path):
+    request = "bench", specified, "-b", 64, "--structure", "cascade,parallel", *QUICK
+    found = cli(*request, "--data-bits", "8,16", "--data-bits", 24, "--json").json
+    rows = {(r["structure"], r["rounded"]["bits"]): r["rounded"] for r in found["results"]}
+    assert len(rows) == 6 and not rows["parallel", 8]["meets_spec"]
+    coarse, fine = rows["cascade", 16], rows["cascade", 24]
+    assert fine["snr_db"] - coarse["snr_db"] == pytest.approx(48.2, abs=1)
+    assert fine["snr_db"] == pytest.approx(fine["predicted_snr_db"], abs=0.5)
+    assert fine["overflows"] == 0 < fine["limit_cycle"]
+    (made,) = rt.load_design(specified, RATE)
+
+    def meets(structure, bits):
+        response = rt.Processor(made, structure=structure, bits=bits).process(np.eye(1, 4000)[0])
+        return made.spec.measure(rt.Filter.from_taps(response, RATE)).met
+
+    for row in found["fewest_bits"]:
+        assert meets(row["structure"], row["bits"]) and not meets(row["structure"], row["bits"] - 1)
+    (cheapest,) = found["cheapest"]
+    assert cheapest == min(found["fewest_bits"], key=lambda row: row["bits"] * row["multiplies"])
+    run = cli(*request, "--bits", "12,16", "--plot", tmp_path / "snr.svg")
+    assert f"Cheapest: {cheapest['structure']}" in run.out and (tmp_path / "snr.svg").exists()
+
+
+def test_an_fir_has_no_limit_cycle_and_a_boost_overflows(cli, tmp_path):
+    rt.save_design(tmp_path / "f.toml", rt.Filter.from_taps(2 * signal.firwin(31, 0.3), RATE))
+    found = cli("bench", tmp_path / "f.toml", "-b", 64, "--data-bits", 16, "--json", *QUICK).json
+    rows = {row["structure"]: row["rounded"] for row in found["results"]}
+    assert rows["direct"]["limit_cycle"] == 0 < rows["direct"]["overflows"]
+    assert rows["frequency-sampling"]["stable"] and "overlap-add" not in rows

@@ -147,13 +147,13 @@ def test_rounding_is_signed_fixed_point_scaled_for_each_row():
 def test_rounded_taps_are_what_runs():
     taps = signal.firwin(31, 0.4)
     for structure in ("direct", "linear-phase"):
-        processor = rt.Processor._rounded(fir(taps), 8, structure=structure)
+        processor = rt.Processor(fir(taps), bits=8, structure=structure)
         assert np.array_equal(processor.process(signal.unit_impulse(31)), np.rint(taps * 256) / 256)
 
 
 def test_rounding_that_makes_a_structure_unstable_is_refused():
     with pytest.raises(rt.Error, match=r"12-bit .* unstable"):
-        rt.Processor._rounded(butterworth(8, 0.1), 12, structure="direct")
+        rt.Processor(butterworth(8, 0.1), bits=12, structure="direct")
 
 
 @pytest.mark.parametrize(("b", "a"), [signal.butter(8, 0.02), (signal.firwin(40, 0.3), [1.0])])

@@ -121,6 +121,22 @@ def test_play_resamples_and_never_records_over_its_input(cli, card, tmp_path):
     np.testing.assert_allclose(sf.read(take)[0][400:1600], SOUND[400:1600], atol=1e-3)
 
 
+def test_play_runs_a_design_in_integers(cli, card, live, tmp_path):
+    card.free_running = True
+    sf.write(tmp_path / "clip.wav", SOUND, 8000)
+    options = "--structure", "parallel", "--data-bits", 8, "--bits", 16
+    rt.save_design(tmp_path / "low.toml", rt.design.from_cutoff("lowpass", 1500, 8000, order=4))
+    files = tmp_path / "low.toml", tmp_path / "clip.wav"
+    cli("play", *files[::-1], *options, "--record", tmp_path / "take.wav")
+    cli("apply", *files, *options, "-o", tmp_path / "applied.wav")
+    played, applied = (
+        sf.read(tmp_path / name)[0][2000:6000] for name in ("take.wav", "applied.wav")
+    )
+    assert np.array_equal(played, applied) and set(played * 128 % 1) == {0} and played.max() > 0.2
+    assert live(files[0], *options, "--json").json["structures"] == ["parallel"]
+    assert "applies to a design" in live("--auto", "--data-bits", 8).err
+
+
 @pytest.mark.parametrize("command", ["devices", "live"])
 def test_without_portaudio_the_package_is_named(cli, monkeypatch, tmp_path, command):
     (tmp_path / "sounddevice.py").write_text("raise OSError('PortAudio library not found')")

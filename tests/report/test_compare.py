@@ -82,6 +82,22 @@ def test_structures_are_identical_until_their_coefficients_are_rounded(cli):
     assert not any(row["identical_to"] for row in rounded)
 
 
+def test_each_word_length_is_a_version_with_its_own_delay(cli):
+    sections = signal.ellip(4, 1, 50, 0.1, output="sos")
+    rt.save_design("low.toml", rt.Filter.from_sos(sections, RATE))
+    arguments = "compare", HUMMING, "low.toml", "--duration", 0.5, "--tone", 50, "-o", "p.html"
+    rows = cli(*arguments, "--bits", "8,12", "--bits", 16, "--json").json["versions"]
+    assert [row["label"] for row in rows] == ["Original", "low", "8-bit", "12-bit", "16-bit"]
+    coarse = rt.Processor(rt.Filter.from_sos(sections, RATE), bits=8).process(np.eye(1, 4000)[0])
+    own = signal.group_delay((coarse, 1), [rows[2]["group_delay_hz"]], fs=RATE)[1][0]
+    assert rows[2]["group_delay_samples"] == pytest.approx(own)
+    assert rows[1]["group_delay_samples"] != pytest.approx(own, rel=0.01)
+    rows = cli(*arguments, "--data-bits", 10, "--json", "-f").json["versions"]
+    assert len(rows) > 3 and not any(row["identical_to"] for row in rows)
+    run = cli("compare", HUMMING, "hum50", "--bits", 8, "-o", "none.html")
+    assert (run.status, "Use more bits" in run.err, Path("none.html").exists()) == (1, True, False)
+
+
 def test_other_programs_files_are_aligned_to_the_sample(cli, contents):
     soundfile.write("late.flac", np.pad(CLEAN, ((1105, 999), (0, 0))), RATE)
     soundfile.write("cut.WAV", -np.tile(CLEAN[777 : 3 * RATE], 2), RATE, "FLOAT")

@@ -27,6 +27,9 @@ def command(
         ),
     ] = None,
     structure: options.Structure = "auto",
+    bits: options.Bits = None,
+    data_bits: options.DataBits = None,
+    damping: options.Damping = None,
     extension: options.Format = None,
     subtype: options.Subtype = None,
     bitrate: options.Bitrate = None,
@@ -50,6 +53,7 @@ def command(
     from rtfilter.cli import file_jobs
     from rtfilter.files.output import OutputOptions
     from rtfilter.files.tasks import Apply
+    from rtfilter.structures.precision import Precision
 
     slips.check_no_design(inputs, "apply DESIGN IN")
     if output is None:
@@ -57,7 +61,7 @@ def command(
     output_options = OutputOptions(
         subtype=subtype, dither=dither, headroom=headroom, bitrate=bitrate
     )
-    task = Apply.of(design, structure, output_options)
+    task = Apply.of(design, structure, output_options, Precision(bits, data_bits, damping))
     request = file_jobs.Request(
         inputs=inputs,
         output=output,

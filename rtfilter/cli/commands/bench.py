@@ -41,13 +41,9 @@ def command(
         list[str] | None,
         _list_option("--structure", metavar="NAME", help="Only these [default: all that apply]."),
     ] = None,
-    bits: Annotated[
-        int | None,
-        typer.Option(min=2, max=53, metavar="N", help="Also round the coefficients to N bits."),
-    ] = None,
-    damping: Annotated[
-        float, typer.Option(metavar="R", help="Pole radius of frequency sampling, up to 1.")
-    ] = 1.0,
+    bits: options.BitsList = None,
+    data_bits: options.DataBitsList = None,
+    damping: options.Damping = None,
     rate: Annotated[
         str | None,
         typer.Option(metavar="HZ", help="Sample rate [default: the design's own, or 48k]."),
@@ -66,6 +62,7 @@ def command(
     Examples:
       rtfilter bench
       rtfilter bench hum50 --block-size 32,128,1024 --channels 1,2 --bits 16
+      rtfilter bench lowpass.toml --data-bits 12,16,24 --plot snr.png
     """
     from dataclasses import asdict
 
@@ -77,14 +74,14 @@ def command(
     from rtfilter.structures.catalogue import STRUCTURES
 
     settings = Settings(
-        block_sizes=_counts("--block-size", block_size or ["128,4096"]),
-        channels=_counts("--channels", channels or ["1"]),
+        block_sizes=options.counts("--block-size", block_size or ["128,4096"]),
+        channels=options.counts("--channels", channels or ["1"]),
         structures=list(
-            dict.fromkeys(choice("structure", s, STRUCTURES) for s in _items(structure or []))
+            dict.fromkeys(choice("structure", s, STRUCTURES) for s in options.items(structure))
         )
         or STRUCTURES,
-        bits=bits,
-        damping=positive("--damping", damping, 1),
+        precisions=options.precisions(bits, data_bits, damping),
+        damping=None if damping is None else positive("--damping", damping, 1),
         seconds=positive("--seconds", seconds, 600),
     )
     if max(settings.block_sizes) * max(settings.channels) > _MOST_SAMPLES:
@@ -109,19 +106,6 @@ def command(
         from rtfilter.report.bench_plot import plot_bench
 
         plot_bench(plot, findings.results)
-
-
-def _items(values: list[str]) -> list[str]:
-    return [item.strip() for value in values for item in value.split(",")]
-
-
-def _counts(option: str, values: list[str]) -> list[int]:
-    for item in _items(values):
-        if not (item.isdecimal() and len(item) < 10 and int(item)):
-            raise UsageError(
-                f"{option} takes whole numbers above 0, such as 2 or 2,8: not {item!r}."
-            )
-    return list(dict.fromkeys(map(int, _items(values))))
 
 
 def _check_outputs(design: str | None, csv: Path | None, plot: Path | None, force: bool) -> None:
@@ -156,16 +140,16 @@ def _designs(design: str | None, rate: str | None) -> "dict[str, list[Filter]]":
 
 
 def _print(findings: "Findings", hardware: str) -> None:
-    from rtfilter.bench.tables import ROUNDING_HEADER, SPEED_HEADER, rounding_rows, speed_row
+    from rtfilter.bench import tables
 
     names = [row.design for row in findings.results] + [row.design for row in findings.refused]
     for name in dict.fromkeys(names):
         say(printable(name))
         if results := [result for result in findings.results if result.design == name]:
-            print_table(SPEED_HEADER, map(speed_row, results))
-        if rounded := rounding_rows(results):
+            print_table(tables.SPEED_HEADER, dict.fromkeys(map(tables.speed_row, results)))
+        if rows := [tables.rounding_row(r.structure, r.rounded) for r in results if r.rounded]:
             say()
-            print_table(ROUNDING_HEADER, rounded)
+            print_table(tables.ROUNDING_HEADER, dict.fromkeys(rows))
         reasons: dict[str, list[str]] = {}
         for refused in findings.refused:
             if refused.design == name:
@@ -174,4 +158,10 @@ def _print(findings: "Findings", hardware: str) -> None:
             say(f"Not {', '.join(structures)}: {reason}.")
         say()
     say("* marks what auto chooses. mult and add are for each sample; error is against the peak.")
+    if any(row.rounded for row in findings.results):
+        say(tables.ROUNDING_KEY)
     say(hardware)
+    for name in dict.fromkeys(row.design for row in findings.fewest_bits):
+        lists = findings.fewest_bits, findings.cheapest
+        say(f"\n{printable(name)}")
+        say(tables.answer(*([row for row in rows if row.design == name] for rows in lists)))

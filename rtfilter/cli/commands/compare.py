@@ -46,10 +46,9 @@ def command(
             help="Run each design in this structure, or in all. Repeatable.",
         ),
     ] = None,
-    bits: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Round each structure's coefficients to N bits."),
-    ] = None,
+    bits: options.BitsList = None,
+    data_bits: options.DataBitsList = None,
+    damping: options.Damping = None,
     tones: options.Tones = None,
     start: Annotated[
         str | None,
@@ -70,15 +69,15 @@ def command(
       rtfilter compare noisy.wav --open
       rtfilter compare noisy.wav hum50 other-tool.wav -o page.html
       rtfilter compare speech.wav telephone --structure all --bits 12
+      rtfilter compare speech.wav telephone --data-bits 12,16,24
     """
-    from rtfilter.arguments import whole
-    from rtfilter.engine.processor import MAX_BITS, MIN_BITS
     from rtfilter.io.atomic import check_output
     from rtfilter.io.audio.formats import CONTAINER_OF_EXTENSION
     from rtfilter.io.design_file import read_design
     from rtfilter.report.comparing import Request, compare
     from rtfilter.report.excerpt import SHORTEST_SECONDS
     from rtfilter.structures.catalogue import STRUCTURES
+    from rtfilter.structures.precision import Precision
     from rtfilter.tones.cleaning import METHODS
 
     others = list(dict.fromkeys(others or ()))
@@ -87,13 +86,15 @@ def command(
         slips.check_no_frequency([recording, *others], "--tone")
     files = [name for name in others if Path(name).suffix.lower() in CONTAINER_OF_EXTENSION]
     designs = [name for name in others if name not in files]
-    if (structures or bits is not None) and not designs:
+    precisions = options.precisions(bits, data_bits, damping)
+    usual = ["none", "all", "auto"][min(len(precisions), 2)]  # so that the versions fit a page
+    if (structures or precisions) and not designs:
         raise UsageError("--structure and --bits apply to a design. Name one after the recording.")
     request = Request(
         methods=_chosen("method", methods or ["none" if designs else "all"], METHODS),
         designs=designs,
-        structures=_chosen("structure", structures or ["all" if bits else "none"], STRUCTURES),
-        bits=None if bits is None else whole("--bits", bits, MIN_BITS, MAX_BITS),
+        structures=_chosen("structure", structures or [usual], STRUCTURES, "auto"),
+        precisions=precisions or [Precision(damping=damping)],
         files=[Path(name) for name in files],
         tones=tones or (),
         start=None if start is None else parse_time("--start", start),
@@ -122,12 +123,10 @@ def command(
         browser.open_page(output)
 
 
-def _chosen(what: str, given: list[str], names: tuple[str, ...]) -> list[str]:
+def _chosen(what: str, given: list[str], names: tuple[str, ...], *others: str) -> list[str]:
     from rtfilter.arguments import choice
 
-    words = [
-        choice(what, word, (*names, "all", "none")) for each in given for word in each.split(",")
-    ]
+    words = [choice(what, word, (*names, *others, "all", "none")) for word in options.items(given)]
     return list(names if "all" in words else dict.fromkeys(w for w in words if w != "none"))
 
 

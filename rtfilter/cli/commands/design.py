@@ -1,6 +1,7 @@
 """rtfilter design: make a filter, or write an existing design in another program's format."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -29,7 +30,10 @@ Text = str | None
 Edges = list[str] | None
 
 # Every other parameter is a key of a design file's entry, and is read as one.
-_OWN = ("kind", "extra", "output", "format", "rate", "coefficients", "plot", "force", "as_json")
+_OWN = (
+    *("kind", "extra", "output", "format", "rate", "coefficients", "plot", "force", "as_json"),
+    *("structure", "bits", "data_bits", "damping"),
+)
 
 
 def command(
@@ -46,12 +50,19 @@ def command(
         typer.Option("--output", "-o", metavar="F", help="Save it. The extension sets the format."),
     ] = None,
     format: Annotated[
-        Text, _option("NAME", "toml, camilladsp, apo, pipewire, sox, ffmpeg, csv or wav.")
+        Text,
+        _option(
+            "NAME", "toml, camilladsp, apo, pipewire, sox, ffmpeg, csv, json, npz, wav, c or cmsis."
+        ),
     ] = None,
     coefficients: Annotated[
         bool, _flag("--coefficients", "Save coefficients, not the recipe.")
     ] = False,
     plot: Annotated[Path | None, _option("F", "Draw its responses (.png, .svg or .pdf).")] = None,
+    structure: options.Structure = "auto",
+    bits: options.Bits = None,
+    data_bits: options.DataBits = None,
+    damping: options.Damping = None,
     channels: Annotated[Text, _option("LIST", "Only on these, such as L or 1,3.")] = None,
     rate: Annotated[Text, _option("HZ", "Sample rate [default: the design's, or 48000].")] = None,
     passband: Annotated[Edges, _option("HZ [HZ]", "Passband edge; two for a band filter.")] = None,
@@ -147,10 +158,12 @@ def command(
       rtfilter design lowpass --passband 3k --stopband 3.4k -o lowpass.toml --plot lowpass.png
       rtfilter design bandstop --passband 900 1100 --stopband 980 1020 --method all
       rtfilter design hum60 --rate 44.1k --format sox
+      rtfilter design lowpass --passband 3k --stopband 4k --data-bits 16 -o lowpass.h
     """
     from rtfilter.cli import design_tables
     from rtfilter.cli.design_plot import check_plot, draw
     from rtfilter.cli.design_request import requested_design
+    from rtfilter.cli.design_rounding import checked_arithmetic, rounded_design, rounded_facts
     from rtfilter.io.design_output import DesignOutput
 
     given = {
@@ -159,14 +172,15 @@ def command(
         if key not in _OWN and value is not False and value not in (None, (), [])
     }
     design, sample_rate = requested_design(kind, extra or [], given, rate)
+    structure, precision = checked_arithmetic(structure, bits, data_bits, damping)
     saving = output is not None or format is not None or coefficients
     if plot:
         if output and Path(output).resolve() == plot.resolve():
             raise UsageError("-o and --plot name the same file. Give each its own.")
         check_plot(plot, [design], force)
     if (method or "").lower() == "all":
-        if saving:
-            raise UsageError("--method all only compares. Choose one method to save.")
+        if saving or precision.bits:
+            raise UsageError("--method all only compares. Choose one method to save or to round.")
         rows, made = design_tables.method_facts(design, sample_rate)
         if plot and made:
             draw(plot, [(name, [each], sample_rate) for name, each in made.items()])
@@ -179,15 +193,25 @@ def command(
     target = DesignOutput.checked(design, output, format, force) if saving else None
     if target and target.path is None and as_json:
         raise UsageError("--json and the design cannot share standard output. Name a file with -o.")
-    built = design.built(sample_rate)
-    filters = [each for made_of_entry in built for each in made_of_entry]
-    text = target.write(built, sample_rate, coefficients=coefficients) if target else None
+    if target:
+        target = replace(target, structure=structure, precision=precision)
+    format = target.format if target else None
+    rounded = rounded_design(design, sample_rate, structure, precision, format)
+    if rounded is None:
+        built = design.built(sample_rate)
+        filters = shown = [each for made_of_entry in built for each in made_of_entry]
+        recipes = target.recipes(built) if target and format == "toml" and not coefficients else []
+    else:
+        filters, shown, recipes = [r.saved for r in rounded], [r.realized for r in rounded], []
+    text = target.write(filters, sample_rate, recipes) if target else None
     if plot:
-        draw(plot, [(design.name if design.path else "", filters, sample_rate)])
+        draw(plot, [(design.name if design.path else "", shown, sample_rate)])
     if text is not None:
         sys.stdout.write(text)
         return
-    facts = design_tables.design_facts(design, filters, sample_rate)
+    facts = design_tables.design_facts(design, filters, sample_rate, shown)
+    if format != "cmsis":
+        facts |= rounded_facts(filters, structure, precision)
     if as_json:
         print_json(facts | {"output": output})
         return

@@ -36,6 +36,10 @@ def command(
             help="Instead, give the Q of a recorded ring, or of a ratio of successive peaks.",
         ),
     ] = None,
+    structure: options.Structure = "auto",
+    bits: options.Bits = None,
+    data_bits: options.DataBits = None,
+    damping: options.Damping = None,
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
@@ -46,11 +50,14 @@ def command(
       rtfilter inspect
       rtfilter inspect telephone --rate 8k --plot telephone.png
       rtfilter inspect hum50 buzz50 --plot both.png
+      rtfilter inspect telephone --structure parallel --data-bits 16
       rtfilter inspect --ring bell.wav
     """
     if not designs:
-        if plot or rate:
-            raise UsageError("--plot and --rate need a design. 'rtfilter inspect' lists some.")
+        if plot or rate or bits or data_bits:
+            raise UsageError(
+                "--plot, --rate and --bits need a design. 'rtfilter inspect' lists some."
+            )
         if ring is None:
             _list_designs(as_json)
         else:
@@ -60,9 +67,13 @@ def command(
         raise UsageError("--ring measures a recording, not a design. Give one or the other.")
 
     from rtfilter.cli.design_plot import check_plot, draw
+    from rtfilter.cli.design_rounding import checked_arithmetic, rounded_facts
     from rtfilter.cli.design_tables import design_facts, print_design
     from rtfilter.io.design_file import read_design
 
+    structure, precision = checked_arithmetic(structure, bits, data_bits, damping)
+    if structure != "auto" and not precision.bits:
+        raise UsageError("Structures differ only once they are rounded. Add --bits or --data-bits.")
     read = {given: read_design(given) for given in designs}
     if plot:
         check_plot(plot, list(read.values()), force)
@@ -70,11 +81,16 @@ def command(
     drawn, facts = [], []
     for given, design in read.items():
         sample_rate = design.chosen_rate(rate)
-        filters = design.filters(sample_rate)
-        drawn.append(
-            (design.name if names.count(design.name) == 1 else given, filters, sample_rate)
-        )
-        facts.append(design_facts(design, filters, sample_rate))
+        filters = realized = design.filters(sample_rate)
+        name = design.name if names.count(design.name) == 1 else given
+        drawn.append((name, filters, sample_rate))
+        if precision.bits:
+            from rtfilter.engine.rounding import checked
+
+            realized = [checked(each, structure, precision).realized() for each in filters]
+            drawn.append((f"{name}, {precision.bits}-bit", realized, sample_rate))
+        about = design_facts(design, filters, sample_rate, realized)
+        facts.append(about | rounded_facts(filters, structure, precision))
     if plot:
         draw(plot, drawn)
     if as_json:
