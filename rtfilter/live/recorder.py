@@ -10,14 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from rtfilter.errors import Error, UsageError
-from rtfilter.io.atomic import PathLike, check_output
-from rtfilter.io.audio.formats import FFMPEG_SUBTYPES, AudioFormat
+from rtfilter.io.atomic import STANDARD_STREAM, PathLike, check_output, sync, write_errors
+from rtfilter.io.audio.formats import AudioFormat
+from rtfilter.io.audio.unfinished import state_length
 from rtfilter.io.audio.writer import AudioWriter, create_audio
 from rtfilter.live.path import Overrun, SignalPath
 
 log = logging.getLogger("rtfilter.live")
-
-_FLAC_LENGTH_END = 26  # the count of frames is the 36 bits before this byte
 
 
 class Recorder:
@@ -44,20 +43,7 @@ class Recorder:
             log.warning("The disk fell behind: %.1f s were not recorded.", lost / self._path.rate)
             self.poll()
         self._writer.flush()
-        if self._writer.format.container == "FLAC":
-            _state_flac_length(self._file, self._written - self._first)
-
-
-def _state_flac_length(file: Path, frames: int) -> None:
-    """The encoder leaves the length unknown until the end, and some readers refuse such a file."""
-    with suppress(OSError), file.open("r+b") as stream:  # it may have been moved meanwhile
-        head = stream.read(_FLAC_LENGTH_END)
-        if len(head) == _FLAC_LENGTH_END and head.startswith(b"fLaC"):
-            # The encoder holds back the block that it is filling, even when that is just full.
-            block = int.from_bytes(head[10:12])
-            stored = max(frames - 1, 0) // block * block
-            stream.seek(_FLAC_LENGTH_END - 8)
-            stream.write((int.from_bytes(head[-8:]) >> 36 << 36 | stored).to_bytes(8))
+        state_length(self._file, self._writer.format.container, self._written - self._first)
 
 
 @contextmanager
@@ -65,13 +51,14 @@ def recording(path: SignalPath, file: PathLike) -> Iterator[Recorder]:
     """However the block ends, the file is finished with all that the path put out during it."""
     shape = AudioFormat(rate=path.rate, channels=path.channels, subtype="PCM_24")
     with create_audio(file, shape, dither=False, in_place=True) as writer:
-        if writer.format.container in FFMPEG_SUBTYPES:
-            log.warning("%s is written only at the end. A .wav would survive a crash.", file)
         recorder = Recorder(path, writer, file)
         try:
             yield recorder
         finally:
             recorder.poll()
+    if os.fspath(file) != STANDARD_STREAM and Path(file).is_file():
+        with write_errors(file):
+            sync(Path(file))
 
 
 class Deck:

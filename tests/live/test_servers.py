@@ -23,6 +23,7 @@ from benchmarks.sound_servers import (
     jack_server,
     wait_until,
 )
+from rtfilter.io.audio.reader import open_audio
 from tests.live.servers import PROGRAM, SERVERS, needs, needs_jack
 
 AUDIO = Path(__file__).parents[2] / "audio"
@@ -280,6 +281,18 @@ def test_a_recording_is_whole_after_a_signal(jack, start, long_file, tmp_path):
             wait_for_size(take, 9999)
             assert play.finish(number) == 0
         assert_whole(take, play.json["frames"])
+
+
+@needs("jackd", "jack_lsp", "ffmpeg")
+def test_an_m4a_can_be_read_after_sigkill(start, long_file, tmp_path):
+    take = tmp_path / "take.m4a"
+    with jack_server(PERIOD) as server, start(server, "play", long_file, "--record", take) as play:
+        wait_for_size(take, 9999)
+        play.finish(signal.SIGKILL)
+    with open_audio(take) as audio:
+        recorded = np.concatenate(list(audio.blocks()))[:, 0]
+    sound = (SPEECH + HUM)[4000:40000]
+    assert (matching(recorded, sound) - sound).std() < 0.15 * sound.std()
 
 
 @needs_jack

@@ -189,6 +189,15 @@ def copy_with_tags(encoded: BinaryIO, file: BinaryIO, chunks: list[Chunk]) -> No
     file.writelines(chunk.content for chunk in chunks if not chunk.leading)
 
 
+def length_tag(head: bytes, samples: int) -> tuple[int, bytes] | None:
+    """A Xing header, and its place in the blank frame with which LAME starts a file."""
+    frame = _frame(head[:4])
+    if frame is None:
+        return None
+    tag = struct.pack(">4sII", b"Xing", _HAS_FRAMES, samples // frame.samples + 1)
+    return frame.side_information_end, tag
+
+
 def missing_header(encoded: BinaryIO, samples: int) -> bytes:
     """The frame that tells a decoder which samples to drop at each end, if LAME wrote none.
 

@@ -5,7 +5,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -31,6 +31,7 @@ from rtfilter.io.audio.blocks import block_frames
 from rtfilter.io.audio.chunk_encoder import ChunkEncoder
 from rtfilter.io.audio.ffmpeg import program
 from rtfilter.io.audio.ffmpeg.encoders import encoders_for
+from rtfilter.io.audio.ffmpeg.growing import growing
 from rtfilter.io.audio.ffmpeg.muxing import NewAudio
 from rtfilter.io.audio.formats import CHUNKED, FFMPEG_SUBTYPES, AudioFormat, output_format
 from rtfilter.io.audio.metadata import Chunk, Tags
@@ -157,12 +158,14 @@ def create_audio(
     name = STANDARD_OUTPUT if os.fspath(path) == STANDARD_STREAM else os.fspath(path)
     order = _Order(target, _bitrate(target, reader, bitrate), chunks, reader, lost)
     by_ffmpeg = _needs_ffmpeg(target) or (target.subtype == "OPUS" and order.constant)
-    with (
-        write_errors(name),
-        _through_ffmpeg(path, order, remux)
-        if by_ffmpeg
-        else _encoder(path, order, in_place) as encoder,
-    ):
+    opened: AbstractContextManager[_Encoder]
+    if by_ffmpeg and in_place:
+        opened = growing(Path(path), _plain(target), target, order.bitrate)
+    else:
+        opened = (
+            _through_ffmpeg(path, order, remux) if by_ffmpeg else _encoder(path, order, in_place)
+        )
+    with write_errors(name), opened as encoder:
         writer = AudioWriter(name, target, encoder, rounder)
         interruption = None
         try:
@@ -292,10 +295,9 @@ def _file_beside(file: BinaryIO) -> BinaryIO:
     return tempfile.TemporaryFile(dir=Path(file.name).parent if Path(file.name).is_file() else None)
 
 
-@contextmanager
-def _through_ffmpeg(path: PathLike, order: _Order, remux: Remux | None) -> Iterator[_Encoder]:
-    target, reader = order.target, order.reader
-    plain = AudioFormat(
+def _plain(target: AudioFormat) -> AudioFormat:
+    """The WAV that ffmpeg is given."""
+    return AudioFormat(
         rate=target.rate,
         channels=target.channels,
         subtype="FLOAT" if target.lossy else target.subtype,
@@ -303,6 +305,11 @@ def _through_ffmpeg(path: PathLike, order: _Order, remux: Remux | None) -> Itera
         if is_marked(target.channel_mask, target.channels)
         else None,
     )
+
+
+@contextmanager
+def _through_ffmpeg(path: PathLike, order: _Order, remux: Remux | None) -> Iterator[_Encoder]:
+    target, reader = order.target, order.reader
     splice = _SPLICERS.get(target.container)
     track = reader.track if reader and reader.format.container not in _OWN_TAGS else None
     if splice:
@@ -313,7 +320,7 @@ def _through_ffmpeg(path: PathLike, order: _Order, remux: Remux | None) -> Itera
         gathered = remux or Remux(stack.enter_context(scratch_folder()))
         audio = gathered.next_path()
         with write_errors(f"temporary audio in {audio.parent.parent}"), audio.open("wb") as file:
-            encoder = _chunk_encoder(file, plain, [], reader)
+            encoder = _chunk_encoder(file, _plain(target), [], reader)
             yield encoder
             encoder.finish()
         with open_audio(audio) if encoder.frames else nullcontext() as written:

@@ -60,9 +60,13 @@ class Run:
     log: str = ""
 
     def complaint(self, line: int = -1) -> str:
-        lines = [each for each in self.log.splitlines() if each.strip() and each[0] != " "]
-        text = (lines or ["no reason given"])[line]
-        return re.sub(r"^(file:.*: |(\[.*?\] )+)", "", text).strip().rstrip(".")
+        return complaint(self.log, line)
+
+
+def complaint(log: str, line: int) -> str:
+    lines = [each for each in log.splitlines() if each.strip() and each[0] != " "]
+    text = (lines or ["no reason given"])[line]
+    return re.sub(r"^(file:.*: |(\[.*?\] )+)", "", text).strip().rstrip(".")
 
 
 @contextmanager
