@@ -27,6 +27,7 @@ _SERVER_SEARCH_CHECKS, _PORTAUDIO_SEARCH_CHECKS = 3, 10  # between looks for a d
 _MOST_RESTARTS = 5  # in a row, with no callback between them
 _LEAST_MARGIN = 0.002  # seconds
 _LONGEST_DRAIN = 2.0  # seconds
+_FADING_SECONDS = 1.5  # that a device is given to fade out, beyond its latency
 
 _abandoned: list["Connection"] = []  # PortAudio may yet call these, so their memory must stay
 
@@ -158,6 +159,12 @@ class Connection:
         direct = [end for end in closed if not end.device.served]
         if direct and self._checks % _PORTAUDIO_SEARCH_CHECKS == 0:
             self._search(direct)
+
+    def fade_out(self, alive: Callable[[], bool]) -> None:
+        self._path.fade_out()
+        deadline = time.monotonic() + _FADING_SECONDS + self.latency
+        while not self._path.finished and alive() and time.monotonic() < deadline:
+            time.sleep(0.01)
 
     def close(self) -> None:
         """Let the last blocks play and release the devices, within seconds whatever happens."""

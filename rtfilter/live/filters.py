@@ -1,17 +1,19 @@
 """Designed filters in a slot of the signal path: replacing them, and reloading a design file."""
 
 import logging
+import os
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from rtfilter.design.limits import cautions
 from rtfilter.design.paths import signal_paths
 from rtfilter.engine.processor import Processor
-from rtfilter.errors import Error
+from rtfilter.errors import Error, UsageError
 from rtfilter.filter import Filter
 from rtfilter.io.design_file import read_design
 from rtfilter.live.callback import filter_frames
@@ -183,3 +185,18 @@ def _logged_cautions() -> Iterator[None]:
         yield
     for message in said:
         log.warning("%s", message)
+
+
+def as_filters(design: Any) -> list[Filter]:
+    filters = [] if design is None else design if isinstance(design, Sequence) else [design]
+    if not all(isinstance(each, Filter) for each in filters):
+        raise UsageError("A design must be a path, a name, a Filter or a list of Filters.")
+    return list(filters)
+
+
+def requirements(design: Any) -> tuple[list[Path], float | None]:
+    """The files that a design reads, and the rate that it needs, if any."""
+    if isinstance(design, str | os.PathLike):
+        found = read_design(design)
+        return found.sources, found.rate
+    return [], next((each.rate for each in as_filters(design)), None)

@@ -3,6 +3,7 @@
 import logging
 import os
 import threading
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -14,36 +15,54 @@ from rtfilter.io.atomic import STANDARD_STREAM, PathLike, check_output, sync, wr
 from rtfilter.io.audio.formats import AudioFormat
 from rtfilter.io.audio.unfinished import state_length
 from rtfilter.io.audio.writer import AudioWriter, create_audio
-from rtfilter.live.path import Overrun, SignalPath
+from rtfilter.live.notices import LASTING
+from rtfilter.live.path import Overrun, Samples, SignalPath
 
 log = logging.getLogger("rtfilter.live")
 
 
+_MOST_WAITING_SAMPLES = 1 << 25  # 256 MiB, or nearly six minutes of 48 kHz stereo
+
+
 class Recorder:
+    """`gather` and `poll` have a thread each, so that a disk may stall for longer than the ring."""
+
     def __init__(self, path: SignalPath, writer: AudioWriter, file: PathLike) -> None:
         self._path, self._writer, self._file = path, writer, Path(file)
-        self._first = self._written = path.position
+        self._gathered = self._written = path.position
+        self._waiting: deque[Samples] = deque()
+        self._gathering = threading.Lock()
 
     @property
     def seconds(self) -> float:
-        return (self._written - self._first) / self._path.rate
+        return self._writer.frames / self._path.rate
+
+    def gather(self) -> None:
+        """Take what is new from the ring, if there is room for it."""
+        path, ring = self._path, self._path.output
+        with self._gathering:
+            if (self._gathered - self._written) * path.channels > _MOST_WAITING_SAMPLES:
+                return
+            try:
+                block = ring.read(self._gathered, path.position)
+            except Overrun:
+                # Silence in place of what is lost keeps the rest of the recording in time.
+                lost = path.position - ring.reach // 2 - self._gathered
+                block = np.broadcast_to(0.0, (lost, path.channels))
+                log.warning("The disk fell behind: %.1f s were not recorded.", lost / path.rate)
+            self._gathered += len(block)
+            self._waiting.append(block)
 
     def poll(self) -> None:
-        """Write what is new, and hand it to the system."""
-        ring, position = self._path.output, self._path.position
-        try:
-            self._writer.write(ring.read(self._written, position))
-            self._written = position
-        except Overrun:
-            # Silence in place of what is lost keeps the rest of the recording in time.
-            lost = max(self._path.position - ring.reach // 2 - self._written, 0)
-            for start in range(0, lost, ring.reach):
-                self._writer.write(np.zeros((min(ring.reach, lost - start), self._path.channels)))
-            self._written += lost
-            log.warning("The disk fell behind: %.1f s were not recorded.", lost / self._path.rate)
-            self.poll()
+        """Write all that there is so far, and hand it to the system."""
+        position = self._path.position
+        while self._written < position:
+            self.gather()
+            block = self._waiting.popleft()
+            self._written += len(block)
+            self._writer.write(block)
         self._writer.flush()
-        state_length(self._file, self._writer.format.container, self._written - self._first)
+        state_length(self._file, self._writer.format.container, self._writer.frames)
 
 
 @contextmanager
@@ -62,10 +81,14 @@ def recording(path: SignalPath, file: PathLike) -> Iterator[Recorder]:
 
 
 class Deck:
-    """Starts and stops a stream's recordings, one at a time, from any thread."""
+    """Starts and stops a stream's recordings, one at a time, from any thread.
+
+    Of the errors that end a recording, those in `fatal` are raised, and so end the stream too.
+    """
 
     def __init__(self, inputs: Sequence[PathLike]) -> None:
         self._inputs = inputs
+        self.fatal: tuple[type[Exception], ...] = ()
         self._lock = threading.RLock()
         self._finish = ExitStack()
         self._recorder: Recorder | None = None
@@ -87,8 +110,11 @@ class Deck:
             self._recorder = self._finish.enter_context(recording(path, file))
             self.name, self.failure = os.fspath(file), None
 
+    def gather(self) -> None:
+        if recorder := self._recorder:  # without the lock, which a stalled disk holds
+            recorder.gather()
+
     def poll(self) -> None:
-        """A recording that cannot be written ends, and sets `failure`, before this raises."""
         with self._lock:
             if not self._recorder:
                 return
@@ -100,7 +126,9 @@ class Deck:
                     self.stop()
                 reason = error if isinstance(error, Error) else "Its reader closed the pipe."
                 self.failure = Error(f"The recording ended after {seconds:.1f} s. {reason}")
-                raise
+                if isinstance(error, self.fatal):
+                    raise (self.failure if isinstance(error, Error) else error) from None
+                log.warning("%s The sound goes on.", self.failure, extra=LASTING)
 
     def stop(self) -> None:
         with self._lock:

@@ -10,17 +10,23 @@ from dataclasses import asdict
 from typing import Any, Self
 
 from rtfilter.arguments import choice, positive
-from rtfilter.errors import Error, UsageError
+from rtfilter.errors import UsageError
 from rtfilter.filter import Filter
 from rtfilter.io.atomic import PathLike
 from rtfilter.io.audio.reader import open_audio
-from rtfilter.io.design_file import find_design, read_design
+from rtfilter.io.design_file import find_design
 from rtfilter.live.automatic import Automatic
 from rtfilter.live.connection import Connection
 from rtfilter.live.duties import Duties
-from rtfilter.live.filters import STRUCTURE_CHOICES, DesignFile, FilterSlot
+from rtfilter.live.filters import (
+    STRUCTURE_CHOICES,
+    DesignFile,
+    FilterSlot,
+    as_filters,
+    requirements,
+)
 from rtfilter.live.layout import MONITORS
-from rtfilter.live.notices import LASTING, Notices
+from rtfilter.live.notices import Notices
 from rtfilter.live.path import SignalPath
 from rtfilter.live.player import Player
 from rtfilter.live.recorder import Deck
@@ -37,7 +43,6 @@ log = logging.getLogger("rtfilter.live")
 Design = PathLike | Filter | Sequence[Filter] | None
 
 _USUAL_BLOCK = 256  # what structures are chosen for when the device picks its own blocks
-_FADING_SECONDS = 1.5  # that a device is given to fade out, beyond its latency
 
 
 class LiveStream:
@@ -256,14 +261,8 @@ class LiveStream:
 
     def _open(self, cleanup: ExitStack) -> None:
         """Everything that can fail or compile comes before the device starts."""
-        inputs = [] if self._file is None else [self._file]
-        if isinstance(self._design, str | os.PathLike):
-            design = read_design(self._design)
-            inputs += design.sources
-            design_rate = design.rate
-        else:
-            design_rate = next((each.rate for each in _as_filters(self._design)), None)
-        self._deck = Deck(inputs)
+        sources, design_rate = requirements(self._design)
+        self._deck = Deck([*sources, *filter(None, [self._file])])
         if self._record is not None:
             self._deck.check(self._record, force=self._force)
         audio = None
@@ -296,6 +295,9 @@ class LiveStream:
         cleanup.callback(connection.close)
         cleanup.callback(self._deck.close)
         if self._record is not None:
+            # A pipe's reader, such as head, ends a run by closing it. But nothing ends a call.
+            if not self._is_call:
+                self._deck.fatal = (BrokenPipeError,) if route.output else (Exception,)
             self._deck.start(path, self._record, force=self._force)
         self._notices = Notices(path)
         self._opened = path
@@ -303,7 +305,8 @@ class LiveStream:
         self._duties = duties = Duties(path.closing, self._fail)
         duties.add("device", self._check_device, awaited=True)
         cleanup.callback(self._stop)
-        duties.add("record", self._check_recording, awaited=True)
+        duties.add("gather", self._deck.gather)
+        duties.add("record", self._deck.poll, awaited=True)
         duties.add("design", self._check_design)
         duties.add("structure", self._check_structure)
         if self._automatic:
@@ -320,7 +323,7 @@ class LiveStream:
             if isinstance(design, str | os.PathLike):
                 watched = DesignFile(find_design(design), self._filters, self._route.rate)
                 design = watched.filters()
-            self._filters.load(_as_filters(design), structure, running=running)
+            self._filters.load(as_filters(design), structure, running=running)
             self._design_file = watched
 
     def _fail(self, error: Exception) -> None:
@@ -333,17 +336,6 @@ class LiveStream:
             self._ended.set()
         self._connection.check()
         self._notices.poll()
-
-    def _check_recording(self) -> None:
-        try:
-            self._deck.poll()
-        except (Error, BrokenPipeError) as error:
-            # A pipe's reader, such as head, ends a run by closing it. But nothing ends a call.
-            if isinstance(error, BrokenPipeError) and not self._is_call:
-                raise
-            if self._record is not None and not self._route.output:
-                raise self._deck.failure or error from None
-            log.warning("%s The sound goes on.", self._deck.failure, extra=LASTING)
 
     def _check_design(self) -> None:
         with self._design_lock:
@@ -360,24 +352,11 @@ class LiveStream:
                 log.info("No designed filter is running, so there is no structure to change.")
 
     def _stop(self) -> None:
-        path = self._path
-        path.fade_out()
-        deadline = time.monotonic() + _FADING_SECONDS + self._connection.latency
         try:
             # The thread that checks the device ends when the device is lost.
-            while not path.finished and self._duties.is_running("device"):
-                if time.monotonic() > deadline:
-                    break
-                time.sleep(0.01)
+            self._connection.fade_out(lambda: self._duties.is_running("device"))
         finally:
             self._duties.end()
-
-
-def _as_filters(design: Any) -> list[Filter]:
-    filters = [] if design is None else design if isinstance(design, Sequence) else [design]
-    if not all(isinstance(each, Filter) for each in filters):
-        raise UsageError("A design must be a path, a name, a Filter or a list of Filters.")
-    return list(filters)
 
 
 def _warn_of(audio: Any) -> None:

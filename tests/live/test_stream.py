@@ -241,7 +241,18 @@ def test_a_recording_can_be_read_while_it_grows(opened, card, tmp_path, name):
     np.testing.assert_allclose(recorded[FADE:], MONO[FADE : len(recorded)], atol=1e-6)
 
 
-def test_a_stalled_disk_costs_a_gap_and_not_the_timing(opened, card, tmp_path, caplog):
+def test_a_disk_that_stalls_for_longer_than_the_ring_loses_nothing(opened, card, tmp_path):
+    with opened(record=tmp_path / "out.wav") as stream, stream._deck._lock:
+        recorder = stream._deck._recorder
+        for _ in range(6):
+            card.exchange(MONO, sizes=(len(MONO),))
+            wait_until(lambda: recorder._gathered == stream._path.position, "the ring to be read")
+        assert recorder.seconds == 0
+    recorded, samples = sf.read(tmp_path / "out.wav")[0], np.tile(MONO, 6)
+    np.testing.assert_allclose(recorded[FADE : len(samples)], samples[FADE:], atol=1e-6)
+
+
+def test_an_overrun_costs_a_gap_and_not_the_timing(opened, card, tmp_path, caplog):
     samples = np.tile(MONO, 6)
     with opened(record=tmp_path / "out.wav"):
         card.exchange(samples, sizes=(len(samples),))
