@@ -14,6 +14,7 @@ from rtfilter.files.results import Result
 from rtfilter.io.atomic import STANDARD_STREAM
 from rtfilter.io.audio.bitrate import parse_bitrate
 from rtfilter.io.audio.bitrate_choice import check_bitrate
+from rtfilter.io.audio.chunks import UNFINISHED
 from rtfilter.io.audio.formats import AudioFormat, container_for, output_format, subtype_named
 from rtfilter.io.audio.reader import AudioReader
 from rtfilter.io.audio.remux import Remux
@@ -134,14 +135,15 @@ def write_output(
 def _better_copied(audio: AudioReader, output: str, options: OutputOptions) -> bool:
     source = audio.format
     target = output_format(output, source, options.subtype)
-    same_name = options.subtype is None and (
-        Path(output).suffix.lower() == Path(audio.name).suffix.lower()
-    )
+    same_extension = Path(output).suffix.lower() == Path(audio.name).suffix.lower()
+    same_name = options.subtype is None and same_extension
     return (
         (source.lossy or not target.holds(source))
         and target.container == source.container
         and (target.subtype == source.subtype or same_name)
         and not (options.headroom or options.dither or options.bitrate)
+        and (same_extension or not audio.metadata.streams)  # or a .mka would get the picture
+        and UNFINISHED not in audio.warnings  # its header would hide the rest again
         and audio.path is not None
         and output != STANDARD_STREAM
     )

@@ -9,10 +9,11 @@ from rtfilter.files.output import OutputOptions
 from rtfilter.files.results import Result
 from rtfilter.files.tasks import ProgressBar, Task, no_progress
 from rtfilter.io.atomic import scratch_folder
+from rtfilter.io.audio.changes import not_carried
 from rtfilter.io.audio.formats import container_for, holds_several_tracks
 from rtfilter.io.audio.reader import open_audio
 from rtfilter.io.audio.remux import Remux
-from rtfilter.io.audio.writer import copy_audio, not_carried
+from rtfilter.io.audio.writer import copy_audio
 
 ALL = "all"
 

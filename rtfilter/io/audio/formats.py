@@ -44,6 +44,15 @@ FFMPEG_SUBTYPES = {
     "MP2": ("MPEG_LAYER_II",),
     "WV": (*_PCM, "FLOAT"),
 }
+LOSSLESS_CODECS = {
+    "M4A": ("alac", "flac"),
+    "MP4": ("alac", "flac"),
+    "OGG": ("flac",),
+    "WV": ("wavpack",),
+    "TS": ("pcm_bluray", "s302m"),
+    "MPG": ("pcm_dvd",),
+}
+"""What stores samples whole in the containers that do not take plain PCM."""
 _ALL_SUBTYPES = SUBTYPES | FFMPEG_SUBTYPES
 SUBTYPE_NAMES = tuple(dict.fromkeys(name for names in _ALL_SUBTYPES.values() for name in names))
 
@@ -246,12 +255,11 @@ def _misfit(target: AudioFormat) -> str | None:
     too_high = target.rate > _RATE_LIMITS.get(target.container, HIGHEST_RATE)
     if too_high or (rates and target.rate not in rates):
         return f"{target} cannot hold audio at {target.rate:g} Hz, and rtfilter does not resample."
-    if not speakers.arrangement_for(target.subtype, target.channel_mask, target.channels):
-        return no_layout(target)
-    return None
-
-
-def no_layout(target: AudioFormat) -> str:
+    codecs: tuple[str, ...] = (target.subtype,)
+    if not target.lossy and target.container != "OGG":  # whose comments can name any speakers
+        codecs = LOSSLESS_CODECS.get(target.container, codecs)
+    if any(speakers.arrangement_for(each, target.channel_mask, target.channels) for each in codecs):
+        return None
     if not speakers.is_marked(target.channel_mask, target.channels):
         return f"{target} has no layout for {target.channels} channels."
     return f"{target} has no layout for the speakers {speakers.names_of(target.channel_mask or 0)}."

@@ -28,9 +28,9 @@ from rtfilter.io.audio import conversion, flac, mp3, ogg
 from rtfilter.io.audio.bitrate import Bitrate, Mode
 from rtfilter.io.audio.bitrate_choice import check_bitrate, choose_bitrate
 from rtfilter.io.audio.blocks import block_frames
+from rtfilter.io.audio.changes import changes, not_carried
 from rtfilter.io.audio.chunk_encoder import ChunkEncoder
 from rtfilter.io.audio.ffmpeg import program
-from rtfilter.io.audio.ffmpeg.encoders import encoders_for
 from rtfilter.io.audio.ffmpeg.growing import growing
 from rtfilter.io.audio.ffmpeg.muxing import NewAudio
 from rtfilter.io.audio.formats import CHUNKED, FFMPEG_SUBTYPES, AudioFormat, output_format
@@ -38,7 +38,7 @@ from rtfilter.io.audio.metadata import Chunk, Tags
 from rtfilter.io.audio.reader import AudioReader, open_audio
 from rtfilter.io.audio.remux import Remux
 from rtfilter.io.audio.rounding import Rounder, needs_dither
-from rtfilter.io.audio.speakers import LFE, is_marked
+from rtfilter.io.audio.speakers import is_marked
 
 # Even where ffmpeg decodes these, it sees less of their metadata than we do.
 _OWN_TAGS = (*CHUNKED, "FLAC", "MP3")
@@ -120,8 +120,6 @@ def check_writable(path: PathLike, target: AudioFormat) -> None:
             f"Cannot write {path}: rtfilter would use ffmpeg for {target}, and it is "
             "not on the PATH. Install it, or write a .wav or .flac."
         )
-    if _needs_ffmpeg(target) and not target.lossy:
-        encoders_for(target, None, None)  # refuses speakers that no codec there can name
 
 
 @contextmanager
@@ -177,7 +175,8 @@ def create_audio(
     if interruption is not None:
         raise interruption
     if reader:
-        writer.warnings += _changes(source, order, chosen=subtype is not None)
+        writer.warnings += changes(source, target, order.bitrate, chosen=subtype is not None)
+        writer.warnings += not_carried(order.lost, target.container)
     if rounder.clipped:
         writer.warnings.append(
             f"{rounder.clipped:,} sample{'s' * (rounder.clipped > 1)} would have passed full scale "
@@ -195,40 +194,6 @@ def _bitrate(target: AudioFormat, reader: AudioReader | None, asked: int | None)
     if not (found or asked or _needs_ffmpeg(target)):
         return None
     return choose_bitrate(target, reader.format if reader else target, found, asked)
-
-
-def _changes(source: AudioFormat, order: _Order, *, chosen: bool) -> Iterator[str]:
-    target = order.target
-    stored, written = (source.subtype, source.bits), (target.subtype, target.bits)
-    if target.lossy:
-        setting = f" ({order.bitrate})" if order.bitrate else ""
-        yield (
-            f"{'Re-encoded' if source.lossy else 'Encoded'} as {target}{setting}, which is lossy. "
-            "Write a .wav or .flac to lose nothing."
-        )
-    elif not chosen and target.depth < source.depth:
-        yield f"{source.subtype} samples were rounded to {target.subtype} for {target.container}."
-    elif not chosen and source.container == target.container and source.lossy:
-        yield f"{source.subtype} is written as lossless {target.subtype}, which takes more room."
-    elif not chosen and source.container == target.container and stored != written:
-        was = f"{source.bits}-bit" if source.bits else source.subtype
-        yield f"{was} samples are written as {target.subtype}, which holds them exactly."
-    mask = target.channel_mask or 0
-    guessed = is_marked(mask, target.channels) and not is_marked(
-        source.channel_mask, source.channels
-    )
-    if guessed and mask & LFE:
-        number = (mask & 2 * LFE - 1).bit_count()
-        yield f"It names no speakers, so channel {number} was taken for LFE, and keeps only bass."
-    if target.rate != source.rate:
-        yield f"{target.container} holds only whole rates: {source.rate} Hz became {target.rate}."
-    yield from not_carried(order.lost, target.container)
-
-
-def not_carried(lost: list[str], container: str) -> list[str]:
-    names = list(dict.fromkeys(lost))
-    more = f" and {len(names) - 20} more" if len(names) > 20 else ""
-    return [f"Not carried into {container}: {', '.join(names[:20])}{more}."] if names else []
 
 
 @contextmanager
@@ -325,8 +290,8 @@ def _through_ffmpeg(path: PathLike, order: _Order, remux: Remux | None) -> Itera
             encoder.finish()
         with open_audio(audio) if encoder.frames else nullcontext() as written:
             opening = written.excerpt(0, _OPENING_FRAMES) if written else np.zeros((0, 1))
-        seconds, peaks = encoder.frames / target.rate, np.abs(opening).max(axis=1)
-        gathered.audio.append(NewAudio(audio, target, order.bitrate, track, seconds, peaks))
+        peaks = np.abs(opening).max(axis=1)
+        gathered.audio.append(NewAudio(audio, target, order.bitrate, track, encoder.frames, peaks))
         gathered.tags = Tags() if splice or track else conversion.tags_of(order.chunks)
         if remux is None:
             order.lost += gathered.write(

@@ -209,13 +209,15 @@ def understate(content, container):
         ("WAV", "IMA_ADPCM"),
     ],
 )
-def test_a_header_that_was_last_updated_early(tmp_path, container, subtype):
-    soundfile.write(path := tmp_path / "in", noise(32_000), 8000, subtype, format=container)
+def test_a_header_that_was_last_updated_early(tmp_path, cli, container, subtype):
+    soundfile.write(path := tmp_path / "in.wav", noise(32_000), 8000, subtype, format=container)
     expected = soundfile.read(path)[0]
     path.write_bytes(understate(bytearray(path.read_bytes()), container))
     samples, audio = read(path)
     assert np.array_equal(samples, expected)
     assert ["true length" in text for text in audio.warnings] == [True]
+    cli("apply", "bypass", path, "-o", output := tmp_path / "out.wav")
+    assert np.array_equal(soundfile.read(output)[0], expected)
 
 
 @pytest.mark.parametrize("start", [b"", b"abcd\2\0\0\0", bytes(70_000)], ids=range(3))

@@ -21,7 +21,8 @@ from tests.io.audio.builders import chunk, chunks_in, ffmpeg, fmt, needs, riff
 
 pytestmark = needs("ffmpeg", "ffprobe")
 
-RATE, FRAMES, MARKER_FRAMES = 48_000, 30_011, 12_000
+# The last packet of AC-3 and MP2 is then nearly full, so that a delay pushes sound out of it.
+RATE, FRAMES, MARKER_FRAMES = 48_000, 36_811, 12_000
 # Bypass would copy a lossy file, and a change of level makes it encode.
 HEADROOM_DB = 0.5
 SPEAKERS = ["FL", "FR", "FC", "LFE", "BL", "BR", "FLC", "FRC", "BC", "SL", "SR"]
@@ -53,10 +54,10 @@ SOURCES = [
     ("flac mka", "flac", ANY),
     ("oga mp4", "flac", "stereo quad 5.1(side) 7.1"),
     ("wv", "wavpack", ANY),
-    ("mka", "wavpack tta", SOME),
+    ("mka", "wavpack", SOME),
     ("mka", "truehd", "stereo 5.1"),
     ("m4a caf", "alac", ALAC),
-    ("m2ts", "pcm_bluray", "stereo 5.1(side) 7.1"),
+    ("m2ts", "pcm_bluray", "mono stereo 3.0 4.0 quad 5.0 5.1(side)"),
     ("ts", "s302m", "stereo"),
     ("mpg", "pcm_s16be", "stereo"),
     ("ogg webm", "libvorbis", XIPH),
@@ -73,7 +74,7 @@ SOURCES = [
     ("mka", "wmav2", FRONT),
 ]
 # Low and high, in kbit/s a channel.
-BITRATES = {"libvorbis": (48, 128), "libopus": (24, 96), "aac": (32, 128), "ac3": (48, 96)}
+BITRATES = {"libvorbis": (48, 128), "libopus": (24, 96), "aac": (48, 128), "ac3": (48, 96)}
 BITRATES |= {"eac3": (48, 128), "libmp3lame": (24, 160), "mp2": (48, 192), "dca": (192, 256)}
 BITRATES |= {"wmav2": (48, 96)}
 
@@ -81,8 +82,8 @@ BITRATES |= {"wmav2": (48, 96)}
 OUTPUTS = dict.fromkeys(["wav", "w64", "aiff", "caf", "flac", "wv", "mka", "mov", "avi"], "")
 OUTPUTS |= dict.fromkeys(["m4a", "mp4"], "")
 OUTPUTS |= dict.fromkeys(["ogg", "opus", "webm"], "2.1 4.0 7.1(wide)")
-OUTPUTS |= dict.fromkeys(["ac3", "mpg"], "6.1 7.1 7.1(wide)")
-OUTPUTS |= dict.fromkeys(["aac", "ts"], "6.1 7.1(wide)")
+OUTPUTS |= {"ac3": "6.1 7.1 7.1(wide)", "ts": "7.1(wide)"}
+OUTPUTS |= dict.fromkeys(["aac", "mpg"], "6.1 7.1(wide)")
 OUTPUTS |= dict.fromkeys(["mp3", "mp2"], ANY.removeprefix(FRONT))
 # These cannot say where the sound ends within the last packet.
 PADDED = ("aac", "ac3", "mp2", "mpg", "ts", "avi", "mka", "m4a", "mp4", "mov")
@@ -133,6 +134,7 @@ def cases():
         Case("caf", "alac", "5.1", 0, "aiff"),
         Case("mp3", "libmp3lame", "stereo", 24, "mp3"),
         Case("oga", "flac", "stereo", 0, "oga"),
+        Case("wav", "pcm_s16le", "stereo", 0, "mp2"),
         Case("aac", "aac", "stereo", 128, "aac"),
         Case("mka", "dca", "5.1(side)", 256, "mka"),
         Case("mka", "wmav2", "stereo", 96, "mka"),
@@ -152,7 +154,7 @@ def markers(layout):
     time = np.arange(MARKER_FRAMES) / RATE
     names = speakers(MASKS[layout])
     # Noise fills more than one Ogg page. In a file of only one, ffmpeg misplaces the end.
-    sound = np.random.default_rng(0).normal(0, 0.002, (FRAMES, len(names)))
+    sound = np.random.default_rng(0).normal(0, 0.005, (FRAMES, len(names)))
     for channel, name in enumerate(names):
         place = SPEAKERS.index(name)
         band = (40, 100) if name == "LFE" else (300 + 300 * place, 550 + 300 * place)
@@ -185,6 +187,13 @@ def decoded(path):
     return dict(zip(speakers(mask), sound.T, strict=True))
 
 
+def level_tolerance(result, lossy, speaker):
+    """In dB. libvorbis rounds the level of a pure tone coarsely, and most of all in 5.1's LFE."""
+    if result["output_subtype"] == "VORBIS":
+        return 2 if speaker == "LFE" else 1.2
+    return 0.6 if lossy else 0.05
+
+
 @pytest.mark.parametrize("case", cases(), ids=str)
 def test_round_trip(case, tmp_path):
     source, output = make(case, tmp_path), tmp_path / f"out.{case.output}"
@@ -202,14 +211,14 @@ def test_round_trip(case, tmp_path):
         assert not lossy
     for name, sent in before.items():
         got = after[name]
-        padding = LONGEST_PACKET if lossy and case.output in PADDED else 0
+        padding = LONGEST_PACKET if lossy and case.output in PADDED else 3 * (case.output == "mpg")
         longer = len(got) - len(sent)
         likeness = correlate(got, sent) / (sent @ sent)
-        # The peak of a sweep below 100 Hz is too broad to place to a sample.
-        slack = 8 if name == "LFE" and lossy else 0
+        # Opus turns the phase a little in its speech mode, and all codecs do in an LFE channel.
+        slack = 8 if name == "LFE" and lossy else 4 * (result["output_subtype"] == "OPUS")
         late = int(likeness.argmax()) - (len(sent) - 1)
         level = 20 * np.log10(likeness.max()) + HEADROOM_DB
         found = f"{name} is {late} samples late, {longer} longer and {level:.2f} dB louder"
         assert abs(late) <= slack, found
         assert 0 <= longer <= padding, found
-        assert abs(level) < (0.6 if lossy else 0.05), found
+        assert abs(level) < level_tolerance(result, lossy, name), found

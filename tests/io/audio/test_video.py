@@ -354,3 +354,9 @@ def test_channels_without_speakers():
     assert len(convert("in.opus", "again.opus")["warnings"]) == 1
     again = np.frombuffer(ffmpeg("-i again.opus -f f64le -")).reshape(-1, 6)
     assert ((again * bands).mean(axis=0) / 0.01 > 0.7).all()
+
+
+def test_sound_taken_from_a_film_unchanged_leaves_the_picture_behind():
+    ffmpeg(f"{PICTURE} {SOUND} -c:v mpeg4 -c:a aac in.mkv")
+    convert("in.mkv", "out.mka", headroom=0)
+    assert [stream["codec_type"] for stream in probe("out.mka")["streams"]] == ["audio"]

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 
-from rtfilter.errors import Error
 from rtfilter.io.audio import dolby, speakers
 from rtfilter.io.audio.bitrate import Bitrate, Mode
 from rtfilter.io.audio.ffmpeg.probe import first_packet
 from rtfilter.io.audio.ffmpeg.track import PCM_CODECS, Track
-from rtfilter.io.audio.formats import MP3, AudioFormat, no_layout
+from rtfilter.io.audio.formats import LOSSLESS_CODECS, MP3, AudioFormat
 
 # Builds without the libraries still have ffmpeg's own, poorer, Opus and Vorbis.
 _LOSSY = {
@@ -17,16 +16,12 @@ _LOSSY = {
     "OPUS": ("libopus", "opus"),
     "VORBIS": ("libvorbis", "vorbis"),
 }
-_LOSSLESS = {
-    "M4A": ("alac", "flac"),
-    "MP4": ("alac", "flac"),
-    "OGG": ("flac",),
-    "WV": ("wavpack",),
-    "TS": ("pcm_bluray", "s302m"),
-    "MPG": ("pcm_dvd",),
-}
 _FRAMES_OF_DELAY = {"aac": 1024, "ac3": 256, "eac3": 256, "libmp3lame": 1105, "mp2": 481}
+# These encoders stop at the packet that takes the last sample, though their delay holds it back.
+_PACKET_OF_UNFLUSHED = {"ac3": 1536, "eac3": 1536, "mp2": 1152}
 _DTS_DELAY = 512
+# ffmpeg's DTS encoder is lossy, and in Matroska it cannot read its own TTA.
+_NOT_REUSED = ("dts", "tta")
 
 
 @dataclass(frozen=True)
@@ -43,6 +38,12 @@ class Encoder:
         """The frames that a decoder gives before the first of ours."""
         return _FRAMES_OF_DELAY.get(self.name, 0)
 
+    def padding(self, frames: int) -> int:
+        """The silence that must follow so many frames for the last of them to be written."""
+        packet = _PACKET_OF_UNFLUSHED.get(self.name)
+        room = -frames % packet if packet else self.delay
+        return room + 1 if room < self.delay else 0
+
 
 def encoders_for(target: AudioFormat, bitrate: Bitrate | None, like: Track | None) -> list[Encoder]:
     """The best first. Whether a build has one, and a container takes it, shows only by trying."""
@@ -51,22 +52,14 @@ def encoders_for(target: AudioFormat, bitrate: Bitrate | None, like: Track | Non
         kept = _dolby_settings(target, like)
         return [_lossy(name, target, _settings(name, target, bitrate) + kept) for name in names]
     found = [_lossless(name, target) for name in dict.fromkeys(_lossless_names(target, like))]
-    if not any(found):
-        raise Error(f"{no_layout(target)} Write a .wav instead.")
     return [each for each in found if each]
 
 
 def _lossless_names(target: AudioFormat, like: Track | None) -> tuple[str, ...]:
-    names = _LOSSLESS.get(target.container, (PCM_CODECS[target.subtype],))
-    # Players of M4A expect ALAC, and ffmpeg's DTS encoder is lossy.
-    foreign = like and target.container == "M4A" != like.format.container
-    if (
-        like
-        and like.format.subtype == target.subtype
-        and not foreign
-        and like.stream.codec != "dts"
-    ):
-        names = (like.stream.codec, *names)
+    names = LOSSLESS_CODECS.get(target.container, (PCM_CODECS[target.subtype],))
+    if like and like.format.subtype == target.subtype and like.stream.codec not in _NOT_REUSED:
+        foreign = target.container == "M4A" != like.format.container  # its players expect ALAC
+        names = names if foreign else (like.stream.codec, *names)
     # Matroska leaves the speakers to the codec, and PCM has nowhere to name them. It would also
     # make a lossy track many times larger.
     marked = speakers.is_marked(target.channel_mask, target.channels)
@@ -79,16 +72,16 @@ def _lossless_names(target: AudioFormat, like: Track | None) -> tuple[str, ...]:
 def _lossless(name: str, target: AudioFormat) -> Encoder | None:
     """None if the codec would move a channel to another speaker."""
     options = (("-bits_per_raw_sample", "24"),) if target.subtype == "PCM_24" else ()
+    steps = ["asetnsamples=4"] * (name == "pcm_dvd")  # which drops what does not fill a group
     # In these, FLAC has comments to name any speakers.
-    if target.channels <= 2 or (name == "flac" and target.container in ("MKV", "OGG")):
-        return Encoder(name, options)
-    found = speakers.arrangement_for(name, target.channel_mask, target.channels)
-    if found is None:
-        return None
-    if found.mask == (target.channel_mask or 0):
-        return Encoder(name, options)
-    order = "|".join(map(str, found.order or range(target.channels)))
-    return Encoder(name, options, f"channelmap=map={order}:channel_layout={found.mask:#x}")
+    if target.channels > 2 and not (name == "flac" and target.container in ("MKV", "OGG")):
+        found = speakers.arrangement_for(name, target.channel_mask, target.channels)
+        if found is None:
+            return None
+        if found.mask != (target.channel_mask or 0):
+            order = "|".join(map(str, found.order or range(target.channels)))
+            steps += [f"channelmap=map={order}:channel_layout={found.mask:#x}"]
+    return Encoder(name, options, ",".join(steps))
 
 
 def _lossy(name: str, target: AudioFormat, options: tuple[tuple[str, str], ...]) -> Encoder:

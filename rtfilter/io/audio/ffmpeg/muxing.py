@@ -43,7 +43,7 @@ class NewAudio:
     target: AudioFormat
     bitrate: Bitrate | None
     of: Track | None
-    seconds: float
+    frames: int
     opening: NDArray[np.float64]
     """The magnitudes of its first frames."""
 
@@ -191,7 +191,8 @@ class _Muxer:
             inputs += [*self.track.clock_options, "-fflags", "+genpts"]
             inputs += program.source(self.track.file.path)
         else:
-            inputs += tagging.as_input(self.tags, self.scratch, self.audio[0].seconds)
+            seconds = self.audio[0].frames / self.audio[0].target.rate
+            inputs += tagging.as_input(self.tags, self.scratch, seconds)
         for place, entry in enumerate(entries):
             way = entry.ways[0]
             if entry.audio:
@@ -199,7 +200,8 @@ class _Muxer:
                 many = entry.audio.target.channels > 2
                 inputs += program.AS_MARKED if many and way.name.startswith("pcm_") else ()
                 inputs += program.source(entry.audio.path)
-                filters = self.placing(entry, entries).filters(way, entry.audio.target)
+                placed = self.placing(entry, entries)
+                filters = placed.filters(way, entry.audio.target, entry.audio.frames)
                 outputs += [f"-filter:{place}", filters]
             elif entry.image and self.name in MATROSKA:
                 outputs += ["-attach", program.url(entry.image[0])]

@@ -28,11 +28,13 @@ class Placing(NamedTuple):
     """Frames to leave out at the start, or if negative, of silence to put there."""
     end: int | None = None
 
-    def filters(self, encoder: Encoder, target: AudioFormat) -> str:
+    def filters(self, encoder: Encoder, target: AudioFormat, frames: int) -> str:
         cut = self.cut - encoder.skipped
         steps = [f"atrim=end_sample={self.end}"] * (self.end is not None)
         steps += [f"atrim=start_sample={cut}"] * (cut > 0)
         steps += ["adelay=" + "|".join([f"{-cut}S"] * target.channels)] * (cut < 0)
+        padding = encoder.padding((frames if self.end is None else self.end) - cut)
+        steps += [f"apad=pad_len={padding}"] * bool(padding)
         stamps = f"asetpts=round((N+({round(self.start * target.rate) + cut}))/SR/TB)"
         return ",".join(filter(None, [*steps, encoder.filter, stamps]))
 
@@ -49,9 +51,9 @@ def placing(
         cut = round(_OPUS_DELAY_SECONDS * rate)  # every other container marks it
     if track is None:
         return Placing(cut=cut)
-    file = track.file
+    file, end = track.file, _end_of_sound(track) if muxer in QUICKTIME else None
     if len(file.streams) == 1 and muxer not in MATROSKA:
-        return Placing(0.0, cut, _end_of_sound(track))
+        return Placing(0.0, cut, end)
     start, videos = track.start, [] if alone else file.of_kind("video")
     if muxer == "avi" and videos:
         # AVI has no clock: the first samples go with the first picture, even a hidden one.
@@ -65,7 +67,7 @@ def placing(
         picture = number(videos[0].about.get("start_time")) if videos else None
         if early > 0 and picture and encoder.delay / rate <= picture + _STAMP_SECONDS:
             return Placing(start, early)
-    return Placing(start, cut, _end_of_sound(track))
+    return Placing(start, cut, end)
 
 
 def _end_of_sound(track: Track) -> int | None:
