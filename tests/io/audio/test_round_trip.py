@@ -7,7 +7,6 @@ A seeded sample of the matrix runs by default, and all of it with RTFILTER_ROUND
 import io
 import os
 import random
-import struct
 from typing import NamedTuple
 
 import numpy as np
@@ -181,9 +180,10 @@ def decoded(path):
     """Each speaker's samples."""
     ffmpeg("-i", path, "-c:a", "pcm_f32le", plain := path.with_name("decoded.wav"))
     content = plain.read_bytes()
-    (mask,) = struct.unpack_from("<I", dict(chunks_in(content))[b"fmt "], 20)
     sound, rate = soundfile.read(io.BytesIO(content), always_2d=True)
     assert rate == RATE
+    mask = int.from_bytes(dict(chunks_in(content))[b"fmt "][20:24], "little")
+    mask = mask or MASKS[FRONT.split()[sound.shape[1] - 1]]
     return dict(zip(speakers(mask), sound.T, strict=True))
 
 
