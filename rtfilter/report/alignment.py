@@ -7,12 +7,16 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage, signal
 
-from rtfilter.report.spectra import Array, window_size
+from rtfilter.report.spectra import Array, frame_powers, window_size
 
 SEARCH_SECONDS = 10.0
 _MATCHED_SECONDS = 20.0
 _MOST_RIVALS = 8
 _LEAST_CONFIDENCE = 12.0  # unrelated noise peaks near 5 times the correlation's rms
+_LOUDEST_SHARE = 0.02  # of a spectrogram's cells, which a cleaner passes as they are
+_LEAKAGE = 1e-7  # of the peak's power: cells below this may hold only a tone's skirts
+_FEWEST_BINS = 20  # in fewer, the cells may all be tones, which were meant to fall
+_SAME_GAIN_DB = 0.5  # as a change, and as the spread between cells; a lossy codec gives less
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,21 @@ def find_excerpt(excerpt: Array, other: Array, rate: float) -> Match | None:
     rivals = sorted(peaks - 1, key=lambda position: -heights[position])[:_MOST_RIVALS]
     looks = (_look_closer(excerpt, other, int(position), rate) for position in rivals)
     return max(looks, key=lambda look: look[0])[1]
+
+
+def find_gain(excerpt: Array, other: Array, rate: float) -> float | None:
+    """dB by which aligned audio was turned up as a whole, as by normalising; None if it was not."""
+    size = min(window_size(0.05, rate), len(excerpt) // 16 * 2)
+    ours, theirs = (
+        np.concatenate([powers.sum(axis=1) for powers in frame_powers(each, size, size)])
+        for each in (excerpt, other)
+    )
+    least = max(np.quantile(theirs, 1 - _LOUDEST_SHARE), _LEAKAGE * theirs.max())
+    loud = (theirs > least) & (ours > 0)
+    if loud.any(axis=0).sum() < _FEWEST_BINS:
+        return None
+    low, gain, high = 10 * np.log10(np.quantile(theirs[loud] / ours[loud], [0.25, 0.5, 0.75]))
+    return float(gain) if high - low < _SAME_GAIN_DB < abs(gain) else None
 
 
 def _look_closer(excerpt: Array, other: Array, position: int, rate: float) -> tuple[float, Match]:

@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 from rtfilter.files import verdict
 from rtfilter.files.results import Result
 from rtfilter.io.atomic import PathLike
+from rtfilter.io.audio.reader import AudioReader
 from rtfilter.report import charts
 from rtfilter.report.design_versions import bulk_delay
-from rtfilter.report.excerpt import DEFAULT_SECONDS, ExcerptPicker, most_frames, played_channels
+from rtfilter.report.downmix import downmix_for, mixed
+from rtfilter.report.excerpt import DEFAULT_SECONDS, ExcerptPicker, most_frames
 from rtfilter.report.page import check_length, check_rate, write_page
 from rtfilter.report.responses import gain_curve
 from rtfilter.report.sections import Chart, Table, drawings
@@ -20,7 +22,6 @@ from rtfilter.report.versions import Comparison, Version
 from rtfilter.report.wording import NOTHING, clock_text, decibel_text, plain
 from rtfilter.tones.cleaning import Cleaning
 from rtfilter.tones.model import Form, Track
-from rtfilter.tones.source import Source
 from rtfilter.tones.tone import Tone
 
 _MOST_SOURCES = 8
@@ -31,21 +32,23 @@ _TRACK_HEIGHT = 128
 class CleaningReport:
     """`add` each pair of the cleaning's blocks, then `write`."""
 
-    def __init__(self, cleaning: Cleaning, source: Source, path: PathLike, *, title: str) -> None:
+    def __init__(
+        self, cleaning: Cleaning, source: AudioReader, path: PathLike, *, title: str
+    ) -> None:
         self._path = path
         self._cleaning, self._source, self._title = cleaning, source, Path(title).name
         check_rate(self._title, source.rate)
         check_length(self._title, cleaning.findings.duration)
         tones = cleaning.findings.tones
-        self._channels = played_channels(source.channels, tones)
+        self._downmix = downmix_for(source.format)
         self._wanted_frames = round(DEFAULT_SECONDS * source.rate)
-        frames = min(self._wanted_frames, most_frames(len(self._channels), 2))
+        frames = min(self._wanted_frames, most_frames(self._downmix.shape[1], 2))
         self._picker = ExcerptPicker(tones, source.rate, frames)
         self._frames = 0
 
     def add(self, before: NDArray[np.float64], after: NDArray[np.float64]) -> None:
-        original = before[:, self._channels]
-        self._picker.add(np.stack([original, original - after[:, self._channels]], axis=2))
+        layers = [mixed(each, self._downmix) for each in (before, before - after)]
+        self._picker.add(np.stack(layers, axis=2))
         self._frames += len(before)
 
     def write(self, result: Result) -> None:
@@ -63,8 +66,7 @@ class CleaningReport:
             rate=round(self._source.rate),
             original=layers[:, :, 0],
             start=start,
-            channels=self._channels,
-            recorded_channels=self._source.channels,
+            downmix=self._downmix,
             findings=cleaning.findings,
             versions=[cleaned],
             notes=self._verdict(result),

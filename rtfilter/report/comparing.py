@@ -13,12 +13,12 @@ from rtfilter.io.atomic import PathLike
 from rtfilter.io.audio.reader import AudioReader, open_audio
 from rtfilter.io.design_file import load_design
 from rtfilter.report.design_versions import bulk_delay, realizations, version_from_design
+from rtfilter.report.downmix import downmix_for, mixed
 from rtfilter.report.excerpt import (
     DEFAULT_SECONDS,
     ExcerptPicker,
     cut,
     most_frames,
-    played_channels,
     read_excerpt,
 )
 from rtfilter.report.other_audio import version_from_file
@@ -98,7 +98,7 @@ def _version_makers(
     cleanings = [CleaningOptions(method=each, tones=request.tones) for each in request.methods]
     makers: list[Callable[[Comparison], Version | None]] = [
         *(partial(_version_from_method, each, audio, notes=notes) for each in cleanings),
-        *(partial(version_from_design, each, audio, notes=notes) for each in ready),
+        *(partial(version_from_design, each, audio) for each in ready),
         *(
             partial(version_from_file, path, label, notes=notes)
             for path, label in zip(request.files, _labels(request.files, "name"), strict=True)
@@ -134,24 +134,23 @@ def _excerpt(
     start = round((request.start or 0) * rate)
     wanted_frames = round(min(request.duration * rate, length - start))
     check_length(title, wanted_frames / rate)
-    channels = played_channels(audio.channels, findings.tones)
-    frames = min(wanted_frames, most_frames(len(channels), versions))
+    downmix = downmix_for(audio.format)
+    frames = min(wanted_frames, most_frames(downmix.shape[1], versions))
     if request.start is None and frames < length:
         picker = ExcerptPicker(findings.tones, rate, frames)
         for block in audio.blocks():
-            picker.add(block[:, channels, None])
+            picker.add(mixed(block, downmix)[:, :, None])
         start, layers = picker.finish()
         original = layers[:, :, 0]
     else:
-        original = read_excerpt(audio, start, frames, channels)
+        original = read_excerpt(audio, start, frames, downmix)
     base = Comparison(
         title=title,
         rate=rate,
         original=original,
         start=start,
         start_is_fixed=request.start is not None,
-        channels=channels,
-        recorded_channels=audio.channels,
+        downmix=downmix,
         findings=findings,
         versions=[],
     )
@@ -168,8 +167,7 @@ def _version_from_method(
     except Error as refusal:
         notes.append(f"Left out {label}. {refusal}")
         return None
-    kept = list(base.channels)
-    differences = (before[:, kept] - after[:, kept] for before, after in cleaning.blocks())
+    differences = (mixed(before - after, base.downmix) for before, after in cleaning.blocks())
     return Version(
         label=label,
         detail=detail,

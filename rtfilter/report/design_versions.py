@@ -1,11 +1,13 @@
 """Versions made by running a design, exactly or in chosen structures and word lengths."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
 import numpy as np
+from scipy import signal
 
 from rtfilter.design.analysis import chain_response, frequency_grid, group_delay, impulse_response
 from rtfilter.design.paths import TAIL_FALL, signal_paths
@@ -13,6 +15,7 @@ from rtfilter.engine.processor import Processor
 from rtfilter.engine.rounding import UnstableError
 from rtfilter.errors import Error
 from rtfilter.filter import Filter
+from rtfilter.report.downmix import mixed
 from rtfilter.report.excerpt import blocks_between, cut
 from rtfilter.report.filter_names import size_text
 from rtfilter.report.responses import GainCurve, GroupDelay, gain_curve, measured_gain_curve
@@ -24,6 +27,7 @@ from rtfilter.tones.source import BLOCK_FRAMES, Source
 # A recursive filter starts this long before the excerpt, to be in the state that `apply` gives it.
 _SETTLING_SECONDS = 30.0
 _LEAST_FRAMES = 1 << 19  # of a response, to resolve a twentieth of a hertz
+_HALF_SAMPLE_REACH = 512  # samples each way: a sinc this long is exact to 99% of Nyquist
 _TYPICAL_HZ = 1000.0
 _PASSED = 0.25  # of the peak gain, so that an equalizer's boost does not count as its only band
 
@@ -48,9 +52,7 @@ def realizations(
 ) -> Iterator[Realization]:
     """Each design in each structure. One that a structure refuses goes into `notes` instead."""
     for name, filters in designs:
-        # A page plays two channels at most, and only a design that tells them apart needs the rest.
-        count = channels if is_routed(filters) else min(channels, 2)
-        layout: dict[str, Any] = {"channels": count, "block_size": BLOCK_FRAMES}
+        layout: dict[str, Any] = {"channels": channels, "block_size": BLOCK_FRAMES}
         rounding = bool(precisions[0].bits)
         if rounding or not structures:
             processor = Processor(filters, **layout)
@@ -129,34 +131,30 @@ def bulk_delay(filters: Sequence[Filter]) -> float:
     return float(delay)
 
 
-def version_from_design(
-    realization: Realization, source: Source, base: Comparison, notes: list[str]
-) -> Version:
+def version_from_design(realization: Realization, source: Source, base: Comparison) -> Version:
     filters, processor = realization.filters, realization.processor
     delay, frames = bulk_delay(filters), len(base.original)
-    if delay % 1 and not any("half a sample" in note for note in notes):
-        notes.append(
-            "An FIR of even length lags by half a sample after its delay is taken out. "
-            "That leaves some treble in the removed sound."
-        )
     memory = sum(each.order for each in filters)
     if any(each.taps is None for each in filters):
         memory += round(_SETTLING_SECONDS * base.rate)
-    first = max(0, base.start - memory)
-    run = list(range(source.channels) if is_routed(filters) else base.channels)
-    played = [run.index(channel) for channel in base.channels]
-    blocks = blocks_between(source, first, base.start + int(delay) + frames, run)
-    outputs = (processor.process(block)[:, played] for block in blocks)
-    samples = cut(outputs, base.start + int(delay) - first, frames)
+    # An FIR of even length leaves half a sample, which would be heard as treble that it removed.
+    reach = _HALF_SAMPLE_REACH if delay % 1 else 0
+    first = max(0, base.start - memory) - reach
+    begin, length = base.start + math.ceil(delay) - reach, frames + max(2 * reach - 1, 0)
+    blocks = blocks_between(source, first, begin + length)
+    outputs = (mixed(processor.process(x).clip(-1e30, 1e30), base.downmix) for x in blocks)
+    samples = cut(outputs, begin - first, length)
+    if reach:
+        taps = signal.firwin(2 * reach, 1 - 1e-9, window=("kaiser", 10.0))
+        samples = signal.oaconvolve(samples, taps[:, None], "valid", axes=0)
     chain, realized = (
-        _own_chain(each, base.channels[0], source.channels)
-        for each in (filters, realization.realized or filters)
+        _own_chain(each, 0, source.channels) for each in (filters, realization.realized or filters)
     )
     return Version(
         label=realization.label,
         detail=realization.detail,
-        removed=(base.original - np.clip(samples, -1e30, 1e30)).astype(np.float32),
-        delay=int(delay),
+        removed=(base.original - samples).astype(np.float32),
+        delay=delay if reach else int(delay),
         group_delay=_group_delay(chain, realized),
         response=_realized_gain(realized, base.rate) if realization.realized else gain_curve(chain),
     )

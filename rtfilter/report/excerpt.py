@@ -1,12 +1,13 @@
 """Choosing the stretch of a recording that a page plays, in one pass and bounded memory."""
 
 import math
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rtfilter.report.downmix import mixed
 from rtfilter.report.spectra import Array, frame_powers, window_size
 from rtfilter.tones.source import BLOCK_FRAMES, Source
 from rtfilter.tones.tone import Tone
@@ -20,38 +21,28 @@ _MOST_SAMPLES_EACH = 8_000_000
 _MOST_SAMPLES_IN_ALL = 32_000_000
 
 
-def played_channels(channels: int, tones: Sequence[Tone]) -> list[int]:
-    """Mono and stereo whole; of more channels, the two that hold the most tones."""
-    held = Counter(channel for tone in tones for channel in tone.channels)
-    return sorted(sorted(range(channels), key=lambda channel: -held[channel])[:2])
-
-
 def most_frames(channels: int, versions: int) -> int:
     return min(_MOST_SAMPLES_EACH, _MOST_SAMPLES_IN_ALL // versions) // channels
 
 
-def blocks_between(
-    source: Source, start: int, stop: int, channels: Sequence[int]
-) -> Iterator[NDArray[np.float64]]:
-    """These channels from frame `start` to `stop`, with silence beyond either end of the source."""
+def blocks_between(source: Source, start: int, stop: int) -> Iterator[NDArray[np.float64]]:
+    """From frame `start` to `stop`, with silence beyond either end of the source."""
     if start < 0:
-        yield np.zeros((min(0, stop) - start, len(channels)))
+        yield np.zeros((min(0, stop) - start, source.channels))
     position = 0
     for block in source.blocks():
         if position >= stop:
             return
         if position + len(block) > start:
-            yield block[max(0, start - position) : stop - position].take(channels, axis=1)
+            yield block[max(0, start - position) : stop - position]
         position += len(block)
     for first in range(max(position, start), stop, BLOCK_FRAMES):
-        yield np.zeros((min(BLOCK_FRAMES, stop - first), len(channels)))
+        yield np.zeros((min(BLOCK_FRAMES, stop - first), source.channels))
 
 
-def read_excerpt(
-    source: Source, start: int, frames: int, channels: Sequence[int]
-) -> NDArray[np.float32]:
-    blocks = blocks_between(source, start, start + frames, channels)
-    return np.concatenate([block.astype(np.float32) for block in blocks])
+def read_excerpt(source: Source, start: int, frames: int, downmix: Array) -> NDArray[np.float32]:
+    blocks = blocks_between(source, start, start + frames)
+    return np.concatenate([mixed(block, downmix).astype(np.float32) for block in blocks])
 
 
 def cut(blocks: Iterable[Array], start: int, frames: int) -> Array:

@@ -8,7 +8,7 @@ from scipy import signal
 
 from rtfilter.errors import Error
 from rtfilter.io.audio.reader import open_audio
-from rtfilter.report.alignment import SEARCH_SECONDS, find_excerpt
+from rtfilter.report.alignment import SEARCH_SECONDS, find_excerpt, find_gain
 from rtfilter.report.excerpt import read_excerpt
 from rtfilter.report.spectra import Array
 from rtfilter.report.versions import Comparison, Version
@@ -32,6 +32,10 @@ def version_from_file(path: Path, label: str, base: Comparison, notes: list[str]
     elif match.inverted:
         samples = -samples
         notes.append(f"{label} had its polarity inverted; the page inverts it back.")
+    if match and (gain := find_gain(base.original, samples, base.rate)):
+        samples = samples / 10 ** (gain / 20)
+        way = "louder" if gain > 0 else "quieter"
+        notes.append(f"{label} was {abs(gain):.1f} dB {way} throughout; the page takes that out.")
     if (gap := _silence_at_ends(samples) - _silence_at_ends(base.original)) > 0.1 * base.rate:
         notes.append(f"{label} is silent or missing for {gap / base.rate:.1f} s of the excerpt.")
     return Version(
@@ -52,9 +56,9 @@ def _read_like(
 ) -> Array:
     """`frames` from `start` in the original's rate and channels, with silence beyond the ends."""
     if audio.channels == base.recorded_channels:
-        channels = base.channels
+        downmix = base.downmix
     elif max(audio.channels, base.recorded_channels) == 2 or audio.channels == 1:
-        channels = range(audio.channels)
+        downmix = np.eye(audio.channels)
         notes.append(
             f"{label} is mono, and plays in both channels."
             if audio.channels == 1
@@ -66,16 +70,16 @@ def _read_like(
             f"{base.recorded_channels}. Export it with the same channels."
         )
     if audio.rate == base.rate:
-        samples = read_excerpt(audio, start, frames, channels)
+        samples = read_excerpt(audio, start, frames, downmix)
     else:
         notes.append(f"{label} was resampled from {audio.rate:,.0f} Hz to {base.rate:,} Hz.")
         common = math.gcd(base.rate, round(audio.rate))
         up, down = base.rate // common, round(audio.rate) // common
         # Start where the two rates have a sample in common.
         steps, extra = divmod(start, up)
-        given = read_excerpt(audio, steps * down, (frames + extra) * down // up + down, channels)
+        given = read_excerpt(audio, steps * down, (frames + extra) * down // up + down, downmix)
         samples = signal.resample_poly(given, up, down, window=("kaiser", 10.0))
         samples = samples[extra : extra + frames]
-    if len(channels) != len(base.channels):
-        samples = np.repeat(samples.mean(axis=1, keepdims=True), len(base.channels), axis=1)
+    if samples.shape[1] != base.played_channels:
+        samples = np.repeat(samples.mean(axis=1, keepdims=True), base.played_channels, axis=1)
     return samples

@@ -181,12 +181,8 @@ def _cuts(comparison: Comparison, wanted_frames: int) -> list[str]:
             f"The excerpt is shortened to {comparison.duration:.3g} s, "
             f"to keep the page under {MOST_BYTES / 1e6:.0f} MB."
         )
-    if len(comparison.channels) < comparison.recorded_channels:
-        left, right = (channel + 1 for channel in comparison.channels)
-        cuts.append(
-            f"The page plays channels {left} and {right} of {comparison.recorded_channels}, "
-            "as left and right."
-        )
+    if comparison.played_channels < comparison.recorded_channels:
+        cuts.append(f"The page plays the {comparison.recorded_channels} channels mixed to stereo.")
     return cuts
 
 
@@ -224,7 +220,11 @@ def _row(entry: Entry, rate: int) -> dict[str, str]:
 
     version, measures = entry.version, entry.measures
     milliseconds = f"{1000 * version.delay / rate:,.1f} ms".replace("-", "−")
-    delay = f"{counted(version.delay, 'sample')}, {milliseconds}" if version.delay else "0"
+    delay = (
+        f"{version.delay:,} sample{'s' * (version.delay != 1)}, {milliseconds}"
+        if version.delay
+        else "0"
+    )
     return {
         "label": plain(version.label),
         "detail": plain(version.detail),
@@ -244,7 +244,7 @@ def _audio_data(comparison: Comparison, audio: Audio, entries: Sequence[Entry]) 
     return {
         "rate": comparison.rate,
         "frames": len(comparison.original),
-        "channels": len(comparison.channels),
+        "channels": comparison.played_channels,
         "tracks": [asdict(track) for track in audio.tracks],
         "trim": {"plain": min(0, _CEILING - peak), "whenMatched": min(0, _CEILING - matched_peak)},
         "versions": [

@@ -26,7 +26,7 @@ class Version:
     detail: str
     removed: NDArray[np.float32]
     """The original minus this version. Kept so because it is small, and so stays exact."""
-    delay: int = 0
+    delay: float = 0
     """Samples by which it was moved earlier to align it."""
     group_delay: GroupDelay | None = None
     """Of a filter with feedback, whose own part of it cannot be taken out."""
@@ -43,14 +43,21 @@ class Comparison:
     """The frame of the recording at which the excerpt begins."""
     start_is_fixed: bool = False
     """Whether the user chose it."""
-    channels: Sequence[int]
-    """The channels of the recording that the excerpt holds."""
-    recorded_channels: int
+    downmix: NDArray[np.floating]
+    """From the channels of the recording to those of the excerpt."""
     findings: Findings
     versions: Sequence[Version]
     """All but the original."""
     notes: Sequence[str] = ()
     """What the listener should know, such as a version that was left out."""
+
+    @property
+    def recorded_channels(self) -> int:
+        return len(self.downmix)
+
+    @property
+    def played_channels(self) -> int:
+        return self.original.shape[1]
 
     @property
     def duration(self) -> float:
@@ -71,7 +78,9 @@ class Comparison:
                 tone,
                 start=max(0.0, tone.start - offset),
                 end=min(self.duration, tone.end - offset),
-                channels=tuple(i for i, kept in enumerate(self.channels) if kept in tone.channels),
+                channels=tuple(
+                    np.flatnonzero(self.downmix[list(tone.channels)].any(axis=0)).tolist()
+                ),
             )
             for tone in self.findings.tones
         )

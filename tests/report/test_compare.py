@@ -66,6 +66,7 @@ def test_a_design_for_each_channel_and_no_column_for_tones_that_are_not_there(cl
     page = contents(Path("p.html"))
     assert ("Median tone" in page.html, "ms at 1,000 Hz" in page.html) == (False, True)
     expected = [signal.lfilter(*signal.butter(1, 3000, fs=RATE), noise[:, 0]), noise[:, 2]]
+    expected += noise[:, 2] * 0.5**0.5
     np.testing.assert_allclose(page.versions["eq"].T, expected, atol=3 * STEP, rtol=0)
 
 
@@ -113,16 +114,47 @@ def test_other_programs_files_are_aligned_to_the_sample(cli, contents):
         assert words in run.err
 
 
+def test_another_programs_gain_is_taken_out_and_its_filtering_is_not(cli, contents):
+    soundfile.write("quiet.wav", 0.3 * CLEAN, RATE, "FLOAT")
+    soundfile.write("dull.wav", signal.filtfilt(*signal.butter(1, 300, fs=RATE), CLEAN, 0), RATE)
+    arguments = "--method", "none", "--tone", 50, "--start", 0, "-o", "p.html"
+    run = cli("compare", HUMMING, "quiet.wav", "dull.wav", *arguments)
+    assert "quiet.wav was 10.5 dB quieter" in run.err and "dull.wav was" not in run.err
+    assert np.std(contents(Path("p.html")).versions["quiet.wav"] - CLEAN) < 1e-3 * CLEAN.std()
+
+
+def test_an_fir_of_even_length_removes_nothing_that_it_passes(cli, contents):
+    rt.save_design(
+        "fir.toml", rt.Filter.from_taps(signal.firwin(200, 0.9, window=("kaiser", 12)), RATE)
+    )
+    sound = 0.5 * np.sin(0.7 * np.pi * np.arange(RATE)) * np.hanning(RATE)
+    soundfile.write("in.wav", sound, RATE, "FLOAT")
+    rows = cli("compare", "in.wav", "fir.toml", "-o", "p.html", "--json").json["versions"]
+    assert rows[1]["delay_samples"] == 99.5
+    np.testing.assert_allclose(contents(Path("p.html")).versions["fir"][:, 0], sound, atol=1e-5)
+
+
+def test_sound_in_the_centre_alone_is_played(cli, contents):
+    soundfile.write("film.flac", NOISY[:RATE] * np.eye(6)[2], RATE)
+    assert cli("compare", "film.flac", "hum50", "-o", "p.html").status == 0
+    assert cli("clean", "film.flac", "--report", "r.html").status == 0
+    for page in "p.html", "r.html":
+        original, filtered = contents(Path(page)).versions.values()
+        np.testing.assert_allclose(original, NOISY[:RATE] * [0.5**0.5, 0.5**0.5], atol=STEP)
+        assert filtered.any()
+
+
 def test_too_much_audio_is_cut_down_and_nothing_clips(cli, contents, monkeypatch):
     monkeypatch.setattr("rtfilter.report.page.MOST_BYTES", 1_000_000)
     monkeypatch.setattr("rtfilter.report.page._PICTURE_BYTES_EACH", 50_000)  # too little
     samples = np.random.default_rng(0).uniform(-3, 3, (96000, 6))
     soundfile.write("wide.wav", samples, 192000, "FLOAT")
     run = cli("compare", "wide.wav", "bypass", "--start", 0, "-o", "p.html")
-    assert "shortened" in run.err and "channels 1 and 2 of 6" in run.err
+    assert "shortened" in run.err and "6 channels mixed to stereo" in run.err
     original = contents(Path("p.html")).versions["Original"]
     assert 900_000 < Path("p.html").stat().st_size < 1_000_000
-    np.testing.assert_allclose(original, samples[: len(original), :2], atol=4 * STEP, rtol=0)
+    expected = samples[:, :2] + 0.5**0.5 * (samples[:, [2]] + samples[:, [3]] + samples[:, 4:])
+    np.testing.assert_allclose(original, expected[: len(original)], atol=16 * STEP, rtol=0)
 
 
 def test_an_existing_page_needs_force(cli):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtfilter.report.excerpt import ExcerptPicker, played_channels, read_excerpt
+from rtfilter.report.excerpt import ExcerptPicker, read_excerpt
 from rtfilter.tones.source import ArraySource
 from rtfilter.tones.tone import Tone
 
@@ -70,11 +70,6 @@ def test_memory_does_not_grow_with_the_recording():
 @pytest.mark.parametrize(("start", "frames"), [(-5, 3), (-5, 70_020), (65_530, 10), (80_000, 4)])
 def test_reading_beyond_the_ends_gives_silence(start, frames):
     samples = np.arange(1.0, 140_001).reshape(-1, 2)
-    expected = np.pad(samples, ((5, 20_000), (0, 0)))[start + 5 :][:frames, [1]]
-    got = read_excerpt(ArraySource(samples, RATE), start, frames, [1])
+    expected = np.pad(samples, ((5, 20_000), (0, 0)))[start + 5 :][:frames]
+    got = read_excerpt(ArraySource(samples, RATE), start, frames, np.eye(2))
     np.testing.assert_array_equal(got, expected)
-
-
-def test_of_many_channels_those_with_tones_are_played():
-    tones = [tone_at(50, channels=(2, 5)), tone_at(100, channels=(0, 2, 5))]
-    assert (played_channels(8, tones), played_channels(1, [])) == ([2, 5], [0])
