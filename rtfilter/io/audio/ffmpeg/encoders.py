@@ -31,7 +31,7 @@ class Encoder:
     filter: str = ""
     """What the audio must go through to come out on its own speakers and at its own time."""
     skipped: int = 0
-    """The frames of ours that a decoder leaves out at the start."""
+    """The frames of ours that a decoder leaves out at first, if the container marks no delay."""
 
     @property
     def delay(self) -> int:

@@ -30,7 +30,6 @@ _MUXERS = {
 }
 _SOUND_ONLY = (".m4a", ".m4b", ".mka", ".aac", ".ac3", ".mp2", ".wv")
 _TEXT_SUBTITLES = {"matroska": "srt", "webm": "webvtt"} | dict.fromkeys(QUICKTIME, "mov_text")
-_DEFAULT_MODE_SINCE = 58, 45  # libavformat of ffmpeg 4.3
 _PCM_IN_MP4_SINCE = 60, 16  # libavformat of ffmpeg 6.1
 _AUDIBLE_PEAK = 10 ** (-60 / 20)  # of full scale: about the noise of a quiet room
 
@@ -244,7 +243,7 @@ class _Muxer:
                 # The other brands promise fragments or a maker's own boxes.
                 options += ["-brand", brand] if brand in ("mp41", "mp42", "M4B ", "M4V ") else []
             return options
-        if self.name in MATROSKA and original and original.libavformat >= _DEFAULT_MODE_SINCE:
+        if self.name in MATROSKA and original:
             return ["-default_mode", "passthrough"]
         if self.name == "adts":
             return ["-write_id3v2", str(int(bool(original.tags if original else self.tags.fields)))]

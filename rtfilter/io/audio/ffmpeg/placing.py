@@ -29,7 +29,7 @@ class Placing(NamedTuple):
     end: int | None = None
 
     def filters(self, encoder: Encoder, target: AudioFormat, frames: int) -> str:
-        cut = self.cut - encoder.skipped
+        cut = self.cut
         steps = [f"atrim=end_sample={self.end}"] * (self.end is not None)
         steps += [f"atrim=start_sample={cut}"] * (cut > 0)
         steps += ["adelay=" + "|".join([f"{-cut}S"] * target.channels)] * (cut < 0)
@@ -44,9 +44,9 @@ def placing(
 ) -> Placing:
     """For the audio made of `track`. It is `alone` if the output has nothing else that plays."""
     marks_delay = muxer in QUICKTIME
-    if muxer in MATROSKA and (encoder.delay or track):
+    if muxer in MATROSKA and (encoder.delay or encoder.skipped or track):
         marks_delay = (track.file.libavformat if track else libavformat()) >= _CODEC_DELAY_SINCE
-    cut = encoder.delay if alone and not marks_delay else 0
+    cut = 0 if marks_delay else encoder.delay * alone - encoder.skipped
     if alone and (muxer, encoder.name) == ("mpegts", "libopus"):
         cut = round(_OPUS_DELAY_SECONDS * rate)  # every other container marks it
     if track is None:
@@ -66,7 +66,7 @@ def placing(
         # Sound from just before the picture is the last encoder's delay, which ours can replace.
         picture = number(videos[0].about.get("start_time")) if videos else None
         if early > 0 and picture and encoder.delay / rate <= picture + _STAMP_SECONDS:
-            return Placing(start, early)
+            return Placing(start, early - encoder.skipped)
     return Placing(start, cut, end)
 
 

@@ -11,7 +11,8 @@ from rtfilter.io.audio.ffmpeg import program
 
 FIELD_OF_TAG = {"track": "TRACKNUMBER", "disc": "DISCNUMBER", "album_artist": "ALBUMARTIST"}
 
-_OLDEST_RELEASE, _OLDEST_LIBAVFORMAT = "4.0", (58, 12)
+# Earlier ones lose some of Matroska's flags, and their ffprobe does not show that.
+_OLDEST_RELEASE, _OLDEST_LIBAVFORMAT = "4.4", (58, 76)
 # These describe how one file was written, not what it holds.
 _TECHNICAL_TAGS = (
     *("major_brand", "minor_version", "compatible_brands", "vendor_id"),
