@@ -85,11 +85,11 @@ def main() -> None:
 
     warm, sox, helping = np.median(rounds[1:], axis=0)
     print(f"{describe_hardware()}\n")
-    print("| Command | Seconds | Processor seconds | Of SoX's time | Target |")
+    print("| Command | Seconds | Processor seconds | Of SoX's processor time | Target |")
     print("|---|--:|--:|--:|--:|")
     for name, (elapsed, used), share, target in (
-        (f"`rtfilter apply`, {options.minutes:g} minutes", warm, f"{warm[0] / sox[0]:.2f}", "0.6"),
-        ("the same, compiling its kernels", cold, f"{cold[0] / sox[0]:.2f}", ""),
+        (f"`rtfilter apply`, {options.minutes:g} minutes", warm, f"{warm[1] / sox[1]:.2f}", "0.25"),
+        ("the same, compiling its kernels", cold, f"{cold[1] / sox[1]:.2f}", ""),
         ("SoX, eight `bandreject` effects", sox, "", ""),
         ("`rtfilter --help`", helping, "", "0.3 s"),
     ):

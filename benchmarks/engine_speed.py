@@ -111,9 +111,9 @@ def jobs(channels: int) -> Iterator[Job]:
     yield Job(
         "127-tap FIR, whole signal",
         "faster of np.convolve and oaconvolve",
-        2.5,
+        5 if channels < 8 else 4,
         whole.size,
-        at_once(fir, "direct"),
+        at_once(fir, "auto"),
         convolutions,
         arrange=from_rows,
     )
@@ -149,7 +149,7 @@ def jobs(channels: int) -> Iterator[Job]:
     yield Job(
         "8 biquads, whole signal",
         "sosfilt",
-        3,
+        7 if channels < 8 else 10,
         whole.size,
         at_once(biquads, "cascade"),
         [lambda: signal.sosfilt(sos, rows)],
@@ -251,8 +251,8 @@ def main() -> None:
     print(f"{describe_hardware()}, pedalboard {pedalboard.__version__}")
     for channels in options.channels:
         print(f"\n{channels} channel{'s' * (channels > 1)}, in million samples a second:\n")
-        print("| Job | Ours | Peer | Peer's | Ratio |" + " Target |" * (channels == 1))
-        print("|---|--:|---|--:|--:|" + "--:|" * (channels == 1))
+        print("| Job | Ours | Peer | Peer's | Ratio |" + " Target |" * (channels in (1, 8)))
+        print("|---|--:|---|--:|--:|" + "--:|" * (channels in (1, 8)))
         for job in jobs(channels):
             check(job)
             ours, *peers = median_seconds(
@@ -261,7 +261,7 @@ def main() -> None:
             ratio = min(peers) / ours
             cells = [job.name, f"{job.samples / ours / 1e6:.0f}", job.peer_name]
             cells += [f"{job.samples / min(peers) / 1e6:.1f}", f"{ratio:.1f}×"]
-            if channels == 1:
+            if channels in (1, 8):
                 cells.append(f"{job.target:g}×" + " (missed)" * (ratio < job.target))
             print(f"| {' | '.join(cells)} |", flush=True)
     print()

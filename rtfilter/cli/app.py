@@ -76,6 +76,9 @@ def _prepare_process(command: str | None) -> None:
     # Imports make many objects and no garbage. Searching them slows the start and the exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    # Once glibc has freed a piece this large it keeps smaller ones. Otherwise it returns each block
+    # of audio to the system, and faults its pages in again.
+    bytes(4 << 20)
     if command in ("clean", "detect", "apply"):
         # These fill the cores themselves. A BLAS thread a core would compete, and reserve memory.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -188,6 +188,23 @@ def where_less(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) ->
     return result(left, right, then, otherwise), generate
 
 
+@intrinsic
+def all_less(typing: Any, vector: Any, limit: Any) -> Any:
+    """Whether every lane is below `limit`. A branch on it is laid out for the case that it is."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        limits = _spread(context, builder, types.float64, values[1], vector.width)
+        mask = builder.bitcast(
+            builder.fcmp_ordered("<", values[0], limits), ir.IntType(vector.width)
+        )
+        truth = ir.IntType(1)
+        prototype = ir.FunctionType(truth, [truth, truth])
+        expect = cgutils.get_or_insert_function(builder.module, prototype, "llvm.expect.i1")
+        return builder.call(expect, [builder.icmp_signed("==", mask, mask.type(-1)), truth(1)])
+
+    return (types.boolean(vector, types.float64), generate) if _common(vector) else None
+
+
 def _joined(context: Any, builder: Any, signature: Any, values: Any, first_lane: int) -> Any:
     """A result's worth of lanes, from `first_lane` on, of two operands laid end to end."""
     width = signature.return_type.width

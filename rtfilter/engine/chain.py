@@ -33,7 +33,7 @@ _CHANNELS, _GROUP, _CHUNK, _SCRATCH, _SCRATCH_ROW, _STARTS = range(6)
 _KERNEL, _COEFFICIENTS, _STATE, _SAMPLES, _CALL = range(5)
 
 _CACHED_FRAMES = 1536  # so many pass through all the stages while they are in the nearest cache
-_NEIGHBOURS, _PIECE = 8, 64
+_NEIGHBOURS, _PIECE, _SQUARE = 8, 64, 4
 
 # A sample this large is no more a signal than infinity is, and could overflow a filter's state.
 _LARGEST_SAMPLE = 1e100
@@ -108,26 +108,46 @@ def _run_mono(table: Any, source: Any, target: Any, frames: int) -> None:
 
 
 @helper
+def _transpose(source: Any, source_row: int, target: Any, target_row: int, admit: bool) -> None:
+    def row(index: int) -> Any:
+        samples = load(source, index * source_row, _SQUARE)
+        return where_less(absolute(samples), _LARGEST_SAMPLE, samples, 0.0) if admit else samples
+
+    a, b, c, d = row(0), row(1), row(2), row(3)
+    a, b = permute(a, b, "0 4 2 6"), permute(a, b, "1 5 3 7")
+    c, d = permute(c, d, "0 4 2 6"), permute(c, d, "1 5 3 7")
+    store(target, 0, permute(a, c, "0 1 4 5"))
+    store(target, target_row, permute(b, d, "0 1 4 5"))
+    store(target, 2 * target_row, permute(a, c, "2 3 6 7"))
+    store(target, 3 * target_row, permute(b, d, "2 3 6 7"))
+
+
+@helper
 def _run_neighbours(table: Any, group: int, source: Any, target: Any, frames: int) -> None:
     """Channels that share cache lines, taken apart in pieces that stay in the nearest cache."""
     channels, scratch = table[_CHANNELS], pointer(table[_SCRATCH], np.float64)
     first = group * table[_GROUP]
     last = first + table[_GROUP] if first + table[_GROUP] < channels else channels
+    row_size, source, target = table[_SCRATCH_ROW], advance(source, first), advance(target, first)
+    # Whole squares of four channels and frames are turned in registers.
+    wide, long = (last - first) & -_SQUARE, frames & -_SQUARE
+    for n in range(0, long, _SQUARE):
+        for channel in range(0, wide, _SQUARE):
+            square = advance(source, n * channels + channel)
+            _transpose(square, channels, advance(scratch, channel * row_size + n), row_size, True)
     for start in range(0, frames, _PIECE):
-        for channel in range(first, last):
-            row = advance(scratch, (channel - first) * table[_SCRATCH_ROW])
-            for n in range(start, start + _PIECE if start + _PIECE < frames else frames):
-                row[n] = source[n * channels + channel]
-    for channel in range(first, last):
-        row = advance(scratch, (channel - first) * table[_SCRATCH_ROW])
-        for n in range(0, frames, LANES):
-            store(row, n, _load_admitted(row, n))
+        for channel in range(0 if start + _PIECE > long else wide, last - first):
+            for n in range(long if channel < wide else start, min(start + _PIECE, frames)):
+                scratch[channel * row_size + n] = _admitted(source[n * channels + channel])
     _run_calls(table, group, frames)
+    for n in range(0, long, _SQUARE):
+        for channel in range(0, wide, _SQUARE):
+            square = advance(scratch, channel * row_size + n)
+            _transpose(square, row_size, advance(target, n * channels + channel), channels, False)
     for start in range(0, frames, _PIECE):
-        for channel in range(first, last):
-            row = advance(scratch, (channel - first) * table[_SCRATCH_ROW])
-            for n in range(start, start + _PIECE if start + _PIECE < frames else frames):
-                target[n * channels + channel] = row[n]
+        for channel in range(0 if start + _PIECE > long else wide, last - first):
+            for n in range(long if channel < wide else start, min(start + _PIECE, frames)):
+                target[n * channels + channel] = scratch[channel * row_size + n]
 
 
 @helper

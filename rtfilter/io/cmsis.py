@@ -43,7 +43,7 @@ def _rounded(values: Floats, precision: Precision) -> tuple[Floats, int]:
     return np.ldexp(words / top, shift), shift
 
 
-def _taps(chain: Sequence[Filter], precision: Precision) -> Floats:
+def rounded_taps(chain: Sequence[Filter], precision: Precision) -> Floats:
     taps, shift = _rounded(impulse_response(chain), precision)
     if shift:
         raise Error(
@@ -53,7 +53,7 @@ def _taps(chain: Sequence[Filter], precision: Precision) -> Floats:
     return taps
 
 
-def _sections(chain: Sequence[Filter], precision: Precision) -> tuple[Floats, int]:
+def rounded_sections(chain: Sequence[Filter], precision: Precision) -> tuple[Floats, int]:
     """Rows of b0, b1, b2, -a1, -a2, and the post-shift."""
     sos = arranged(np.vstack([each.sos for each in chain]), exactly=True)
     if precision.data_bits == 32:
@@ -74,8 +74,8 @@ def _is_fir(chain: Sequence[Filter], structure: str) -> bool:
 def as_run(chain: Sequence[Filter], rate: float, structure: str, precision: Precision) -> Filter:
     """The filter that the library makes of the exported coefficients."""
     if _is_fir(chain, structure):
-        return Filter.from_taps(_taps(chain, precision), rate)
-    rows, _ = _sections(chain, precision)
+        return Filter.from_taps(rounded_taps(chain, precision), rate)
+    rows, _ = rounded_sections(chain, precision)
     return Filter.from_sos(as_sos(rows[:, :3], -rows[:, 3:]), rate)
 
 
@@ -86,7 +86,7 @@ def cmsis_text(export: Export) -> str:
     if not is_stable(as_run(chain, export.rate, export.structure, precision)):
         raise Error(f"In {suffix}, rounding makes the filter unstable. Use --data-bits 32.")
     if _is_fir(chain, export.structure):
-        values = _taps(chain, precision) * scale
+        values = rounded_taps(chain, precision) * scale
         if suffix == "q15":  # its count must be even, and at least 4
             values = np.pad(values, (0, max(values.size % 2, 4 - values.size)))
         values, count, most = values[::-1], values.size, _MOST_TAPS
@@ -94,7 +94,7 @@ def cmsis_text(export: Export) -> str:
         call = f"arm_fir_init_{suffix}(&instance, {upper}_TAPS, {name}_coeffs, state, block_size)"
         state = f"{upper}_TAPS + block_size"
     else:
-        values, shift = _sections(chain, precision)
+        values, shift = rounded_sections(chain, precision)
         values = np.ldexp(values * scale, -shift)
         values = np.insert(values, 1, 0, axis=1) if suffix == "q15" else values
         count, most, sizes = len(values), _MOST_STAGES, {"STAGES": len(values), "POST_SHIFT": shift}

@@ -89,7 +89,7 @@ def _by_lane(rows: Floats) -> Floats:
 @helper
 def _step(weights: Any, past: Any, sample: float, full_scale: float, in_words: bool) -> Any:
     """y = b0 x + b1 x1 + b2 x2 - a1 y1 - a2 y2, the newest terms last"""
-    b0, b1, b2, minus_a1, minus_a2 = weights
+    b0, b1, b2, minus_a1, minus_a2 = _load_five(weights)  # AVX2 has too few registers to keep them
     x1, x2, y1, y2, y3, overflows = past
     x = permute(y3, broadcast(sample), _FROM_PREVIOUS)
     oldest = multiply_add(b2, x2, 0.5) if in_words else b2 * x2
@@ -116,7 +116,7 @@ def _groups(coefficients: Any, state: Any, samples: Any, frames: int, in_words: 
     sizes = pointer(coefficients, np.int64)
     full_scale = float(sizes[1])
     for offset in range(HEADER, HEADER + 5 * LANES * sizes[0], 5 * LANES):
-        weights = _load_five(advance(coefficients, offset))
+        weights = advance(coefficients, offset)
         x1, x2, y1, y2, y3 = _load_five(advance(state, offset))
         past = x1, x2, y1, y2, y3, broadcast(0.0)
         n = 0

@@ -3,7 +3,7 @@
 from typing import Any
 
 from rtfilter.compiler.jit import helper
-from rtfilter.compiler.vector import absolute, where_less
+from rtfilter.compiler.vector import absolute, all_less, where_less
 
 OVERFLOWS = 1  # the place of their count in the header of a fixed-point kernel's state
 
@@ -11,6 +11,8 @@ OVERFLOWS = 1  # the place of their count in the header of a fixed-point kernel'
 @helper
 def saturated(words: Any, full_scale: float, overflows: Any) -> Any:
     """The words within their range, and `overflows` with 1 added in each lane that was not."""
+    if all_less(absolute(words), full_scale):  # a branch keeps the rest out of a feedback loop
+        return words, overflows
     held = where_less(words, full_scale - 1, words, full_scale - 1)
     held = where_less(-full_scale, held, held, -full_scale)
     excess = absolute(words - held)

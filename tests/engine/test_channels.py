@@ -100,3 +100,15 @@ def test_the_channels_are_part_of_the_value():
 def test_bad_channels_are_refused(channels, source):
     with pytest.raises(rt.Error, match="hannel"):
         fir(1).on_channels(channels, source=source)
+
+
+@pytest.mark.parametrize("channels", [3, 4, 6, 8, 13])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_any_number_of_channels_and_frames_is_taken_apart_and_put_back(channels, dtype):
+    gains = [rt.Filter.from_taps([n + 1.0], 48000).on_channels(n) for n in range(channels)]
+    processor = rt.Processor(gains, channels=channels)
+    for frames in (1, 3, 4, 63, 64, 66, 131, 3201):
+        block = np.random.default_rng(frames).integers(-99, 99, (frames, channels)).astype(dtype)
+        block[block == 7] = np.nan
+        wanted = np.nan_to_num(block) * np.arange(1, channels + 1)
+        assert np.array_equal(processor.process(block, out=block), wanted)
