@@ -65,7 +65,8 @@ class VirtualSource:
             if not self._client.connected:
                 gone, self._client = self._client, _claim()
                 gone.close()
-            if not {device.name for device in self.devices()} >= _NAMES:
+            # Listing devices instead would make the server's audio threads answer too.
+            if len(self._modules()) < len(_NAMES):
                 self._remove()
                 self.create(*self._format)
                 log.info("The microphone %s is there again.", SOURCE)
@@ -81,9 +82,12 @@ class VirtualSource:
         with self._client, suppress(NoServer):  # its modules went with it
             self._remove()
 
-    def _remove(self) -> None:
+    def _modules(self) -> list[tuple[int, dict[str, str]]]:
         modules = self._client.each("module", lambda info: (info.index, text(info.argument)))
-        ours = [(index, module_settings(words)) for index, words in modules if _MARK in words]
+        return [(index, module_settings(words)) for index, words in modules if _MARK in words]
+
+    def _remove(self) -> None:
+        ours = self._modules()
         # From the top down, or the server would move the source, or other programs, to the next.
         for name in None, _FEED, _SPARE:
             for index, settings in ours:

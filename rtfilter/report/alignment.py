@@ -16,7 +16,8 @@ _LEAST_CONFIDENCE = 12.0  # unrelated noise peaks near 5 times the correlation's
 _LOUDEST_SHARE = 0.02  # of a spectrogram's cells, which a cleaner passes as they are
 _LEAKAGE = 1e-7  # of the peak's power: cells below this may hold only a tone's skirts
 _FEWEST_BINS = 20  # in fewer, the cells may all be tones, which were meant to fall
-_SAME_GAIN_DB = 0.5  # as a change, and as the spread between cells; a lossy codec gives less
+_LEAST_GAIN_DB = 0.5  # an MP3 encoder lowers everything by nearly this much
+_MOST_SPREAD_DB = 1.5  # between the cells' quartiles: a lossy codec gives less, a compressor more
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,8 @@ def find_gain(excerpt: Array, other: Array, rate: float) -> float | None:
     if loud.any(axis=0).sum() < _FEWEST_BINS:
         return None
     low, gain, high = 10 * np.log10(np.quantile(theirs[loud] / ours[loud], [0.25, 0.5, 0.75]))
-    return float(gain) if high - low < _SAME_GAIN_DB < abs(gain) else None
+    plain = high - low < min(_MOST_SPREAD_DB, abs(gain))
+    return float(gain) if plain and abs(gain) > _LEAST_GAIN_DB else None
 
 
 def _look_closer(excerpt: Array, other: Array, position: int, rate: float) -> tuple[float, Match]:
