@@ -22,7 +22,7 @@ from rtfilter.structures.precision import MAX_DATA_BITS, MIN_BITS, MIN_DATA_BITS
 from rtfilter.structures.words import roundoff_power
 
 _NOISE_PEAK = 0.25  # of full scale, so that saturation does not pass for round-off
-_SWEEP_PEAK = 10 ** (-1 / 20)
+_SWEEP_PEAK = 0.5  # any louder, and the exact output of a notch overshoots full scale too
 _NOISE_FRAMES, _SWEEP_FRAMES = 2**15, 2**17
 _LOWEST_SWEPT = 1e-4  # cycles a sample
 _WATCHED_FRAMES = 4096  # of silence, once the exact filter would have died away

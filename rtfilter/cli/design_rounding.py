@@ -18,11 +18,14 @@ _WITH_A_STRUCTURE = ("csv", "json", "npz", "c", "cmsis")
 
 
 def checked_arithmetic(
-    structure: str, bits: int | None, data_bits: int | None, damping: float | None
+    structure: str, precision: Precision, format: str | None = None
 ) -> tuple[str, Precision]:
     structure = choice("structure", structure, ("auto", *STRUCTURES))
-    precision = Precision(bits, data_bits, damping)
     precision.check(structure)
+    if format == "cmsis":
+        from rtfilter.io.cmsis import checked_precision
+
+        precision = checked_precision(structure, precision)
     return structure, precision
 
 
@@ -37,10 +40,8 @@ def rounded_design(
                 f"{', '.join(_WITH_A_STRUCTURE)}."
             )
         return None
-    from rtfilter.io import cmsis, fitting
+    from rtfilter.io import fitting
 
-    if format == "cmsis":
-        cmsis.check_request(structure, precision)
     target = fitting.Target(structure, precision, cmsis=format == "cmsis")
     # The header of a finished design must compute what `apply` does with that design.
     make = fitting.as_given if design.path and format == "c" else fitting.fitted

@@ -24,13 +24,17 @@ _MOST_STAGES, _MOST_TAPS = 127, 65534  # the q15 cascade counts in an int8_t, an
 _Q31_HEADROOM = 2  # between sections, because q31 wraps round where q15 saturates
 
 
-def check_request(structure: str, precision: Precision) -> None:
+def checked_precision(structure: str, precision: Precision) -> Precision:
+    """The library's data are as long as its coefficients, so --bits alone chooses the type too."""
+    if precision.bits and not precision.data_bits and precision.bits <= 32:
+        precision = Precision(precision.bits, 16 if precision.bits <= 16 else 32)
     if precision.data_bits not in _KINDS or (precision.bits or 0) > (precision.data_bits or 0):
         raise UsageError(
             "CMSIS-DSP has f32, q15 and q31. Give no word length, --data-bits 16 or --data-bits 32."
         )
     if structure not in ("auto", "cascade", "direct", "linear-phase"):
         raise UsageError(f"CMSIS-DSP has no {structure} here. For that, write -o NAME.h alone.")
+    return precision
 
 
 def _rounded(values: Floats, precision: Precision) -> tuple[Floats, int]:

@@ -28,7 +28,7 @@ _MOST_MARGIN = 24  # dB. Beyond it the rounding alone makes nearly all the error
 _VARIANTS = 6  # of each design, which differ only in how they round
 _MOST_GAIN_CHANGE = 0.1  # dB
 _EDGE_SHARE = 0.01  # of the transition, by which the passband widens for each dB of its margin
-_NOTICEABLE = 0.03  # of the peak gain: an error that leaves a null only 30 dB deep
+_NOTICEABLE, _JUDGED_DEPTH = 1, 50  # dB: a change of gain, and how far below the peak it counts
 
 
 class Rounded(NamedTuple):
@@ -102,8 +102,10 @@ def as_given(design: Design, rate: float, target: Target) -> list[Rounded]:
 def _compare(exact: Filter, realized: Filter, target: Target) -> None:
     hz = frequency_grid([exact], most=2000)
     wanted, found = np.abs(exact.response(hz)), np.abs(realized.response(hz))
-    worst = np.abs(found - wanted).argmax()
-    if abs(found[worst] - wanted[worst]) > _NOTICEABLE * wanted.max():
+    floor = wanted.max() * 10 ** (-_JUDGED_DEPTH / 20) + 1e-300
+    changes = 20 * np.abs(np.log10(np.maximum(found, floor) / np.maximum(wanted, floor)))
+    worst = changes.argmax()
+    if changes[worst] > _NOTICEABLE:
         caution(
             f"With {target}, the gain at {hz[worst]:.5g} Hz is {decibels(found[worst]):.1f} dB, "
             f"not {decibels(wanted[worst]):.1f}. Use longer words."

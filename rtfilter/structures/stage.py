@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numba import types
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from rtfilter.compiler.jit import Native, native
 from rtfilter.compiler.memory import DOUBLES
@@ -20,12 +20,10 @@ from rtfilter.errors import Error
 from rtfilter.factoring import MAX_FACTORED_ORDER
 from rtfilter.filter import Filter
 from rtfilter.structures.cost import Operations
-from rtfilter.structures.graph import Graph
+from rtfilter.structures.graph import Floats, Graph
 
 HEADER = 8
 TOO_LONG_TO_FACTOR = f"more than {MAX_FACTORED_ORDER + 1:,} taps are too many to factor"
-
-Floats = NDArray[np.float64]
 
 structure_kernel = native(types.void(DOUBLES, DOUBLES, DOUBLES, types.intp))
 

@@ -27,6 +27,11 @@ STRUCTURES = {
 CASES = [(name, structure) for name, names in STRUCTURES.items() for structure in names]
 
 
+def damping_of(structure):
+    """The default for long words rings for a million samples, which is slow to measure."""
+    return 0.99 if structure == "frequency-sampling" else None
+
+
 def hard_signal(bits, frames=600):
     """Quiet noise, then full-scale noise and a square wave, which saturate, then silence."""
     top, random = 2 ** (bits - 1), np.random.default_rng(bits)

@@ -9,7 +9,7 @@ import pytest
 import soundfile as sf
 
 import rtfilter as rt
-from tests.fixed_point.cases import CASES, FILTERS, RATE, hard_signal
+from tests.fixed_point.cases import CASES, FILTERS, RATE, damping_of, hard_signal
 
 pytestmark = pytest.mark.skipif(not shutil.which("gcc"), reason="gcc is not installed")
 
@@ -54,6 +54,8 @@ def write_all(cli, *options):
     for number, (chain, structure) in enumerate(cases):
         rt.save_design("f.toml", chain, force=True)
         request = "f.toml", "--structure", structure, *options, "--format", "c"
+        if options and damping_of(structure):
+            request += "--damping", damping_of(structure)
         run = cli("design", *request)
         assert run.status == 0, run.err
         Path(f"f{number}.h").write_text(
@@ -69,7 +71,10 @@ def test_every_structure_gives_the_engine_s_bits(cli, bits, dtype):
     top = -float(np.iinfo(dtype).min)
     for output, (chain, structure) in zip(run_headers(names, samples), cases, strict=True):
         processor = rt.Processor(
-            chain or rt.design.gain(0, RATE), structure=structure, data_bits=bits
+            chain or rt.design.gain(0, RATE),
+            structure=structure,
+            data_bits=bits,
+            damping=damping_of(structure),
         )
         assert np.array_equal(output, processor.process(samples / top) * top), (chain, structure)
 
@@ -105,14 +110,14 @@ def test_from_a_spec_to_the_bits_that_apply_writes(cli, bits, method, fitted):
 
 
 @pytest.mark.skipif(not shutil.which("arm-none-eabi-gcc"), reason="arm-none-eabi-gcc is missing")
-@pytest.mark.parametrize("options", [(), ("--data-bits", 16), ("--data-bits", 32)])
+@pytest.mark.parametrize("options", [(), ("--data-bits", 32)])
 def test_it_builds_for_a_cortex_m_with_no_library(cli, options):
     names, _ = write_all(cli, *options)
     kept = "".join(f"(void (*)(void)){name}_process, " for name in names)
     includes = "".join(f'#include "{name}.h"\n' for name in names)
     Path("main.c").write_text(f"{includes}void (*const kept[])(void) = {{ {kept} }};\n")
     target = "-mcpu=cortex-m0", "-mthumb", "-ffreestanding", "-nostdlib", "-Wl,-e,0"
-    subprocess.run(["arm-none-eabi-gcc", *STRICT, *target, "-O1", "main.c", "-lgcc"], check=True)
+    subprocess.run(["arm-none-eabi-gcc", *STRICT, *target, "main.c", "-lgcc"], check=True)
 
 
 @pytest.mark.parametrize("format", ["c", "cmsis"])

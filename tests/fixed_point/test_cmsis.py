@@ -45,7 +45,7 @@ def test_the_library_gives_the_filter_s_output(cli, tmp_path, name, kind, limit)
 @pytest.mark.parametrize("method", ["elliptic", "chebyshev1", "equiripple"])
 def test_q15_meets_its_spec_in_the_library(cli, method):
     request = "lowpass", "--passband", "4k", "--stopband", "6k", "--method", method
-    text = cli("design", *request, "--format", "cmsis", "--data-bits", 16).out
+    text = cli("design", *request, "--format", "cmsis", "--bits", 16).out
     time = np.arange(9600) / RATE
 
     def gain(hz):

@@ -54,7 +54,7 @@ def test_the_saved_design_meets_its_spec_in_the_structure(cli, structure):
     assert made.spec.measure(rt.Filter.from_taps(response, RATE)).met
 
 
-@pytest.mark.parametrize("method", ["elliptic", "kaiser"])
+@pytest.mark.parametrize("method", ["elliptic", "equiripple"])
 def test_it_says_when_none_does(cli, method):
     run = cli("design", *LOWPASS, "--method", method, "--bits", 4, "-o", "f.toml")
     assert (run.status, "was found that meets" in run.err, Path("f.toml").exists()) == (

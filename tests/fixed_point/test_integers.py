@@ -14,7 +14,7 @@ from rtfilter.engine.rounding import rounded
 from rtfilter.structures.graph import in_series, output_response
 from rtfilter.structures.precision import Precision
 from rtfilter.structures.words import roundoff_power
-from tests.fixed_point.cases import CASES, FILTERS, RATE, hard_signal
+from tests.fixed_point.cases import CASES, FILTERS, RATE, damping_of, hard_signal
 
 each_case = pytest.mark.parametrize(("name", "structure"), CASES)
 
@@ -47,7 +47,8 @@ def graph_of(processor):
 @each_case
 @pytest.mark.parametrize(("bits", "data_bits"), [(12, 8), (None, 16), (18, 24), (None, 32)])
 def test_the_kernels_give_the_bits_of_python_s_integers(name, structure, bits, data_bits):
-    processor = rt.Processor(FILTERS[name], structure=structure, bits=bits, data_bits=data_bits)
+    options = {"bits": bits, "data_bits": data_bits, "damping": damping_of(structure)}
+    processor = rt.Processor(FILTERS[name], structure=structure, **options)
     words, top = hard_signal(data_bits), 2 ** (data_bits - 1)
     blocks = np.split(words / top, [1, 4, 37, 38, 300])
     output = np.concatenate([processor.process(block) for block in blocks]) * top
@@ -58,7 +59,7 @@ def test_the_kernels_give_the_bits_of_python_s_integers(name, structure, bits, d
 
 @each_case
 def test_a_graph_is_the_filter_that_the_float_kernel_runs(name, structure):
-    damping = 0.99 if structure == "frequency-sampling" else None
+    damping = damping_of(structure)
     options = {"structure": structure, "bits": 10, "damping": damping}
     graph = rounded(FILTERS[name], structure, Precision(10, damping=damping)).stage.graph()
     response = output_response(graph)[:1500]
@@ -68,7 +69,7 @@ def test_a_graph_is_the_filter_that_the_float_kernel_runs(name, structure):
 
 @each_case
 def test_the_noise_is_as_theory_predicts(name, structure):
-    damping = 0.99 if structure == "frequency-sampling" else None
+    damping = damping_of(structure)
     options = {"structure": structure, "bits": 20, "damping": damping}
     noise = np.random.default_rng(0).integers(-(2**17), 2**17, 60000) / 2**19
     processor = rt.Processor(FILTERS[name], data_bits=20, **options)

@@ -165,6 +165,7 @@ def command(
     from rtfilter.cli.design_request import requested_design
     from rtfilter.cli.design_rounding import checked_arithmetic, rounded_design, rounded_facts
     from rtfilter.io.design_output import DesignOutput
+    from rtfilter.structures.precision import Precision
 
     given = {
         key: value
@@ -172,7 +173,7 @@ def command(
         if key not in _OWN and value is not False and value not in (None, (), [])
     }
     design, sample_rate = requested_design(kind, extra or [], given, rate)
-    structure, precision = checked_arithmetic(structure, bits, data_bits, damping)
+    precision = Precision(bits, data_bits, damping)
     saving = output is not None or format is not None or coefficients
     if plot:
         if output and Path(output).resolve() == plot.resolve():
@@ -193,9 +194,10 @@ def command(
     target = DesignOutput.checked(design, output, format, force) if saving else None
     if target and target.path is None and as_json:
         raise UsageError("--json and the design cannot share standard output. Name a file with -o.")
+    format = target.format if target else None
+    structure, precision = checked_arithmetic(structure, precision, format)
     if target:
         target = replace(target, structure=structure, precision=precision)
-    format = target.format if target else None
     rounded = rounded_design(design, sample_rate, structure, precision, format)
     if rounded is None:
         built = design.built(sample_rate)

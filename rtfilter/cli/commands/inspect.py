@@ -70,8 +70,9 @@ def command(
     from rtfilter.cli.design_rounding import checked_arithmetic, rounded_facts
     from rtfilter.cli.design_tables import design_facts, print_design
     from rtfilter.io.design_file import read_design
+    from rtfilter.structures.precision import Precision
 
-    structure, precision = checked_arithmetic(structure, bits, data_bits, damping)
+    structure, precision = checked_arithmetic(structure, Precision(bits, data_bits, damping))
     if structure != "auto" and not precision.bits:
         raise UsageError("Structures differ only once they are rounded. Add --bits or --data-bits.")
     read = {given: read_design(given) for given in designs}
