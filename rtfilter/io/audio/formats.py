@@ -187,6 +187,8 @@ def output_format(path: PathLike, source: AudioFormat, subtype: str | None = Non
     container = container_for(path)
     extension = Path(path).suffix.lower()
     offered = ("OPUS",) if extension == ".opus" else _ALL_SUBTYPES[container]
+    if extension == ".ts" and not _fits_s302m(source):  # Blu-ray's PCM needs an .m2ts
+        offered = tuple(filter(is_lossy, offered))
     blank = replace(source, container=container, variant="", bits=None, order=None)
     if container not in ("AIFF", "CAF"):
         blank = replace(blank, rate=round(source.rate))
@@ -218,6 +220,11 @@ def output_format(path: PathLike, source: AudioFormat, subtype: str | None = Non
         assert found is not None
         target = replace(target, channel_mask=found.mask, order=found.order)
     return target
+
+
+def _fits_s302m(audio: AudioFormat) -> bool:
+    found = speakers.arrangement_for("S302M", audio.channel_mask, audio.channels)
+    return found is not None and audio.rate == 48_000 and audio.channels > 1
 
 
 def _offered_subtype(text: str, offered: tuple[str, ...], container: str) -> str:

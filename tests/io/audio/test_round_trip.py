@@ -87,6 +87,8 @@ OUTPUTS |= dict.fromkeys(["mp3", "mp2"], ANY.removeprefix(FRONT))
 # These cannot say where the sound ends within the last packet.
 PADDED = ("aac", "ac3", "mp2", "mpg", "ts", "avi", "mka", "m4a", "mp4", "mov")
 LONGEST_PACKET = 2048
+# In samples. At low bitrates these turn the phase a little.
+SLACK = {"OPUS": 4, "AAC": 1}
 
 
 class Case(NamedTuple):
@@ -209,13 +211,14 @@ def test_round_trip(case, tmp_path):
     lossy = any("is lossy" in text for text in result["warnings"])
     if case.output == case.source and not case.kbits and "adpcm" not in case.codec:
         assert not lossy
+    padded = case.output in PADDED or (case.output, result["output_subtype"]) == ("webm", "VORBIS")
+    padding = LONGEST_PACKET if lossy and padded else 3 * (case.output == "mpg")
     for name, sent in before.items():
         got = after[name]
-        padding = LONGEST_PACKET if lossy and case.output in PADDED else 3 * (case.output == "mpg")
         longer = len(got) - len(sent)
         likeness = correlate(got, sent) / (sent @ sent)
-        # Opus turns the phase a little in its speech mode, and all codecs do in an LFE channel.
-        slack = 8 if name == "LFE" and lossy else 4 * (result["output_subtype"] == "OPUS")
+        # An LFE sweep has a broad peak, which any coding moves.
+        slack = 8 if name == "LFE" and lossy else SLACK.get(result["output_subtype"], 0)
         late = int(likeness.argmax()) - (len(sent) - 1)
         level = 20 * np.log10(likeness.max()) + HEADROOM_DB
         found = f"{name} is {late} samples late, {longer} longer and {level:.2f} dB louder"
