@@ -91,8 +91,9 @@ def rounded(
     if structure == "frequency-sampling" and not stage.stable and precision.bits:
         from rtfilter.structures.frequency_sampling import damping_for
 
-        remedy, bits = "a lower --damping", min(precision.bits, precision.data_bits or 99)
+        remedy = "a lower --damping"
         if precision.damping is None:
+            bits = min(precision.bits, precision.data_bits or precision.bits)
             damping = damping_for(filter.order + 1, bits)
             stage = realize(structure, filter, replace(options, damping=damping))
     if not stage.stable:
