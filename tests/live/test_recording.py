@@ -2,7 +2,7 @@
 
 import shutil
 import subprocess
-from pathlib import Path
+import sys
 
 import numpy as np
 import pytest
@@ -76,7 +76,7 @@ def test_what_ffmpeg_cannot_write_is_refused_before_anything_is_said(opened, tmp
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.skipif(not Path("/dev/full").is_char_device(), reason="needs /dev/full")
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
 @pytest.mark.parametrize("extension", [".wav", ".flac", pytest.param(".m4a", marks=needs_ffmpeg)])
 @pytest.mark.parametrize("output", ["podcaster", "none"])
 def test_a_full_disk_ends_only_a_run_that_just_records(record, card, tmp_path, extension, output):
