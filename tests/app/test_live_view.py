@@ -69,6 +69,7 @@ def test_it_steers_a_stream_that_is_asked_to_outlive_the_page(server, visit, tmp
             hears(call, gone=[60], there=[2732])
 
             page.click("#auto")
+            page.wait_for_selector("#live-status:has-text('Off')")  # which moves the buttons
             page.click("#add-filter [value=highpass]")
             page.locator(".handle").hover()
             page.mouse.down()
