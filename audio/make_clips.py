@@ -15,7 +15,7 @@ import numpy as np
 import soundfile as sf
 from numpy.typing import NDArray
 
-from rtfilter.tones import signals
+from rtfilter.tones.audio import signals
 
 Samples = NDArray[np.float64]
 

@@ -132,7 +132,7 @@ def report(
     for method in methods:
         short, long = (best[method, minutes].seconds for minutes in lengths)
         print(f"With {method}, ten times the length takes {long / short:.1f} times as long.")
-    print("Targets for track: 2.5 × SoX's time, 400 MB, and 11 times as long, at most.")
+    print("Targets for track: 1.5 × SoX's time, 400 MB, and 11 times as long, at most.")
 
 
 if __name__ == "__main__":

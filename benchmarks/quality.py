@@ -41,7 +41,7 @@ from scenes import MOVING_SCENES, SCENES, Interference, Samples, Scene, Stage
 from tables import label, print_table, table_row
 
 import rtfilter as rt
-from rtfilter.tones.cleaning import METHODS
+from rtfilter.tones.cleaning_options import METHODS
 
 STEADY_INPUT_DB = (0, 25)
 MOVING_INPUT_DB = (-5, 10)

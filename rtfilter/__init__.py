@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     from rtfilter.io.design_output import save_design
     from rtfilter.live.stream import LiveStream
     from rtfilter.spec import Spec
-    from rtfilter.tones.cleaning import clean
-    from rtfilter.tones.detection import detect
+    from rtfilter.tones.api import clean, detect, find_sources
     from rtfilter.tones.live.cleaner import LiveCleaner
-    from rtfilter.tones.tone import Tone
+    from rtfilter.tones.model.source import Source
+    from rtfilter.tones.model.tone import Tone
 
 __version__ = "0.1.0"
 
@@ -31,11 +31,13 @@ __all__ = [
     "LiveCleaner",
     "LiveStream",
     "Processor",
+    "Source",
     "Spec",
     "Tone",
     "clean",
     "design",
     "detect",
+    "find_sources",
     "load_design",
     "process_files",
     "save_design",
@@ -47,10 +49,12 @@ _MODULE_OF = {
     "LiveCleaner": "tones.live.cleaner",
     "LiveStream": "live.stream",
     "Processor": "engine.processor",
+    "Source": "tones.model.source",
     "Spec": "spec",
-    "Tone": "tones.tone",
-    "clean": "tones.cleaning",
-    "detect": "tones.detection",
+    "Tone": "tones.model.tone",
+    "clean": "tones.api",
+    "detect": "tones.api",
+    "find_sources": "tones.api",
     "load_design": "io.design_file",
     "process_files": "files.batch",
     "save_design": "io.design_output",

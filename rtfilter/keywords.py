@@ -14,6 +14,7 @@ _RENAMED = {"tone": "tones", "range": "frequency_range", "o": "output"}
 _SWITCHES = ("force", "recursive", "skip-existing", "dither")
 _VALUED = (
     *("tone", "range", "add", "keep", "limit", "learn", "start", "end", "content", "sensitivity"),
+    "only",
     *("frame-size", "overlap", "method", "ripple", "attenuation", "order", "reduction"),
     *("format", "subtype", "bitrate", "headroom", "track", "structure"),
     *("bits", "data-bits", "damping"),

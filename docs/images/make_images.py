@@ -22,9 +22,7 @@ from rtfilter.report.figure import picture
 from rtfilter.report.palette import LEVEL_COLOUR_MAP
 from rtfilter.report.spectra import Bands, level_range, spectrogram
 from rtfilter.report.wording import hertz_tick
-from rtfilter.tones.cleaning import METHODS
-from rtfilter.tones.detection import DetectionOptions, examine
-from rtfilter.tones.source import source_of
+from rtfilter.tones.cleaning_options import METHODS
 
 HERE = Path(__file__).resolve().parent
 CLIP = HERE.parents[1] / "audio" / "speech_hum.wav"
@@ -79,7 +77,9 @@ def draw_forms(path: Path) -> None:
         columns = figure.subplots(2, 4, sharex=True, sharey=True).T
         for column, (form, added) in zip(columns, four_forms(t, rate).items(), strict=True):
             noisy = speech + added
-            for axes, samples in zip(column, (noisy, rt.clean(noisy, rate)), strict=True):
+            sources = [source for source in rt.find_sources(noisy, rate) if source.removed]
+            cleaned = rt.clean(noisy, rate, sources=sources)
+            for axes, samples in zip(column, (noisy, cleaned), strict=True):
                 hz, times, power = signal.spectrogram(
                     samples, rate, "hann", 1024, 768, scaling="spectrum"
                 )
@@ -93,10 +93,9 @@ def draw_forms(path: Path) -> None:
                     extent=(times[0], times[-1], 0, hz[-1] / 1000),
                 )
                 axes.grid(False)
-            for track in examine(source_of(noisy, rate), DetectionOptions()).tracks:
-                if track.reason.removes:
-                    seconds, pitch = track.pitch
-                    column[0].plot(seconds, pitch / 1000, color="cyan", linewidth=1)
+            for source in sources:
+                seconds, pitch = source.pitch
+                column[0].plot(seconds, pitch / 1000, color="cyan", linewidth=1)
             column[0].set(title=form, xlim=(times[0], times[-1]), ylim=(0, 4), yticks=range(5))
             column[1].set_xlabel("Seconds")
         for axes, label in zip(columns[0], ("Before", "After"), strict=True):

@@ -128,7 +128,7 @@ class CleanRoutes:
                 raise Error("The view has moved on.")
             return reader(first, frames)
 
-        rendered = version in ("cleaned", "removed") and document.outcome.tracks
+        rendered = version in ("cleaned", "removed") and document.outcome.sources
         try:
             levels, best = spectrogram.paint(
                 read,

@@ -15,16 +15,16 @@ from rtfilter.app.samples import Samples
 from rtfilter.app.search import Progress, Search, explain
 from rtfilter.app.sources import Listing
 from rtfilter.report.wording import plain
-from rtfilter.tones.cleaning import tracks_to_remove
-from rtfilter.tones.description import programme_level
-from rtfilter.tones.detection import findings_of, obstacle_to_judging
-from rtfilter.tones.linking import link
-from rtfilter.tones.model import Track, merged
-from rtfilter.tones.tone import Findings
+from rtfilter.tones.cleaning import sources_to_remove
+from rtfilter.tones.model.description import programme_level
+from rtfilter.tones.model.segment import merged
+from rtfilter.tones.model.source import Source
+from rtfilter.tones.model.tone import Findings
+from rtfilter.tones.pipeline import findings_of, obstacle_to_judging, sources_of
 
 if TYPE_CHECKING:
     from rtfilter.app.library import Entry
-    from rtfilter.tones.remove.subtraction import Subtraction
+    from rtfilter.tones.subtract.subtraction import Subtraction
 
 _LEAST_REST_SECONDS = 0.4
 _REST_PER_WORK = 8
@@ -41,21 +41,21 @@ class Outcome:
     progress: Progress
     findings: Findings
     listing: Listing
-    tracks: list[Track]
+    sources: list[Source]
     """Those to remove, with their amounts."""
     rate: float
     _subtractions: "dict[int | None, Subtraction]" = field(default_factory=dict, init=False)
 
     def subtraction(self, solo: int | None) -> "Subtraction | None":
         """Of all that is removed, or of the source `solo` in full. None if that is nothing."""
-        tracks = self.tracks
+        sources = self.sources
         if solo is not None:
-            tracks = [self.listing.tracks[solo]] if solo in self.listing.tracks else []
-        if tracks and solo not in self._subtractions:
+            sources = [self.listing.sources[solo]] if solo in self.listing.sources else []
+        if sources and solo not in self._subtractions:
             # Not sooner: the first sound must not wait for the imports of the search.
-            from rtfilter.tones.remove.subtraction import Subtraction
+            from rtfilter.tones.subtract.subtraction import Subtraction
 
-            self._subtractions[solo] = Subtraction(tracks, self.rate)
+            self._subtractions[solo] = Subtraction(sources, self.rate, peak=self.progress.peak)
         return self._subtractions.get(solo)
 
 
@@ -67,9 +67,9 @@ class Document:
         self._lock = threading.Lock()
         self._closed = False
         self._news, self._awaited = threading.Event(), threading.Event()
-        self._linked: list[Track] = []
+        self._linked: list[Source] = []
         nothing, rate = Findings([], [], self.duration), self.samples.rate
-        waiting = Progress([], [(0.0, self.duration)], 0.0, 0.0, 0.0)
+        waiting = Progress([], [(0.0, self.duration)], 0.0, 0.0, 0.0, 0.0)
         self.outcome = Outcome(next(_revisions), entry.edits, waiting, nothing, Listing(), [], rate)
         self.search = Search(self.samples, entry.edits.options.detection, self._announce)
         threading.Thread(target=self._follow, daemon=True).start()
@@ -95,7 +95,7 @@ class Document:
                 if set(progress.pending) <= set(known.pending):
                     linked = self._link(progress)
                 else:  # the search will soon have news, and one linking serves for both
-                    progress = progress._replace(segments=known.segments)
+                    progress = progress._replace(fits=known.fits)
             self._settle(progress, linked)
 
     def sound(self, first: int, frames: int, solo: int | None = None) -> NDArray[np.float64]:
@@ -179,7 +179,7 @@ class Document:
         """Linking is done outside the lock, so that a switch never waits for it."""
         with self._lock:
             asked, progress = self.entry.edits.search, self.search.progress()
-            linked = self._linked if progress.segments == self.outcome.progress.segments else None
+            linked = self._linked if progress.fits == self.outcome.progress.fits else None
         if linked is None:
             linked = self._link(progress)
         with self._lock:
@@ -188,30 +188,32 @@ class Document:
             else:
                 self._announce(True)
 
-    def _link(self, progress: Progress) -> list[Track]:
-        tracks = link(progress.segments, self.samples.rate)
-        for track in tracks:
-            _ = track.lines  # slow, and kept
-        return tracks
+    def _link(self, progress: Progress) -> list[Source]:
+        sources = sources_of(
+            progress.fits, self.samples.rate, self.duration, self.entry.edits.options.detection
+        )
+        for source in sources:
+            _ = source.partials  # slow, and kept
+        return sources
 
-    def _settle(self, progress: Progress, linked: list[Track]) -> None:
+    def _settle(self, progress: Progress, linked: list[Source]) -> None:
         """Redo the steps after the linking, from the first whose input has changed."""
         old, edits = self.outcome, self.entry.edits
         findings, listing, options = old.findings, old.listing, edits.options
         news = linked is not self._linked or progress.searched != old.progress.searched
         if news or (edits.keep, edits.add) != (old.edits.keep, old.edits.add):
             self._linked = linked
-            findings = findings_of(self._linked, options.detection, self.duration)
+            findings = findings_of(self._linked, options.detection, self.duration, progress.peak)
             programme = programme_level(progress.mean_square, self._linked, progress.searched)
             listing = Listing(
-                findings.tracks, progress.searched, listing, next(_revisions), programme
+                findings.sources, progress.searched, listing, next(_revisions), programme
             )
         if not progress.pending:
             obstacle = obstacle_to_judging(self.duration, heard=progress.mean_square > 0)
             findings = replace(findings, obstacle=obstacle)
-        tracks = tracks_to_remove(findings, options)
+        sources = sources_to_remove(findings, options)
         self.outcome = Outcome(
-            next(_revisions), edits, progress, findings, listing, tracks, old.rate
+            next(_revisions), edits, progress, findings, listing, sources, old.rate
         )
 
 

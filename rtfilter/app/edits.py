@@ -6,9 +6,10 @@ from typing import Any
 
 from rtfilter.errors import Error, UsageError
 from rtfilter.files.command import clean_command
-from rtfilter.tones.cleaning import CleaningOptions
-from rtfilter.tones.detection import DetectionOptions, check_regions
-from rtfilter.tones.regions import Region, clock, parse_region, parse_span
+from rtfilter.tones.cleaning_options import CleaningOptions
+from rtfilter.tones.model.regions import Region, clock, parse_region, parse_span
+from rtfilter.tones.options import DetectionOptions
+from rtfilter.tones.pipeline import check_regions
 
 _MOST_REGIONS = 500
 _SHORTEST_LESSON_SECONDS = 0.5

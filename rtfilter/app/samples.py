@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from rtfilter.errors import Error
 from rtfilter.io.audio.reader import open_audio
-from rtfilter.tones.source import BLOCK_FRAMES
+from rtfilter.tones.audio.recording import BLOCK_FRAMES
 
 _SAMPLE = np.dtype(np.float32)
 """The search rounds to this too, so it finds the same in the copy as in the file."""

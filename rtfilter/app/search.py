@@ -1,6 +1,6 @@
 """The search for tones, piece by piece in the background, starting where the user is.
 
-It takes the steps of `detection.examine` and keeps each one's result, so that an edit repeats only
+It takes the steps of `pipeline.examine` and keeps each one's result, so that an edit repeats only
 the steps and the pieces that it touches.
 """
 
@@ -13,15 +13,15 @@ import numpy as np
 
 from rtfilter.app.samples import Samples
 from rtfilter.errors import Error
-from rtfilter.tones import detection
-from rtfilter.tones.model import Segment
+from rtfilter.tones import pipeline
+from rtfilter.tones.audio.recording import BLOCK_FRAMES
+from rtfilter.tones.model.regions import Region
+from rtfilter.tones.model.segment import Fit
+from rtfilter.tones.model.spool import Spool
 from rtfilter.tones.options import DetectionOptions
-from rtfilter.tones.regions import Region
-from rtfilter.tones.source import BLOCK_FRAMES
-from rtfilter.tones.spool import Spool
 
 if TYPE_CHECKING:
-    from rtfilter.tones.find.stretch import Piece, Place
+    from rtfilter.tones.audio.pieces import Piece, Place
 
 _REMEMBERED = 6
 """Results kept for each piece, so that undo is immediate."""
@@ -31,7 +31,7 @@ _DECODING_POLL_SECONDS = 0.1
 
 
 class _Request(NamedTuple):
-    """All that one piece's segments depend on."""
+    """All that one piece's fits depend on."""
 
     content: str
     learn: tuple[float, float] | None
@@ -41,26 +41,28 @@ class _Request(NamedTuple):
 @dataclass
 class _Work:
     place: "Place"
-    found: dict[str, list[Segment]] = field(default_factory=dict)
+    found: dict[str, list[Fit]] = field(default_factory=dict)
     """Unaided, by content."""
-    steered: dict[_Request, list[Segment]] = field(default_factory=dict)
-    shown: list[Segment] = field(default_factory=list)
+    steered: dict[_Request, list[Fit]] = field(default_factory=dict)
+    shown: list[Fit] = field(default_factory=list)
     """The latest result, which stands in while the next is made."""
     running: set[_Request] = field(default_factory=set)
     mean_square: float | None = None
     """Of its loudest channel, once it has been read."""
+    peak: float = 0.0
 
 
 class Progress(NamedTuple):
-    segments: list[Segment]
+    fits: list[Fit]
     pending: list[tuple[float, float]]
-    """The seconds of each piece whose segments are missing or out of date."""
+    """The seconds of each piece whose fits are missing or out of date."""
     done: float
     """From 0 to 1, which it reaches only at the very end."""
     searched: float
     """The seconds that have been read."""
     mean_square: float
-    """Of those seconds."""
+    peak: float
+    """Both of those seconds."""
 
 
 class Search:
@@ -102,10 +104,10 @@ class Search:
         with self._changed:
             pending = []
             for work in self._work:
-                if (segments := work.steered.get(self._request(work))) is None:
+                if (fits := work.steered.get(self._request(work))) is None:
                     pending.append(self._seconds(work))
                 else:
-                    work.shown = segments
+                    work.shown = fits
             duration = self._samples.frames / self._samples.rate
             placed = self._seconds(self._work[-1])[1] if self._work else 0.0
             done = (1 - len(pending) / max(len(self._work), 1)) * min(placed / duration, 1)
@@ -113,11 +115,12 @@ class Search:
                 pending.append((placed, duration))
             squares = [x.mean_square for x in self._work if x.mean_square is not None]
             return Progress(
-                [segment for work in self._work for segment in work.shown],
+                [fit for work in self._work for fit in work.shown],
                 pending,
                 min(done, 0.99) if pending else 1.0,
                 placed * len(squares) / max(len(self._work), 1),
                 sum(squares) / max(len(squares), 1),
+                max((work.peak for work in self._work), default=0.0),
             )
 
     def _seconds(self, work: _Work) -> tuple[float, float]:
@@ -134,14 +137,14 @@ class Search:
         while job := self._take(urgent_only):
             work, request, options = job
             try:
-                segments = self._examine(work, request, options)
+                fits = self._examine(work, request, options)
             except Exception as error:  # the page must hear of it, or it would wait for ever
                 with self._changed:
                     if request == self._request(work):
                         self.failure = explain(error)
             else:
                 with self._changed:
-                    work.steered[request] = segments
+                    work.steered[request] = fits
                     if len(work.steered) > _REMEMBERED:
                         del work.steered[next(iter(work.steered))]
             with self._changed:
@@ -154,7 +157,7 @@ class Search:
             self._announce(awaited or self.failure is not None)
 
     def _take(self, urgent_only: bool) -> tuple[_Work, _Request, DetectionOptions] | None:
-        from rtfilter.tones.find.stretch import places_of
+        from rtfilter.tones.audio.pieces import places_of
 
         samples = self._samples
         with self._changed:
@@ -194,29 +197,31 @@ class Search:
         boxed = any(region.is_timed for region in self._request(work).added)
         return not self._is_urgent(work), not boxed, start if end > self._focus else 1e9 + start
 
-    def _examine(self, work: _Work, request: _Request, options: DetectionOptions) -> list[Segment]:
-        from rtfilter.tones.analysis import search
+    def _examine(self, work: _Work, request: _Request, options: DetectionOptions) -> list[Fit]:
+        from rtfilter.tones.search.learning import learnt_regions
+        from rtfilter.tones.search.piece import steered, unaided
 
         rate, piece = self._samples.rate, self._piece(work.place)
         if work.mean_square is None:
             squares = np.einsum("ij,ij->i", piece.samples, piece.samples, dtype=np.float64)
+            work.peak = piece.peak
             work.mean_square = float(squares.max()) / piece.samples.shape[1]
-        if self._seconds(work)[1] < detection.SHORTEST_SECONDS:
+        if self._seconds(work)[1] < pipeline.SHORTEST_SECONDS:
             return []
         if request.content not in work.found:
-            work.found[request.content] = self._spooled(search(piece, rate, options), [])
+            work.found[request.content] = self._spooled(unaided(piece, rate, options), [])
         found = work.found[request.content]
         with self._learning:
             if request.learn not in self._learnt:
-                self._learnt[request.learn] = detection.learnt_regions(self._samples, options)
-        segments = detection.steered(piece, rate, found, self._learnt[request.learn], request.added)
-        return self._spooled(segments, found)
+                self._learnt[request.learn] = learnt_regions(self._samples, options.learn)
+        fits = steered(piece, rate, found, self._learnt[request.learn], request.added)
+        return self._spooled(fits, found)
 
-    def _spooled(self, segments: list[Segment], already: list[Segment]) -> list[Segment]:
-        return [x if x in already else detection.spooled(x, self._spool) for x in segments]
+    def _spooled(self, fits: list[Fit], already: list[Fit]) -> list[Fit]:
+        return [x if x in already else pipeline.spooled(x, self._spool) for x in fits]
 
     def _piece(self, place: "Place") -> "Piece":
-        from rtfilter.tones.find.stretch import Piece
+        from rtfilter.tones.audio.pieces import Piece
 
         rows = slice(place.channels.start, place.channels.stop)
         held = np.empty((len(place.channels), place.stop - place.start), np.float32)

@@ -1,4 +1,4 @@
-"""The tracks as the page lists and draws them."""
+"""The sources as the page lists and draws them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,10 +6,12 @@ from functools import cached_property
 from typing import Any
 
 from rtfilter.app.edits import Edits, region_json
-from rtfilter.tones.description import describe
-from rtfilter.tones.model import Form, Track, merged
-from rtfilter.tones.regions import Region
-from rtfilter.tones.selection import named_by
+from rtfilter.tones.model.description import describe
+from rtfilter.tones.model.kinds import Form
+from rtfilter.tones.model.regions import Region
+from rtfilter.tones.model.segment import merged
+from rtfilter.tones.model.selection import named_by
+from rtfilter.tones.model.source import Source
 
 _THROUGHOUT = 0.9
 """The share of the recording from which a source is named without times, as suits a folder."""
@@ -22,11 +24,11 @@ _MOST_PATH_POINTS = 6000
 
 
 class Listing:
-    """Each track has a key that it keeps while the search goes on, unlike its id."""
+    """Each source has a key that it keeps while the search goes on, unlike its id."""
 
     def __init__(
         self,
-        tracks: Sequence[Track] = (),
+        sources: Sequence[Source] = (),
         duration: float = 0.0,
         earlier: "Listing | None" = None,
         serial: int = 0,
@@ -34,23 +36,25 @@ class Listing:
     ) -> None:
         """`duration` is what has been searched, and `programme` the level in dB to compare with."""
         self.serial, self._duration, self._programme = serial, duration, programme
-        self.tracks: dict[int, Track] = {}
+        self.sources: dict[int, Source] = {}
         self._last_key: int = earlier._last_key if earlier else 0
-        free = dict(earlier.tracks) if earlier else {}
-        doubts = sorted((x for x in tracks if not x.reason.removes), key=_salience, reverse=True)
+        free = dict(earlier.sources) if earlier else {}
+        doubts = sorted(
+            (x for x in sources if not x.removed), key=lambda x: x.confidence, reverse=True
+        )
         unlisted = set(doubts[_MOST_DOUBTS:])
         self.unlisted = len(unlisted)
-        for track in (x for x in tracks if x not in unlisted):
-            if (key := _key_among(free, track)) is None:
+        for source in (x for x in sources if x not in unlisted):
+            if (key := _key_among(free, source)) is None:
                 key = self._last_key = self._last_key + 1
             free.pop(key, None)
-            self.tracks[key] = track
-        self._named: dict[Region, Track | None] = {}
+            self.sources[key] = source
+        self._named: dict[Region, Source | None] = {}
 
     def rows(self, edits: Edits) -> list[dict[str, Any]]:
         rows = []
-        for key, track in self.tracks.items():
-            limits = [pair for pair in edits.limit if self._named_by(pair[0]) is track]
+        for key, source in self.sources.items():
+            limits = [pair for pair in edits.limit if self._named_by(pair[0]) is source]
             rows.append(
                 self._descriptions[key]
                 | {"limits": [str(x) for x, _ in limits], "db": limits[-1][1] if limits else None}
@@ -59,73 +63,68 @@ class Listing:
 
     @cached_property
     def lines(self) -> dict[int, dict[str, Any]]:
-        return {key: _drawing(track) for key, track in self.tracks.items()}
+        return {key: _drawing(source) for key, source in self.sources.items()}
 
     @cached_property
     def _descriptions(self) -> dict[int, dict[str, Any]]:
-        return {key: {"key": key} | self._describe(track) for key, track in self.tracks.items()}
+        return {key: {"key": key} | self._describe(source) for key, source in self.sources.items()}
 
-    def _describe(self, track: Track) -> dict[str, Any]:
-        words, doubtful = describe(track, self._duration, self._programme), not track.reason.removes
+    def _describe(self, source: Source) -> dict[str, Any]:
+        words, doubtful = describe(source, self._duration, self._programme), not source.removed
         detail = ", ".join(filter(None, (words.when, words.loudness)))
-        doubt = f" Left in because {track.reason.value}." * doubtful
+        doubt = f" Left in because {source.reason.value}." * doubtful
         return {
             "name": words.what,
             "pitch": words.pitch,
             "detail": f"{detail[0].upper()}{detail[1:]}.{doubt}",
             "doubtful": doubtful,
-            "region": region_json(self._region(track)),
-            "hz": track.strongest.frequency,
-            "start": track.start,
-            "end": track.end,
+            "region": region_json(self._region(source)),
+            "hz": source.strongest.frequency,
+            "start": source.start,
+            "end": source.end,
         }
 
-    def _region(self, track: Track) -> Region:
-        region = track.region
-        if track.end - track.start >= _THROUGHOUT * self._duration:
+    def _region(self, source: Source) -> Region:
+        region = source.box
+        if source.end - source.start >= _THROUGHOUT * self._duration:
             always = replace(region, start=0.0, end=float("inf"))
-            if not track.reason.removes or self._named_by(always) is track:
+            if not source.removed or self._named_by(always) is source:
                 return always
         return region
 
-    def _named_by(self, region: Region) -> Track | None:
+    def _named_by(self, region: Region) -> Source | None:
         if region not in self._named:
-            self._named[region] = named_by(region, self.tracks.values())
+            self._named[region] = named_by(region, self.sources.values())
         return self._named[region]
 
 
-def _salience(track: Track) -> float:
-    """Interference lasts and stands out."""
-    return sum(x.duration * max(line.prominence for line in x.lines) for x in track.segments)
-
-
-def _key_among(earlier: dict[int, Track], track: Track) -> int | None:
+def _key_among(earlier: dict[int, Source], source: Source) -> int | None:
     def rank(key: int) -> tuple[bool, float]:
         old = earlier[key]
-        return old.reason.removes != track.reason.removes, abs(old.strongest.frequency - hz)
+        return old.removed != source.removed, abs(old.strongest.frequency - hz)
 
-    hz = track.strongest.frequency
+    hz = source.strongest.frequency
     alike = [
         key
         for key, old in earlier.items()
-        if old.start <= track.end
-        and track.start <= old.end
+        if old.start <= source.end
+        and source.start <= old.end
         and any(
             abs(tone.frequency - hz) <= _SAME_LINE * hz + _SAME_LINE_HZ + tone.wander / 2
-            for tone in old.lines
+            for tone in old.partials
         )
     ]
     return min(alike, key=rank, default=None)
 
 
-def _drawing(track: Track) -> dict[str, Any]:
+def _drawing(source: Source) -> dict[str, Any]:
     """Level lines as [Hz, start, end], and moving ones as a path with its harmonics."""
     level = [
         [round(tone.frequency, 2), round(start, 3), round(end, 3)]
-        for tone, pairs in track.lines.items()
+        for tone, pairs in source.partials.items()
         for start, end in merged((x.start, x.end) for x, _ in pairs if x.form is not Form.MOVING)
     ]
-    moving = [segment for segment in track.segments if segment.form is Form.MOVING]
+    moving = [segment for segment in source.segments if segment.form is Form.MOVING]
     step = max(_PATH_STEP_SECONDS, sum(x.duration for x in moving) / _MOST_PATH_POINTS)
     paths = []
     for segment in moving:

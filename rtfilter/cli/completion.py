@@ -2,7 +2,7 @@
 
 
 def methods() -> list[str]:
-    from rtfilter.tones.cleaning import METHODS
+    from rtfilter.tones.cleaning_options import METHODS
 
     return list(METHODS)
 

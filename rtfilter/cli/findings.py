@@ -7,7 +7,8 @@ from typing import TextIO
 from rtfilter.cli.terminal import print_table, printable, say
 from rtfilter.files import verdict
 from rtfilter.files.results import Result
-from rtfilter.tones.description import minutes
+from rtfilter.tones.model.description import minutes
+from rtfilter.tones.model.kinds import Reason
 from rtfilter.tones.options import DetectionOptions
 
 _MOST_SOURCES, _MOST_DOUBTS = 8, 3
@@ -31,7 +32,7 @@ def print_verdict(
 
 
 def _print_doubts(result: Result, file: TextIO, verbose: bool) -> None:
-    doubts = verdict.clearest_first(result["doubtful_sources"])
+    doubts = verdict.likeliest_first(result["doubtful_sources"])
     shown = doubts if verbose else [doubt for doubt in doubts if doubt["audible"]][:_MOST_DOUBTS]
     if not shown:
         if doubts:
@@ -39,7 +40,9 @@ def _print_doubts(result: Result, file: TextIO, verbose: bool) -> None:
             say(f"Left alone: {faint}, too faint to hear. --verbose has more.", file=file)
         return
     left = "Left alone" if "action" in result else "Doubtful"
-    say(f"\n{left}, as it may belong to the programme. To remove one, run its command:", file=file)
+    unasked = any(doubt["reason"] == Reason.NOT_ASKED for doubt in shown)
+    why = "" if unasked else ", as it may belong to the programme"
+    say(f"\n{left}{why}. To remove one, run its command:", file=file)
     for doubt in shown:
         say(f"  {verdict.doubt_line(doubt, result)}\n    {doubt['command']}", file=file)
     _print_rest(len(doubts) - len(shown), file)

@@ -30,7 +30,7 @@ def one_of_several(option: str, *, region: bool = False) -> Callable[[Any], Any]
     """Parses a frequency, or checks a region, for an option that is repeated and takes no list."""
 
     def parse(text: str) -> float | str:
-        from rtfilter.tones.regions import parse_line, parse_region
+        from rtfilter.tones.model.regions import parse_line, parse_region
 
         try:
             return str(parse_region(text)) if region else parse_line(text) or parse_frequency(text)
@@ -210,6 +210,15 @@ Content = Annotated[
         metavar="KIND",
         autocompletion=lambda: ["auto", "speech", "music"],
         help="auto, speech or music. With speech, any tone that is not a voice goes.",
+    ),
+]
+Only = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--only",
+        metavar="KIND",
+        help="Remove only these kinds: hum, buzz, whistle, motor, sweep, beeps, whine, siren or "
+        "phone. Repeatable, or with commas.",
     ),
 ]
 Add = Annotated[

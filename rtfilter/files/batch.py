@@ -128,7 +128,7 @@ def process_files(
 
 
 def _cleaning_task(given: dict[str, Any], output_options: OutputOptions) -> Clean:
-    from rtfilter.tones.cleaning import CleaningOptions
+    from rtfilter.tones.cleaning_options import CleaningOptions
 
     return Clean(CleaningOptions.named(**given), output_options)
 

@@ -9,9 +9,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import PurePath
 
-from rtfilter.tones.cleaning import CleaningOptions
+from rtfilter.tones.cleaning_options import CleaningOptions
+from rtfilter.tones.model.regions import Region, clock, parse_region
 from rtfilter.tones.options import DetectionOptions
-from rtfilter.tones.regions import Region, clock, parse_region
 
 _PLAIN_ON_WINDOWS = re.compile(r"[\w./\\:-][\w./\\:=@+-]*")
 _LIVE_IN_DOUBLE_QUOTES = re.compile('[$`"“”„]')
@@ -57,6 +57,8 @@ def _flags(options: CleaningOptions) -> Iterator[tuple[str, ...]]:
         for name in names:
             if (value := getattr(given, name)) != getattr(usual, name):
                 yield f"--{name.replace('_', '-')}", _word(value)
+    if detection.only:
+        yield "--only", ",".join(kind.name.lower() for kind in detection.only)
     if detection.frequency_range:
         yield "--range", *(_word(min(hz, 1e9)) for hz in detection.frequency_range)
     if detection.learn:
@@ -66,7 +68,7 @@ def _flags(options: CleaningOptions) -> Iterator[tuple[str, ...]]:
         yield "--start", clock(detection.span[0])
     if detection.span[1] < math.inf:
         yield "--end", clock(detection.span[1])
-    yield from (("--tone", _word(parse_region(tone).low)) for tone in options.tones)
+    yield from (("--tone", _word(parse_region(tone).low)) for tone in options.tones or ())
     yield from (("--keep", str(region)) for region in detection.keep)
     yield from (("--limit", f"{region}={_word(most)}") for region, most in options.limit)
     yield from (("--add", str(region)) for region in detection.add)

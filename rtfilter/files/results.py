@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from rtfilter.io.audio.reader import AudioReader
-from rtfilter.tones.tone import Findings, Tone
+from rtfilter.tones.model.tone import Findings, Tone
 
 Result = dict[str, Any]
 

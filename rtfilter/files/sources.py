@@ -1,83 +1,64 @@
 """The sources of a recording, as results list them."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from rtfilter.tones.description import describe, level_of, pitch_range, programme_level
-from rtfilter.tones.model import Track
-from rtfilter.tones.regions import Region
-from rtfilter.tones.tone import Findings
+from rtfilter.tones.model.description import described, programme_level
+from rtfilter.tones.model.kinds import Form
+from rtfilter.tones.model.regions import Region, parse_region
+from rtfilter.tones.model.source import Source
+from rtfilter.tones.model.tone import Findings
 
 if TYPE_CHECKING:
-    from rtfilter.tones.background import Background
-    from rtfilter.tones.meter import Falls
+    from rtfilter.tones.meter.background import Background
+    from rtfilter.tones.meter.falls import Falls
 
-_THROUGHOUT = 0.9
-"""The share of the recording from which a source is named without times."""
+_FIELDS = (
+    *("id", "kind", "description", "frequency", "low", "high", "lines", "start", "end", "spans"),
+    *("channels", "level", "prominence", "audible", "reason", "region", "confidence", "removed"),
+)
 
 
 def about_sources(
     findings: Findings,
     background: "Background",
     command: Callable[[Region], str],
-    cleaned: "tuple[Sequence[Track], Falls] | None" = None,
+    cleaned: "tuple[Sequence[Source], Falls] | None" = None,
 ) -> dict[str, Any]:
     """`command` gives the one that would also remove a region.
 
-    After a cleaning, `background` is the output's, and `cleaned` holds the tracks with their
+    After a cleaning, `background` is the output's, and `cleaned` holds the sources with their
     amounts and how far they fell.
     """
-    duration = findings.duration
-    removed = cleaned[0] if cleaned else [x for x in findings.tracks if x.reason.removes]
-    falls = cleaned[1].tracks if cleaned else {}
+    removed = cleaned[0] if cleaned else [x for x in findings.sources if x.removed]
+    falls = cleaned[1].sources if cleaned else {}
+    sources = described(
+        [*removed, *(x for x in findings.sources if not x.removed)], background, falls
+    )
     programme = programme_level(background.mean_square, removed, background.seconds, falls)
 
-    def about(track: Track) -> dict[str, Any]:
-        words, (low, high) = describe(track, duration, programme), pitch_range(track)
-        return {
-            "id": track.id,
-            "kind": track.kind.value,
-            "description": str(words),
-            "frequency": track.fundamental or track.strongest.frequency,
-            "low": low,
-            "high": high,
-            "lines": [tone.frequency for tone in track.tones],
-            "start": track.start,
-            "end": min(track.end, duration),
-            "spans": [[start, min(end, duration)] for start, end in track.spans],
-            "channels": list(track.channels),
-            "level": level_of(track),
-            "prominence": max(tone.prominence for tone in track.tones),
-            "audible": is_audible(track, {}),
-            "reason": track.reason.value,
-            "region": str(region_of(track, duration)),
-        }
-
-    def is_audible(track: Track, line_falls: Mapping[Any, float | None]) -> bool:
-        return not all(
-            background.hides(x.frequency, x.level - (line_falls.get(x) or 0), x.channels, programme)
-            for x in track.tones
+    def outcome(source: Source, falls: "Falls") -> dict[str, Any]:
+        limit = -20 * math.log10(1 - source.amount) + 0.0 if source.amount < 1 else None
+        levels = {x: x.level - (falls.tones.get(x) or 0) for x in source.tones}
+        hidden = (
+            background.hides(x.frequency, y, x.channels, programme) for x, y in levels.items()
         )
-
-    def outcome(track: Track, falls: "Falls") -> dict[str, Any]:
-        limit = -20 * math.log10(1 - track.amount) + 0.0 if track.amount < 1 else None
-        fall = falls.tracks.get(track.id)
-        # What was missed is in the source's fall alone.
-        worst = {x: min(falls.tones.get(x) or 0, fall or 0) for x in track.tones}
         return {
-            "fall": fall,
+            "fall": falls.sources.get(source.id),
             "limit": limit and round(limit, 6),
-            "audible_after": is_audible(track, worst),
+            "audible_after": not all(hidden),
         }
 
-    doubtful = [track for track in findings.tracks if not track.reason.removes]
     noise = background.noise and {"kind": background.noise, "level": background.noise_level}
     return {
-        "sources": [about(x) | (outcome(x, cleaned[1]) if cleaned else {}) for x in removed],
+        "sources": [
+            _about(x) | (outcome(x, cleaned[1]) if cleaned else {}) for x in sources if x.removed
+        ],
         "doubtful_sources": [
-            about(track) | {"command": command(region_of(track, duration))} for track in doubtful
+            _about(x) | {"command": command(parse_region(x.region))}
+            for x in sources
+            if not x.removed
         ],
         "empty_regions": [str(region) for region in findings.empty],
         "programme_level": programme if background.mean_square else None,
@@ -85,9 +66,18 @@ def about_sources(
     }
 
 
-def region_of(track: Track, duration: float) -> Region:
-    """The shortest way for a user to name it."""
-    region = track.region
-    if track.end - track.start >= _THROUGHOUT * duration:
-        return replace(region, start=0.0, end=math.inf)
-    return region
+def harmonics_left(sources: Sequence[Source]) -> list[float]:
+    """The Hz of lines that were fitted beside named ones, and are not removed."""
+    segments = [x for source in sources for x in source.segments if x.form is not Form.BLURRED]
+    taken = [hz for source in sources for hz in source.lines]
+    left: list[float] = []
+    for hz in sorted(hz for x in segments for hz in x.spared):
+        if not any(Region(hz, hz).meets(other, other) for other in taken + left):
+            left.append(hz)
+    return left
+
+
+def _about(source: Source) -> dict[str, Any]:
+    plain: dict[str, Any] = {"kind": source.kind.value, "reason": source.reason.value}
+    plain["spans"] = [list(span) for span in source.spans]
+    return {name: getattr(source, name) for name in _FIELDS} | plain

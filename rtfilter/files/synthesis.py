@@ -14,8 +14,8 @@ from rtfilter.io.atomic import check_output
 from rtfilter.io.audio.formats import HIGHEST_RATE, LOWEST_RATE, MOST_CHANNELS, AudioFormat
 from rtfilter.io.audio.reader import open_audio
 from rtfilter.io.audio.writer import create_audio
-from rtfilter.tones import signals
-from rtfilter.tones.source import BLOCK_FRAMES
+from rtfilter.tones.audio import signals
+from rtfilter.tones.audio.recording import BLOCK_FRAMES
 
 LONGEST_SECONDS = 24 * 3600
 _ADVICE = "The peak is {excess:g} dB too high: lower --level or --amplitude."

@@ -24,11 +24,12 @@ from rtfilter.structures.precision import Precision
 
 if TYPE_CHECKING:
     from rtfilter.filter import Filter
-    from rtfilter.tones.background import Background
-    from rtfilter.tones.cleaning import Cleaning, CleaningOptions
-    from rtfilter.tones.detection import DetectionOptions
-    from rtfilter.tones.regions import Region
-    from rtfilter.tones.tone import Findings
+    from rtfilter.tones.cleaning import Cleaning
+    from rtfilter.tones.cleaning_options import CleaningOptions
+    from rtfilter.tones.meter.background import Background
+    from rtfilter.tones.model.regions import Region
+    from rtfilter.tones.model.tone import Findings
+    from rtfilter.tones.options import DetectionOptions
 
 ProgressBar = Callable[[str], AbstractContextManager[Callable[[float], None]]]
 """Takes a label, and yields a function that takes the fraction done."""
@@ -71,8 +72,8 @@ class Detect:
 
     def run(self, source: str, output: str | None, bar: ProgressBar = no_progress) -> Result:
         from rtfilter.files.sources import about_sources
-        from rtfilter.tones.background import Metered
-        from rtfilter.tones.detection import examine
+        from rtfilter.tones.meter.background import Metered
+        from rtfilter.tones.pipeline import examine
 
         with open_audio(source, track=self.track) as audio:
             _check_times(self.options, audio)
@@ -92,7 +93,7 @@ class Detect:
 
     def _command(self, source: str, region: "Region") -> str:
         from rtfilter.files.command import adding, clean_command
-        from rtfilter.tones.cleaning import CleaningOptions
+        from rtfilter.tones.cleaning_options import CleaningOptions
 
         options = adding(region, CleaningOptions(detection=self.options))
         return clean_command(source, options, *["--track", str(self.track)] * bool(self.track))
@@ -100,7 +101,7 @@ class Detect:
 
 def _check_times(options: "DetectionOptions", audio: AudioReader) -> None:
     """Where the length is known, a time past the end is refused before the search."""
-    from rtfilter.tones.detection import check_regions
+    from rtfilter.tones.pipeline import check_regions
 
     if audio.counted and audio.frames:
         check_regions(options, audio.rate, audio.frames / audio.rate)
@@ -129,8 +130,8 @@ class Clean:
     infix: ClassVar[str] = "clean"
 
     def run(self, source: str, output: str | None, bar: ProgressBar = no_progress) -> Result:
-        from rtfilter.tones.background import BackgroundMeter
         from rtfilter.tones.cleaning import Cleaning
+        from rtfilter.tones.meter.background import BackgroundMeter
 
         assert output is not None
         replacing = os.path.lexists(self.design_path or "")  # as was allowed just now
@@ -179,17 +180,18 @@ class Clean:
     def _outcome(
         self, source: str, output: str, cleaning: "Cleaning", background: "Background"
     ) -> Result:
-        from rtfilter.files.sources import about_sources
-        from rtfilter.tones.selection import named_by
+        from rtfilter.files.sources import about_sources, harmonics_left
+        from rtfilter.tones.model.selection import named_by
 
         findings, falls = cleaning.findings, cleaning.falls
         result, backed_off = results.about_findings(findings), set(cleaning.backed_off)
         for about, tone in zip(result["tones"], findings.tones, strict=True):
             about |= {"fall": falls.tones[tone], "backed_off": tone in backed_off}
         command = partial(self._command, source, output)
-        result |= about_sources(findings, background, command, (cleaning.tracks, falls))
+        result |= about_sources(findings, background, command, (cleaning.sources, falls))
+        result["harmonics_left"] = harmonics_left(cleaning.sources) if self.options.tones else []
         limits = (region for region, _ in self.options.limit)
-        result["unused_limits"] = [str(x) for x in limits if not named_by(x, findings.tracks)]
+        result["unused_limits"] = [str(x) for x in limits if not named_by(x, findings.sources)]
         return result | {"method": self.options.method, "action": cleaning.action}
 
     def _command(self, source: str, output: str, region: "Region") -> str:

@@ -6,10 +6,10 @@ from typing import Any
 
 from rtfilter.files.results import Result
 from rtfilter.routing import channels_text
-from rtfilter.tones.description import relative_level
-from rtfilter.tones.detection import SHORTEST_SECONDS
+from rtfilter.tones.model.description import relative_level
+from rtfilter.tones.model.regions import clock
 from rtfilter.tones.options import DetectionOptions
-from rtfilter.tones.regions import clock
+from rtfilter.tones.pipeline import SHORTEST_SECONDS
 
 Source = dict[str, Any]
 
@@ -34,9 +34,8 @@ def loudest_first(sources: list[Source]) -> list[Source]:
     return sorted(sources, key=energy, reverse=True)
 
 
-def clearest_first(doubts: list[Source]) -> list[Source]:
-    """The loudest doubts are the programme's bass notes. Interference stands out more sharply."""
-    return sorted(doubts, key=lambda doubt: -doubt["prominence"])
+def likeliest_first(doubts: list[Source]) -> list[Source]:
+    return sorted(doubts, key=lambda doubt: -doubt["confidence"])
 
 
 def is_too_short(result: Result) -> bool:
@@ -85,7 +84,7 @@ def outcome(source: Source, result: Result) -> str:
         text = f"down {math.floor(fall)} dB" if fall >= _LEAST_FALL_DB else "hardly lowered"
     if not source["audible"]:
         return f"{text}, and it was too faint to hear anyway"
-    if not source["audible_after"]:
+    if not source["audible_after"] and not result.get("harmonics_left"):
         return f"{text}, now too faint to hear"
     if fall < _LEAST_FALL_DB:
         return text
@@ -111,6 +110,9 @@ def remarks(result: Result, options: DetectionOptions) -> Iterator[str]:
         yield f"{found}`rtfilter detect` lists the tones that are there."
     elif hz and result["method"] == "track":
         yield "--method notch filters a named line however short the audio is."
+    if left := result.get("harmonics_left"):
+        which = _listed(left) if len(left) < 4 else f"{len(left)} lines, from {left[0]:.0f} Hz"
+        yield f"Harmonics are left at {which}. --add takes a line with its harmonics."
     for region in result["empty_regions"]:
         yield f"Found nothing tonal at {region}, so --add takes nothing there. Try a wider band."
     for region in result.get("unused_limits", ()):

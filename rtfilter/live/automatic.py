@@ -10,10 +10,10 @@ from typing import Any
 from rtfilter.errors import Error
 from rtfilter.live.filters import FilterSlot
 from rtfilter.live.path import Overrun, SignalPath, Worker
+from rtfilter.tones.filters.designs import causal_filters
 from rtfilter.tones.live.steering import Notch, Steering
 from rtfilter.tones.live.watcher import Watcher
-from rtfilter.tones.remove.designs import causal_filters
-from rtfilter.tones.tone import Tone
+from rtfilter.tones.model.tone import Tone
 
 log = logging.getLogger("rtfilter.live")
 

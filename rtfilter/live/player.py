@@ -6,13 +6,13 @@ from fractions import Fraction
 import numpy as np
 
 from rtfilter.live.path import Samples, SignalPath
-from rtfilter.tones.source import Source
+from rtfilter.tones.audio.recording import Recording
 
 _REACH = 64  # zero crossings on each side of the resampling filter's centre
 
 
 class Player:
-    def __init__(self, path: SignalPath, source: Source) -> None:
+    def __init__(self, path: SignalPath, source: Recording) -> None:
         self._path = path
         self._blocks = source.blocks()
         if source.rate != path.rate:

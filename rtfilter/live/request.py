@@ -14,8 +14,8 @@ from rtfilter.live.devices import (
     plan_route,
 )
 from rtfilter.live.route import Device, Route
+from rtfilter.tones.audio.recording import MOST_CHANNELS
 from rtfilter.tones.live.cleaner import HIGHEST_RATE, LOWEST_RATE
-from rtfilter.tones.source import MOST_CHANNELS
 
 NO_OUTPUT = "none"
 

@@ -34,9 +34,9 @@ from rtfilter.live.request import Request
 from rtfilter.live.route import Route
 from rtfilter.live.tap import Tap
 from rtfilter.structures.precision import Precision
-from rtfilter.tones.cleaning import METHODS
+from rtfilter.tones.cleaning_options import METHODS
 from rtfilter.tones.live.steering import Notch, Steering
-from rtfilter.tones.tone import Tone
+from rtfilter.tones.model.tone import Tone
 
 log = logging.getLogger("rtfilter.live")
 

@@ -12,10 +12,10 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from rtfilter.report.palette import LIGHT, SERIES
 from rtfilter.report.spectra import Array, Bands
 from rtfilter.report.wording import clock_text, hertz_tick
-from rtfilter.tones.tone import Findings, Tone
+from rtfilter.tones.model.tone import Findings, Tone
 
 if TYPE_CHECKING:
-    from rtfilter.tones.model import Track
+    from rtfilter.tones.model.source import Source
 
 _CURVE_BUCKETS = 1200
 _DEEPEST_GAIN = -140.0
@@ -151,9 +151,9 @@ def label_tones(axes: Axes, tones: Sequence[Tone]) -> None:
             )
 
 
-def draw_track(axes: Axes, track: "Track", duration: float) -> None:
+def draw_source(axes: Axes, source: "Source", duration: float) -> None:
     axes.set_xlim(0, duration)
-    times, hz = track.pitch
+    times, hz = source.pitch
     draw_curve(axes, times, hz, color=SERIES[1])
     low, high = np.nanmin(hz), np.nanmax(hz)
     middle, reach = (low + high) / 2, max(0.6 * (high - low), 0.02)
@@ -161,4 +161,4 @@ def draw_track(axes: Axes, track: "Track", duration: float) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
     axes.set_xticks(time_ticks(0, duration, max(3, int(_width_in_points(axes) / 80))))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: clock_text(seconds)))
-    axes.set_title(f"{track.fundamental or track.strongest.frequency:.2f} Hz")
+    axes.set_title(f"{source.frequency:.2f} Hz")

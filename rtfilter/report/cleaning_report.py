@@ -21,29 +21,30 @@ from rtfilter.report.sections import Chart, Table, drawings
 from rtfilter.report.versions import Comparison, Version
 from rtfilter.report.wording import NOTHING, clock_text, decibel_text, plain
 from rtfilter.tones.cleaning import Cleaning
-from rtfilter.tones.model import Form, Track
-from rtfilter.tones.tone import Tone
+from rtfilter.tones.model.kinds import Form
+from rtfilter.tones.model.source import Source
+from rtfilter.tones.model.tone import Tone
 
 _MOST_SOURCES = 8
-_MOST_TRACKS = 12
-_TRACK_HEIGHT = 128
+_MOST_PANELS = 12
+_PANEL_HEIGHT = 128
 
 
 class CleaningReport:
     """`add` each pair of the cleaning's blocks, then `write`."""
 
     def __init__(
-        self, cleaning: Cleaning, source: AudioReader, path: PathLike, *, title: str
+        self, cleaning: Cleaning, recording: AudioReader, path: PathLike, *, title: str
     ) -> None:
         self._path = path
-        self._cleaning, self._source, self._title = cleaning, source, Path(title).name
-        check_rate(self._title, source.rate)
+        self._cleaning, self._recording, self._title = cleaning, recording, Path(title).name
+        check_rate(self._title, recording.rate)
         check_length(self._title, cleaning.findings.duration)
         tones = cleaning.findings.tones
-        self._downmix = downmix_for(source.format)
-        self._wanted_frames = round(DEFAULT_SECONDS * source.rate)
+        self._downmix = downmix_for(recording.format)
+        self._wanted_frames = round(DEFAULT_SECONDS * recording.rate)
         frames = min(self._wanted_frames, most_frames(self._downmix.shape[1], 2))
-        self._picker = ExcerptPicker(tones, source.rate, frames)
+        self._picker = ExcerptPicker(tones, recording.rate, frames)
         self._frames = 0
 
     def add(self, before: NDArray[np.float64], after: NDArray[np.float64]) -> None:
@@ -63,7 +64,7 @@ class CleaningReport:
         )
         comparison = Comparison(
             title=self._title,
-            rate=round(self._source.rate),
+            rate=round(self._recording.rate),
             original=layers[:, :, 0],
             start=start,
             downmix=self._downmix,
@@ -71,13 +72,13 @@ class CleaningReport:
             versions=[cleaned],
             notes=self._verdict(result),
         )
-        tracks = [track for track in cleaning.tracks if track.form is not Form.BLURRED]
+        sources = [source for source in cleaning.sources if source.form is not Form.BLURRED]
         write_page(
             self._path,
             comparison,
             wanted_frames=min(self._wanted_frames, self._frames),
             heading="Cleaning report",
-            more_charts=[_tracks_chart(tracks, cleaning.findings.duration)] if tracks else [],
+            more_charts=[_pitch_chart(sources, cleaning.findings.duration)] if sources else [],
             tables=[table for table in (_doubt_table(result), self._tone_table()) if table.rows],
         )
 
@@ -96,7 +97,7 @@ class CleaningReport:
             fall = cleaning.falls.tones[tone]
             outcome = "backed off" if tone in cleaning.backed_off else decibel_text(fall)
             row.insert(1, outcome if np.isfinite(tone.level) else "not seen")
-        channels = ["Channels"] * (self._source.channels > 1)
+        channels = ["Channels"] * (self._recording.channels > 1)
         backed_off = " It backed off where more programme than tone would have gone."
         return Table(
             name="tones",
@@ -108,7 +109,7 @@ class CleaningReport:
         )
 
     def _cells(self, tone: Tone) -> list[str]:
-        everywhere = len(tone.channels) == self._source.channels
+        everywhere = len(tone.channels) == self._recording.channels
         channels = "all" if everywhere else ", ".join(str(each + 1) for each in tone.channels)
         return [
             f"{tone.frequency:,.2f} Hz",
@@ -116,7 +117,7 @@ class CleaningReport:
             decibel_text(tone.prominence),
             f"{tone.series:.2f} Hz × {tone.harmonic}" if tone.series else NOTHING,
             f"{clock_text(round(tone.start))} to {clock_text(round(tone.end))}",
-            *[channels] * (self._source.channels > 1),
+            *[channels] * (self._recording.channels > 1),
         ]
 
 
@@ -130,25 +131,25 @@ def _doubt_table(result: Result) -> Table:
         worded=header,
         rows=[
             [source["description"], plain(source["command"]), source["reason"]]
-            for source in verdict.clearest_first(result["doubtful_sources"])
+            for source in verdict.likeliest_first(result["doubtful_sources"])
         ],
     )
 
 
-def _tracks_chart(tracks: Sequence[Track], duration: float) -> Chart:
-    shown = sorted(tracks, key=lambda track: track.segments[0].fundamental)[:_MOST_TRACKS]
+def _pitch_chart(sources: Sequence[Source], duration: float) -> Chart:
+    shown = sorted(sources, key=lambda source: source.frequency)[:_MOST_PANELS]
 
     def draw(figure: Figure) -> None:
         panels = figure.subplots(len(shown), squeeze=False, gridspec_kw={"hspace": 0.62})[:, 0]
-        for axes, track in zip(panels, shown, strict=True):
-            charts.draw_track(axes, track, duration)
+        for axes, source in zip(panels, shown, strict=True):
+            charts.draw_source(axes, source, duration)
         panels[-1].set_xlabel("Time")
 
-    cut_short = f" These are the lowest {len(shown)} of {len(tracks)}."
+    cut_short = f" These are the lowest {len(shown)} of {len(sources)}."
     return Chart(
         name="tracks",
         title="Frequency over time",
         help="The fundamental of each series, and each lone tone, in Hz over the whole recording."
-        + cut_short * (len(shown) < len(tracks)),
-        drawings=drawings(draw, "tracks", 40 + _TRACK_HEIGHT * len(shown)),
+        + cut_short * (len(shown) < len(sources)),
+        drawings=drawings(draw, "tracks", 40 + _PANEL_HEIGHT * len(shown)),
     )

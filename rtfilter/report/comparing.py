@@ -27,9 +27,11 @@ from rtfilter.report.responses import gain_curve
 from rtfilter.report.versions import METHOD_NAMES, MOST_VERSIONS, Comparison, Version
 from rtfilter.report.wording import clock_text
 from rtfilter.structures.precision import Precision
-from rtfilter.tones.cleaning import Cleaning, CleaningOptions
-from rtfilter.tones.detection import DetectionOptions, examine, named_tones
-from rtfilter.tones.tone import Findings
+from rtfilter.tones.cleaning import Cleaning
+from rtfilter.tones.cleaning_options import CleaningOptions
+from rtfilter.tones.model.tone import Findings
+from rtfilter.tones.options import DetectionOptions
+from rtfilter.tones.pipeline import examine, named_tones
 
 # Everything plays low enough for the loudest version, so one runaway would silence the others.
 _LOUDEST_DB = 40
@@ -95,7 +97,9 @@ def _version_makers(
     for path in request.files:
         with open_audio(path):
             pass
-    cleanings = [CleaningOptions(method=each, tones=request.tones) for each in request.methods]
+    cleanings = [
+        CleaningOptions(method=each, tones=request.tones or None) for each in request.methods
+    ]
     makers: list[Callable[[Comparison], Version | None]] = [
         *(partial(_version_from_method, each, audio, notes=notes) for each in cleanings),
         *(partial(version_from_design, each, audio) for each in ready),

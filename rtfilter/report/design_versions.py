@@ -22,7 +22,7 @@ from rtfilter.report.responses import GainCurve, GroupDelay, gain_curve, measure
 from rtfilter.report.versions import Comparison, Version
 from rtfilter.routing import is_routed
 from rtfilter.structures.precision import Precision
-from rtfilter.tones.source import BLOCK_FRAMES, Source
+from rtfilter.tones.audio.recording import BLOCK_FRAMES, Recording
 
 # A recursive filter starts this long before the excerpt, to be in the state that `apply` gives it.
 _SETTLING_SECONDS = 30.0
@@ -131,7 +131,7 @@ def bulk_delay(filters: Sequence[Filter]) -> float:
     return float(delay)
 
 
-def version_from_design(realization: Realization, source: Source, base: Comparison) -> Version:
+def version_from_design(realization: Realization, source: Recording, base: Comparison) -> Version:
     filters, processor = realization.filters, realization.processor
     delay, frames = bulk_delay(filters), len(base.original)
     memory = sum(each.order for each in filters)

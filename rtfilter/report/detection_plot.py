@@ -21,8 +21,8 @@ from rtfilter.report.spectra import (
     power_decibels,
     window_size,
 )
-from rtfilter.tones.source import Source
-from rtfilter.tones.tone import Findings
+from rtfilter.tones.audio.recording import Recording
+from rtfilter.tones.model.tone import Findings
 
 PERSISTENT_SHARE = 0.9
 _LEVELS = np.arange(SILENCE_DB, 60.0, 0.5)
@@ -32,7 +32,7 @@ _FEWEST_FRAMES = 200  # a short recording overlaps its frames more, to fill the 
 class Persistence:
     """How often each band of a recording was at each level, gathered in one pass."""
 
-    def __init__(self, source: Source, duration: float) -> None:
+    def __init__(self, source: Recording, duration: float) -> None:
         self.bands = Bands(source.rate, 1100)
         self.counts = np.zeros((self.bands.count, len(_LEVELS)))
         total, frames = np.zeros(1), 0
@@ -54,7 +54,7 @@ class Persistence:
         return _LEVELS[np.argmax(below >= (1 - share) * below[:, -1:], axis=1)]
 
 
-def _frame_powers(source: Source, duration: float) -> Iterator[Array]:
+def _frame_powers(source: Recording, duration: float) -> Iterator[Array]:
     """Batches of (frames, bins), each bin from its loudest channel."""
     size = window_size(min(SPECTRUM_SECONDS, duration / 4), source.rate)
     hop = max(1, round(np.clip(duration * source.rate / _FEWEST_FRAMES, size / 16, size)))
@@ -66,7 +66,7 @@ def _frame_powers(source: Source, duration: float) -> Iterator[Array]:
             waiting = waiting[((len(waiting) - size) // hop + 1) * hop :]
 
 
-def plot_detection(path: PathLike, source: Source, findings: Findings, *, title: str) -> None:
+def plot_detection(path: PathLike, source: Recording, findings: Findings, *, title: str) -> None:
     persistence = Persistence(source, findings.duration)
     held = persistence.level_held(PERSISTENT_SHARE)
     with picture(path, title, 12, 8) as figure:

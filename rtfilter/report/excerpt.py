@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from rtfilter.report.downmix import mixed
 from rtfilter.report.spectra import Array, frame_powers, window_size
-from rtfilter.tones.source import BLOCK_FRAMES, Source
-from rtfilter.tones.tone import Tone
+from rtfilter.tones.audio.recording import BLOCK_FRAMES, Recording
+from rtfilter.tones.model.tone import Tone
 
 DEFAULT_SECONDS = 20.0
 SHORTEST_SECONDS = 0.1
@@ -25,7 +25,7 @@ def most_frames(channels: int, versions: int) -> int:
     return min(_MOST_SAMPLES_EACH, _MOST_SAMPLES_IN_ALL // versions) // channels
 
 
-def blocks_between(source: Source, start: int, stop: int) -> Iterator[NDArray[np.float64]]:
+def blocks_between(source: Recording, start: int, stop: int) -> Iterator[NDArray[np.float64]]:
     """From frame `start` to `stop`, with silence beyond either end of the source."""
     if start < 0:
         yield np.zeros((min(0, stop) - start, source.channels))
@@ -40,7 +40,7 @@ def blocks_between(source: Source, start: int, stop: int) -> Iterator[NDArray[np
         yield np.zeros((min(BLOCK_FRAMES, stop - first), source.channels))
 
 
-def read_excerpt(source: Source, start: int, frames: int, downmix: Array) -> NDArray[np.float32]:
+def read_excerpt(source: Recording, start: int, frames: int, downmix: Array) -> NDArray[np.float32]:
     blocks = blocks_between(source, start, start + frames)
     return np.concatenate([mixed(block, downmix).astype(np.float32) for block in blocks])
 

@@ -10,8 +10,8 @@ import pyloudnorm
 from scipy import signal
 
 from rtfilter.report.spectra import SPECTRUM_SECONDS, Array, frame_powers, window_size
-from rtfilter.tones.meter import FallMeter
-from rtfilter.tones.tone import Tone
+from rtfilter.tones.meter.falls import FallMeter
+from rtfilter.tones.model.tone import Tone
 
 TONE_REACH_HZ = 5.0
 """Changes this close to a tone are not "elsewhere"."""

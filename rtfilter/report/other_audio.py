@@ -12,7 +12,7 @@ from rtfilter.report.alignment import SEARCH_SECONDS, find_excerpt, find_gain
 from rtfilter.report.excerpt import read_excerpt
 from rtfilter.report.spectra import Array
 from rtfilter.report.versions import Comparison, Version
-from rtfilter.tones.source import Source
+from rtfilter.tones.audio.recording import Recording
 
 
 def version_from_file(path: Path, label: str, base: Comparison, notes: list[str]) -> Version:
@@ -52,7 +52,7 @@ def _silence_at_ends(samples: Array) -> int:
 
 
 def _read_like(
-    base: Comparison, audio: Source, label: str, start: int, frames: int, notes: list[str]
+    base: Comparison, audio: Recording, label: str, start: int, frames: int, notes: list[str]
 ) -> Array:
     """`frames` from `start` in the original's rate and channels, with silence beyond the ends."""
     if audio.channels == base.recorded_channels:

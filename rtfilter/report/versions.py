@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtfilter.report.responses import GainCurve, GroupDelay
-from rtfilter.tones.tone import Findings, Tone
+from rtfilter.tones.model.tone import Findings, Tone
 
 MOST_VERSIONS = 10
 """With the original: one for each number key."""

@@ -11,9 +11,9 @@ import numpy as np
 
 from rtfilter.arguments import choice, number
 from rtfilter.errors import UsageError
-from rtfilter.tones.classify.thresholds import LOWEST_HZ
-from rtfilter.tones.model import Content
-from rtfilter.tones.regions import Region, parse_regions, parse_span
+from rtfilter.tones.judge.thresholds import LOWEST_HZ
+from rtfilter.tones.model.kinds import Content, Kind
+from rtfilter.tones.model.regions import Region, parse_regions, parse_span
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +24,9 @@ class DetectionOptions:
     overlap: float = 0.5
     sensitivity: float = 1.0
     frequency_range: tuple[float, float] | None = None
-    content: Content | str = Content.AUTO
+    content: Any = Content.AUTO
+    only: Any = None
+    """This becomes a tuple of kinds, which is empty for all."""
     keep: Any = ()
     add: Any = ()
     """This and `keep` become tuples of regions."""
@@ -46,6 +48,7 @@ class DetectionOptions:
         number("The sensitivity", self.sensitivity, 0.1, 10)
         settle = partial(object.__setattr__, self)
         settle("content", Content(choice("content", self.content, list(Content))))
+        settle("only", _kinds(self.only))
         settle("keep", parse_regions(self.keep, "A region to keep"))
         settle("add", parse_regions(self.add, "A region to add"))
         settle("span", parse_span((self.start, self.end), "The part to clean"))
@@ -63,6 +66,24 @@ class DetectionOptions:
     @property
     def regions(self) -> tuple[Region, ...]:
         return *self.keep, *self.add
+
+
+def _kinds(given: Any) -> tuple[Kind, ...]:
+    """Each by its short name, or as the JSON spells it. A string may list several, with commas."""
+    names = {kind.name.lower(): kind for kind in Kind}
+    items = (
+        given
+        if np.iterable(given) and not isinstance(given, str)
+        else [given] * (given is not None)
+    )
+    if isinstance(given, list | set) and not given:
+        raise UsageError("only is an empty list. Name a kind, or pass None for all of them.")
+    words = [word.strip() for item in items for word in str(item).split(",")]
+    return tuple(
+        dict.fromkeys(
+            Kind(x) if x in list(Kind) else names[choice("kind", x, list(names))] for x in words
+        )
+    )
 
 
 def _range(given: Any) -> tuple[float, float]:

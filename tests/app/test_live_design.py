@@ -12,7 +12,7 @@ from rtfilter.app.live.draft import Draft
 from rtfilter.app.live.settings import VIRTUAL, Settings
 from rtfilter.app.live.sources import Sources
 from rtfilter.cli import streaming
-from rtfilter.tones.tone import Tone
+from rtfilter.tones.model.tone import Tone
 
 
 def test_a_moved_cutoff_takes_its_stopband_along_and_is_saved(start_app):

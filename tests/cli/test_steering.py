@@ -21,7 +21,7 @@ def sine(hz, amplitude=0.03):
 
 HUM = sum(sine(50 * k, 0.03 / k) for k in range(1, 5))
 WHISTLE = sine(1234.5)
-DRONE = (sine(440) + sine(622.25)) * 2 * np.exp(-TIME / 3.5)
+DRONE = (sine(440) + sine(622.25)) * (1 + 0.3 * np.sin(TIME))
 
 
 @pytest.fixture(autouse=True)

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtfilter.report.excerpt import ExcerptPicker, read_excerpt
-from rtfilter.tones.source import ArraySource
-from rtfilter.tones.tone import Tone
+from rtfilter.tones.audio.recording import ArrayRecording
+from rtfilter.tones.model.tone import Tone
 
 RATE = 4000
 
@@ -71,5 +71,5 @@ def test_memory_does_not_grow_with_the_recording():
 def test_reading_beyond_the_ends_gives_silence(start, frames):
     samples = np.arange(1.0, 140_001).reshape(-1, 2)
     expected = np.pad(samples, ((5, 20_000), (0, 0)))[start + 5 :][:frames]
-    got = read_excerpt(ArraySource(samples, RATE), start, frames, np.eye(2))
+    got = read_excerpt(ArrayRecording(samples, RATE), start, frames, np.eye(2))
     np.testing.assert_array_equal(got, expected)

@@ -3,7 +3,7 @@ import pytest
 
 from rtfilter.report.measures import measure
 from rtfilter.report.spectra import Bands, spectrogram
-from rtfilter.tones.tone import Tone
+from rtfilter.tones.model.tone import Tone
 
 RATE = 48000
 TIME = np.arange(4 * RATE)[:, None] / RATE

@@ -14,8 +14,8 @@ from rtfilter.report.bench_plot import plot_bench
 from rtfilter.report.charts import thinned
 from rtfilter.report.detection_plot import plot_detection
 from rtfilter.report.filter_plot import plot_designs
-from rtfilter.tones.source import ArraySource
-from rtfilter.tones.tone import Findings, Tone
+from rtfilter.tones.audio.recording import ArrayRecording
+from rtfilter.tones.model.tone import Findings, Tone
 
 RATE = 8000
 
@@ -95,7 +95,7 @@ def test_the_persistence_spectrum_keeps_a_tone_and_drops_a_louder_note(tmp_path,
     samples += 0.5 * np.sin(2 * np.pi * 440 * time) * (time < 10)
     place = {"series": None, "harmonic": None, "start": 0, "end": 20, "channels": (0, 1)}
     findings = Findings([Tone(frequency=100, level=-40, prominence=60, **place)], [], 20)
-    source = ArraySource(np.column_stack([samples, -samples]), RATE)
+    source = ArrayRecording(np.column_stack([samples, -samples]), RATE)
     plot_detection(tmp_path / "p.png", source, findings, title="tone and note")
     mean, held, marks = saved[0].axes[0].lines
     assert np.interp(100, *held.get_data()) == pytest.approx(-40, abs=1)

@@ -11,11 +11,13 @@ from scipy import signal
 
 import rtfilter as rt
 from rtfilter.errors import UsageError
-from rtfilter.tones.cleaning import METHODS, Cleaning, CleaningOptions
-from rtfilter.tones.detection import DetectionOptions, examine
-from rtfilter.tones.meter import FallMeter
-from rtfilter.tones.source import ArraySource, source_of
-from rtfilter.tones.tone import Findings
+from rtfilter.tones.audio.recording import ArrayRecording, recording_of
+from rtfilter.tones.cleaning import Cleaning
+from rtfilter.tones.cleaning_options import METHODS, CleaningOptions
+from rtfilter.tones.meter.falls import FallMeter
+from rtfilter.tones.model.tone import Findings
+from rtfilter.tones.options import DetectionOptions
+from rtfilter.tones.pipeline import examine
 
 AUDIO = Path(__file__).parents[2] / "audio"
 RATE = 8000
@@ -193,9 +195,9 @@ def test_a_faint_harmonic_is_cut_only_where_the_programme_is_fainter(method):
     samples = programme + sum(10 ** (levels[hz] / 20) * waves[hz].real for hz in levels)
     tones = [replace(tone_at(hz, end=10), level=levels[hz], series=200) for hz in levels]
     tones[0] = replace(tones[0], prominence=40)
-    source, findings = ArraySource(samples[:, None], RATE), Findings(tones, [], 10)
+    source, findings = ArrayRecording(samples[:, None], RATE), Findings(tones, [], 10)
     for named, spared in [((), [600]), (levels, [])]:
-        cleaning = Cleaning(source, CleaningOptions(method=method, tones=named), findings)
+        cleaning = Cleaning(source, CleaningOptions(method=method, tones=named or None), findings)
         output = np.concatenate([after[:, 0] for _, after in cleaning.blocks()])
         assert [tone.frequency for tone in cleaning.backed_off] == spared
         for hz, wave in waves.items():
@@ -221,15 +223,15 @@ def test_the_meter_reads_known_falls_under_speech(speech):
 
 
 def test_a_run_reports_what_it_did(speech):
-    source = ArraySource((speech + 0.02 * phasor(2500, len(speech)).real)[:, None], RATE)
+    source = ArrayRecording((speech + 0.02 * phasor(2500, len(speech)).real)[:, None], RATE)
     for method, words in [("track", "subtracted 1 tone."), ("iir", "Chebyshev I band-stop")]:
         cleaning = Cleaning(source, CleaningOptions(method=method))
         list(cleaning.measured_blocks())
         assert words in cleaning.action
-        (fall,) = cleaning.falls.tracks.values()
+        (fall,) = cleaning.falls.sources.values()
         assert fall > 40
         assert bool(cleaning.filters) == (method == "iir")
-        assert [track.kind for track in cleaning.tracks] == ["whistle"]
+        assert [track.kind for track in cleaning.sources] == ["whistle"]
 
 
 @pytest.mark.parametrize(
@@ -287,7 +289,7 @@ def test_the_strongest_line_of_real_hum_is_found_and_lowered_by_every_method():
         lines = np.array(listed[path.stem].split(), float)
         before = signal.welch(samples.mean(axis=1), rate, nperseg=2 * rate)[1]
         strongest = max(lines, key=lambda hz, power=before: power[round(2 * hz)])
-        source = source_of(samples, rate)
+        source = recording_of(samples, rate)
         findings = examine(source, DetectionOptions())
         assert min(abs(tone.frequency - strongest) for tone in findings.tones) < 0.5, path.name
         for method in METHODS:

@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 
 import rtfilter as rt
-from rtfilter.tones.analysis import search, search_regions
-from rtfilter.tones.detection import DetectionOptions, examine
-from rtfilter.tones.find.stretch import Piece
-from rtfilter.tones.regions import parse_regions
-from rtfilter.tones.source import source_of
+from rtfilter.tones.audio.recording import recording_of
+from rtfilter.tones.options import DetectionOptions
+from rtfilter.tones.pipeline import examine
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -51,10 +49,10 @@ def test_a_tone_on_an_offset_that_dies_to_nothing_overflows_nowhere():
 
 def test_lines_at_the_nyquist_frequency_are_listed_below_it():
     samples = sine(1990) * np.exp(-times(4)) + 0.01 * np.cos(np.pi * RATE * times(4)) + hiss()
-    tracks = examine(source_of(samples, RATE), DetectionOptions(content="speech")).tracks
-    assert 1999 < max(tone.frequency for track in tracks for tone in track.tones) < 2000
-    for track in tracks:
-        track.region.check(RATE)
+    sources = examine(recording_of(samples, RATE), DetectionOptions(content="speech")).sources
+    assert 1999 < max(tone.frequency for source in sources for tone in source.tones) < 2000
+    for source in sources:
+        source.box.check(RATE)
 
 
 def test_scale_changes_nothing_until_single_floats_give_out():
@@ -81,35 +79,18 @@ def test_a_box_takes_nothing_of_a_note_outside_it_and_the_rest_is_still_offered(
     outside, inside = (time < 3) | (time > 5), (time > 3.1) & (time < 4.9)
     assert np.array_equal(output[outside], samples[outside])
     assert left(output[inside], samples[inside]) < -30
-    tracks = examine(source_of(samples, RATE), DetectionOptions(**options)).tracks
-    offered = [span for track in tracks if not track.reason.removes for span in track.spans]
+    sources = examine(recording_of(samples, RATE), DetectionOptions(**options)).sources
+    offered = [span for source in sources if not source.removed for span in source.spans]
     assert np.allclose(offered, [(0, 3), (5, 8)], atol=0.1)
 
 
-def promoted(regions, copies=1):
-    """What these regions take of a doubt where a new search finds nothing, and the doubt."""
-    note = sum(sine(440 * k, 6) / k for k in (1, 2, 3)) * np.exp(-times(6) / 2)
-    noisy, empty = (Piece(np.float32([x]), 0, range(1), True) for x in (note + hiss(6), hiss(6)))
-    doubt = max(search(noisy, RATE, DetectionOptions(content="music")), key=lambda x: len(x.lines))
-    assert not doubt.reason.removes
-    taken, offered = np.zeros((2, 1, len(note)))
-    doubt.add_to(offered, 0, RATE)
-    for segment in search_regions(empty, RATE, [doubt] * copies, parse_regions(regions)):
-        if segment.reason.removes:
-            segment.add_to(taken, 0, RATE)
-    return taken[0], offered[0]
-
-
-def test_two_boxes_on_one_doubt_both_take_it():
-    taken, offered = promoted(["440@1-2", "440@4-5"])
+@pytest.mark.parametrize("regions", [["440@1-2", "440@4-5"], ["870-890", "440"], ["440", "439.9"]])
+def test_a_doubted_line_is_taken_once_in_each_region_that_names_it(regions):
+    note = sum(sine(440 * k, 6) / k for k in (1, 2, 3)) * np.exp(-times(6) / 4)
+    output = rt.clean(note + hiss(6), RATE, content="music", add=regions)
     for middle in 1.5, 4.5:
-        inside = np.abs(times(6) - middle) < 0.48
-        assert np.allclose(taken[inside], offered[inside], atol=1e-6)
-
-
-@pytest.mark.parametrize(("regions", "copies"), [(["870-890", "440"], 1), (["440"], 2)])
-def test_a_doubted_line_is_taken_only_once(regions, copies):
-    assert np.allclose(*promoted(regions, copies), atol=1e-6)
+        inside = np.abs(times(6) - middle) < 0.45
+        assert left((output - hiss(6))[inside], note[inside]) < -35
 
 
 def test_beeps_in_one_channel_leave_the_speech_in_the_other(scene):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import rtfilter as rt
 from rtfilter.keywords import in_python
-from rtfilter.tones.regions import Region, parse_region
+from rtfilter.tones.model.regions import Region, parse_region
 
 
 @pytest.mark.parametrize(

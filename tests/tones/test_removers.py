@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import rtfilter as rt
-from rtfilter.tones.remove.bands import bands_for, merged, passbands
-from rtfilter.tones.remove.designs import causal_filters, design_remover
-from rtfilter.tones.remove.spec import RemovalSpec
+from rtfilter.tones.filters.bands import bands_for, merged, passbands
+from rtfilter.tones.filters.designs import causal_filters, design_remover
+from rtfilter.tones.filters.spec import RemovalSpec
 
 METHODS = ("notch", "iir", "fir")
 

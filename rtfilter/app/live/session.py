@@ -25,7 +25,7 @@ from rtfilter.live.microphone import VirtualMicrophone
 from rtfilter.live.notices import alarms
 from rtfilter.live.stream import LiveStream
 from rtfilter.report.wording import plain
-from rtfilter.tones.regions import Region
+from rtfilter.tones.model.regions import Region
 
 UNSAVED_NAME = "my-design.toml"
 _USUAL_RATE = 48_000

@@ -15,8 +15,8 @@ from rtfilter.live.layout import MONITORS
 from rtfilter.live.portaudio import rescan
 from rtfilter.live.request import NO_OUTPUT
 from rtfilter.live.route import AWAITED, Device
-from rtfilter.tones.model import Content
-from rtfilter.tones.regions import Region
+from rtfilter.tones.model.kinds import Content
+from rtfilter.tones.model.regions import Region
 
 VIRTUAL = "virtual microphone"
 """As the output, in place of a device."""

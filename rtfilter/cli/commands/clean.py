@@ -19,6 +19,7 @@ def command(
         ),
     ] = None,
     content: options.Content = None,
+    only: options.Only = None,
     add: options.Add = None,
     keep: options.Keep = None,
     learn: options.Learn = None,
@@ -84,8 +85,8 @@ def command(
     from rtfilter.files import verdict
     from rtfilter.files.output import OutputOptions
     from rtfilter.files.tasks import Clean
-    from rtfilter.tones.cleaning import CleaningOptions
-    from rtfilter.tones.detection import DetectionOptions
+    from rtfilter.tones.cleaning_options import CleaningOptions
+    from rtfilter.tones.options import DetectionOptions
 
     slips.check_no_design(inputs, "apply DESIGN IN")
     if tones or keep or add:
@@ -102,6 +103,7 @@ def command(
         sensitivity=sensitivity,
         frequency_range=frequency_range,
         content=content or "auto",
+        only=only,
         add=add,
         keep=keep,
         learn=learn,
@@ -113,7 +115,7 @@ def command(
         ripple=ripple,
         attenuation=attenuation,
         order=order,
-        tones=tones or (),
+        tones=tones or None,
         reduction=reduction,
         limit=limit,
         detection=detection,

@@ -78,7 +78,7 @@ def command(
     from rtfilter.report.excerpt import SHORTEST_SECONDS
     from rtfilter.structures.catalogue import STRUCTURES
     from rtfilter.structures.precision import Precision
-    from rtfilter.tones.cleaning import METHODS
+    from rtfilter.tones.cleaning_options import METHODS
 
     others = list(dict.fromkeys(others or ()))
     slips.check_no_design([recording], "compare IN DESIGN")

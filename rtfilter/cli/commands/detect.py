@@ -8,7 +8,7 @@ from rtfilter.cli import options
 
 if TYPE_CHECKING:
     from rtfilter.io.audio.reader import AudioReader
-    from rtfilter.tones.tone import Findings
+    from rtfilter.tones.model.tone import Findings
 
 
 def command(
@@ -18,6 +18,7 @@ def command(
         typer.Option(metavar="FILE", help="Draw the spectra with the tones marked (.png, .svg)."),
     ] = None,
     content: options.Content = None,
+    only: options.Only = None,
     add: options.Add = None,
     keep: options.Keep = None,
     learn: options.Learn = None,
@@ -45,7 +46,7 @@ def command(
     from rtfilter.cli import file_jobs, findings
     from rtfilter.files import verdict
     from rtfilter.files.tasks import Detect
-    from rtfilter.tones.detection import DetectionOptions
+    from rtfilter.tones.options import DetectionOptions
 
     detection = DetectionOptions(
         frame_size=frame_size,
@@ -53,6 +54,7 @@ def command(
         sensitivity=sensitivity,
         frequency_range=frequency_range,
         content=content or "auto",
+        only=only,
         add=add,
         keep=keep,
         learn=learn,

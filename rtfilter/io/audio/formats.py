@@ -7,7 +7,7 @@ from pathlib import Path
 from rtfilter.errors import Error, UsageError, unknown_choice
 from rtfilter.io.atomic import STANDARD_STREAM, PathLike
 from rtfilter.io.audio import speakers
-from rtfilter.tones.source import HIGHEST_RATE, LOWEST_RATE, MOST_CHANNELS
+from rtfilter.tones.audio.recording import HIGHEST_RATE, LOWEST_RATE, MOST_CHANNELS
 
 FLOATS = ("FLOAT", "DOUBLE")
 COMPANDED = ("ULAW", "ALAW")

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from rtfilter.arguments import number, whole
 from rtfilter.errors import UsageError
+from rtfilter.tones.audio.recording import MOST_CHANNELS
 from rtfilter.tones.live.stages import Stages
 from rtfilter.tones.live.steering import Notch, Steering
 from rtfilter.tones.live.watcher import Watcher
-from rtfilter.tones.source import MOST_CHANNELS
-from rtfilter.tones.tone import Tone
+from rtfilter.tones.model.tone import Tone
 
 FADE_SECONDS = 0.04
 LOWEST_RATE, HIGHEST_RATE = 4000, 384_000
@@ -25,8 +25,9 @@ class LiveCleaner:
     also searches the recent input, which takes some milliseconds: for a sound card use
     `LiveStream`, which searches on another thread.
 
-    content: "speech" removes every tone that is not a voice, most within 0.1 s. "music" removes
-        only what cannot be a note. "auto" waits for seconds of evidence. All suppress feedback.
+    content: "speech" removes beeps in 0.1 s and machines in seconds, and spares held notes.
+        "music" removes only what cannot be a note. "auto" waits for seconds of evidence.
+        All suppress feedback.
     add, keep: regions, such as "1k" or "900-1100@2:10-2:25", whose tones always go or stay.
         Times count from the first sample.
     tones: remove these lines, and search for no others.

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rtfilter.compiler.jit import helper
-from rtfilter.tones.classify.thresholds import CONCERT_PITCH_CENTS, VOICE_HZ
+from rtfilter.tones.judge.thresholds import CONCERT_PITCH_CENTS, VOICE_HZ
 from rtfilter.tones.live import thresholds as limit
 from rtfilter.tones.live.layout import NOTCHES, TICK_SECONDS, TICKS_A_FRAME
 

@@ -27,8 +27,9 @@ from rtfilter.tones.live.spectra import decibels
 from rtfilter.tones.live.stages import STAGE_KERNEL, Stage
 from rtfilter.tones.live.steering import Notch, Steering
 from rtfilter.tones.live.thresholds import RETURN_SECONDS, RETURN_SHARE
-from rtfilter.tones.model import Content
-from rtfilter.tones.tone import Tone
+from rtfilter.tones.live.verdict import Verdict
+from rtfilter.tones.model.kinds import Content
+from rtfilter.tones.model.tone import Tone
 
 _LISTED_SECONDS = 2.0  # so that a beep stays listed between its repeats
 _SAME_LINE_HZ = 3.0
@@ -94,6 +95,7 @@ class Follower(Stage):
         for name, table in self._tables.items():
             state[name] = table.ctypes.data
         state["spectra"] = [spectra.ctypes.data for spectra in self._spectra]
+        self.heed(Verdict())
 
     def steer(self, steering: Steering) -> None:
         state, rate = self._state, self._state["rate"][0]
@@ -103,6 +105,10 @@ class Follower(Stage):
         state["region_count"], state["speech"] = len(wishes), steering.is_speech
         state["music"] = steering.content == Content.MUSIC
         state["leniency"] = 0.5 * np.log2(steering.sensitivity)
+
+    def heed(self, verdict: Verdict) -> None:
+        for name in "band_hz", "ceilings", "notes":
+            self._state[name] = getattr(verdict, name)
 
     def hand_over(self, frequencies: list[float]) -> None:
         """Silence the sources that are mostly these lines, which an earlier stage now removes."""

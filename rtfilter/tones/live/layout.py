@@ -118,6 +118,8 @@ MOST_HARMONICS = 64
 SOURCES, NOTCHES, PARTIALS = 24, 40, 400
 LONGEST_TICK = 768
 RING = 1 << 14
+BANDS = 2560
+"""Of a verdict: up to 20 kHz."""
 
 HARMONIC = np.dtype(
     [
@@ -214,12 +216,15 @@ FOLLOWER = np.dtype(
         ("update_sources", "i8"),
         ("examine_frame", "i8"),
         # The user's wishes:
-        ("speech", "i8"),  # whether every tone that is not a voice goes
+        ("speech", "i8"),  # whether every tone that is not a voice or a note goes
         ("music", "i8"),  # whether a partial must swell to get a notch, even in a known loop
         ("leniency", "f8"),  # in units of purity
         ("region_count", "i8"),
         # Hz low and high, first and last position, and 1 to add or -1 to keep:
         ("regions", "f8", (MOST_REGIONS, 5)),
+        ("band_hz", "f8"),  # these three are the latest `Verdict`
+        ("ceilings", "f4", BANDS),
+        ("notes", "u1", BANDS),
         ("frames", "i8"),  # examined so far
         ("programme", "f8"),  # the output's mean power
         ("loop", "f8"),  # seconds for which a feedback loop is still believed in
@@ -242,7 +247,7 @@ FOLLOWER = np.dtype(
 
 # The damper, which also has a record a channel.
 
-BANDS = 32
+CUTS = 32
 
 BLURRED_LINE = np.dtype(
     [
@@ -251,8 +256,9 @@ BLURRED_LINE = np.dtype(
         ("prominence", "f8"),
         ("start", "f8"),  # seconds at which it was first found
         ("seen", "f8"),  # and last
-        ("cut", "f8"),  # as in NOTCH
-        ("z1", "f8"),
+        ("value", "c16"),  # the line now, and the variance of that estimate
+        ("variance", "f8"),
+        ("z1", "f8"),  # as in NOTCH
         ("z2", "f8"),
         ("power", "f8"),
     ],
@@ -260,6 +266,6 @@ BLURRED_LINE = np.dtype(
 )
 
 DAMPER = np.dtype(
-    [("channels", "i8"), ("rate", "f8"), ("count", "i8"), ("lines", BLURRED_LINE, BANDS)],
+    [("channels", "i8"), ("rate", "f8"), ("count", "i8"), ("lines", BLURRED_LINE, CUTS)],
     align=True,
 )

@@ -8,10 +8,11 @@ from numba import carray, types
 
 from rtfilter.compiler.jit import helper, native
 from rtfilter.compiler.memory import advance, clear, pointer, stack_doubles
-from rtfilter.tones.classify.thresholds import VOICE_HZ
+from rtfilter.tones.judge.thresholds import VOICE_HZ
 from rtfilter.tones.live import thresholds as limit
 from rtfilter.tones.live.feedback import age_notches, notch_if_howl
 from rtfilter.tones.live.layout import (
+    BANDS,
     FOLLOWER,
     HARMONICS,
     MOST_HARMONICS,
@@ -38,6 +39,11 @@ def _wish(follower: Any, hz: float) -> float:
         if region[0] <= hz <= region[1] and region[2] <= follower.position < region[3]:
             wish = region[4]
     return wish
+
+
+@helper
+def _band(follower: Any, hz: float) -> int:
+    return min(int(abs(hz) / follower.band_hz + 0.5), BANDS - 1)
 
 
 @helper
@@ -194,6 +200,27 @@ def _is_tone(partial: Any, purity: float, programme: float) -> bool:
     return purity > limit.PURITY + low * limit.LOW_PURITY or (lone and loud)
 
 
+@helper(fastmath=True)
+def _is_unwanted(follower: Any, first: int, stop: int, partial: Any) -> bool:
+    """Whether a tone goes from speech. One that may be part of a note waits for a verdict.
+
+    It may be if it is as low as a hummed note, or has company: a partial that is about as pure.
+    The verdict on the loudest of them holds for all.
+    """
+    purity = min(partial.purity - limit.COMPANY_PURITY, limit.LONE_PURITY)
+    alone, loudest = True, partial
+    for index in range(first, stop):
+        other = follower.partials[index]
+        overtone = other.hz > partial.hz > limit.BEEP_HZ
+        loud = other.level > partial.level - (limit.OVERTONE_DB if overtone else limit.COMPANY_DB)
+        if loud and other.purity > purity and other.age > FILLED and other.hz != partial.hz:
+            alone, loudest = False, other if other.level > loudest.level else loudest
+    band = _band(follower, partial.hz)
+    condemned = partial.level < follower.ceilings[band]
+    condemned |= loudest.level < follower.ceilings[_band(follower, loudest.hz)]
+    return not follower.notes[band] and (condemned or (alone and partial.hz > VOICE_HZ[1]))
+
+
 @native(types.void(types.intp))
 def examine_frame(address: int) -> None:
     """Start at most one source, the loudest, and any notches."""
@@ -212,7 +239,9 @@ def examine_frame(address: int) -> None:
             continue
         purity = partial.purity + follower.leniency + wish * limit.NAMED_PURITY
         tone, share = _is_tone(partial, purity, programme), 10 ** (partial.level / 10) / total
-        unwanted = follower.speech or wish > 0
+        unwanted = wish > 0
+        if follower.speech and tone and not unwanted:
+            unwanted = _is_unwanted(follower, first, stop, partial)
         watched = (
             partial.level_step > limit.RISING_DB and partial.climb_frames < limit.RISING_FRAMES
         )
@@ -226,5 +255,6 @@ def examine_frame(address: int) -> None:
     for number in range(SOURCES):
         source = follower.sources[number]
         for k in range(source.count):
-            wish = _wish(follower, (k + 1) * _pitch(follower, source))
-            source.harmonics[k].kept = wish + follower.speech <= 0
+            hz = (k + 1) * _pitch(follower, source)
+            unwanted = follower.speech and not follower.notes[_band(follower, hz)]
+            source.harmonics[k].kept = _wish(follower, hz) + unwanted <= 0

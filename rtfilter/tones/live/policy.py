@@ -11,9 +11,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from rtfilter.tones.classify.mains import mains_guesses, off_mains
-from rtfilter.tones.classify.music import Scale, cents_off_scale
-from rtfilter.tones.classify.thresholds import (
+from rtfilter.tones.judge.scale import Scale, cents_off_scale
+from rtfilter.tones.judge.thresholds import (
     CONCERT_PITCH_CENTS,
     LOW_HARMONIC,
     LOWEST_HZ,
@@ -23,7 +22,9 @@ from rtfilter.tones.classify.thresholds import (
 from rtfilter.tones.live import thresholds as limit
 from rtfilter.tones.live.spectra import Line
 from rtfilter.tones.live.steering import Steering
-from rtfilter.tones.model import Content
+from rtfilter.tones.live.verdict import Verdict
+from rtfilter.tones.model.kinds import Content
+from rtfilter.tones.propose.mains import mains_guesses, off_mains
 
 _SALIENCE_STEP_HZ = 0.05
 _CROWD_MEMORY = 0.93  # a look: a full crowd is remembered for about 13 s
@@ -63,14 +64,25 @@ class Policy:
         self._crowd = 0.0  # the most lasting lines lately that were not interference
 
     def choose(
-        self, lines: list[Line], span: Span, steering: Steering, scale: Scale, now: float
+        self,
+        lines: list[Line],
+        span: Span,
+        steering: Steering,
+        verdict: Verdict,
+        scale: Scale,
+        now: float,
     ) -> list[Candidate]:
         """The series and lone tones to remove, of lines measured over a span that ends `now`."""
         lasting = [line for line in lines if line.lasting]
         chosen = []
         if steering.tones is None:
-            wary = steering.content != Content.SPEECH and steering.sensitivity < 2
-            if series := self._mains(lines, span, wary) or self._buzz(lines, span, steering):
+            # What the verdict has not condemned may be a note, whatever the content.
+            doubtful = [x for x in lasting if not verdict.condemns(x.frequency)]
+            doubtful = doubtful if steering.sensitivity < 2 else []
+            wary = len(doubtful) > len(lasting) / 2
+            if series := self._mains(lines, span, wary) or self._buzz(
+                lines, span, steering, verdict
+            ):
                 chosen.append(series)
                 lasting = [line for line in lasting if line not in series.lines.values()]
             if span == Span.USUAL:
@@ -78,7 +90,7 @@ class Policy:
             chosen += [
                 Candidate(line.frequency, {1: line}, harmonic=False)
                 for line in (lasting if span != Span.SHORT else [])
-                if self._is_tone(line, lines, span, steering, scale if wary else None)
+                if self._is_tone(line, lines, span, steering, scale if line in doubtful else None)
             ]
         taken = [line for candidate in chosen for line in candidate.lines.values()]
         return chosen + [
@@ -156,7 +168,9 @@ class Policy:
                 return series
         return None
 
-    def _buzz(self, lines: list[Line], span: Span, steering: Steering) -> Candidate | None:
+    def _buzz(
+        self, lines: list[Line], span: Span, steering: Steering, verdict: Verdict
+    ) -> Candidate | None:
         """Many dead steady harmonics of any pitch. A note would have its lowest two."""
         lasting = [line for line in lines if line.lasting]
         steady = [x for x in lasting if x.wobble < limit.LEVEL_DB and abs(x.growth) < 3]
@@ -172,7 +186,8 @@ class Policy:
         flat = sum(abs(x.growth) < 1.5 and abs(x.bulge) < 0.1 for x in series.lines.values())
         music = lowest or flat < max(limit.BUZZ_LINES, 0.5 * self._crowd, 0.5 * len(lasting))
         enough = len(series.lines) >= limit.BUZZ_LINES and pitch > LOWEST_HZ
-        return series if enough and (steering.is_speech or not music) else None
+        condemned = sum(verdict.condemns(x.frequency) for x in steady) > len(steady) / 2
+        return series if enough and (condemned or not music) else None
 
 
 def _series(pitch: float, lines: list[Line], slack: float) -> Candidate:

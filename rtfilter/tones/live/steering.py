@@ -5,8 +5,8 @@ from typing import Any
 
 from rtfilter.arguments import choice, number
 from rtfilter.errors import UsageError
-from rtfilter.tones.model import Content
-from rtfilter.tones.regions import Region, parse_regions
+from rtfilter.tones.model.kinds import Content
+from rtfilter.tones.model.regions import Region, parse_regions
 
 MOST_REGIONS = 256
 

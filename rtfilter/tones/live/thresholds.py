@@ -14,10 +14,6 @@ UNMISTAKABLE_DB = 42.0
 """Prominence. In such a crowd the steadiest partials of instruments reach about 35."""
 BUZZ_LINES = 12
 """No voice holds so many harmonics dead steady for a second."""
-FLOOR_PROMINENCE_DB, VOICE_FLOOR_PROMINENCE_DB = 6.0, 7.0
-"""Of a blurred line in the quietest moments of its band. Noise alone reaches about 5."""
-FLOOR_DIP_DB, VOICE_FLOOR_DIP_DB = 10.0, 5.5
-"""How far under that such a line may ever fall. A voice's harmonics fall further between words."""
 
 # Partials, followed in frames of 8 ms
 
@@ -31,6 +27,10 @@ LONE_DB, SHORT_FRAMES, LONG_FRAMES = 24.0, 20, 45
 """A formant can lift a harmonic so far over the next, but not for so long."""
 FAINTEST_DB, LONE_LEVEL_DB = -26.0, -20.0
 """Re the programme. Fainter lines are left to the slower search, which takes less beside them."""
+COMPANY_DB, COMPANY_PURITY = 32.0, 2.5
+"""How much fainter and less pure than one partial of a note the next may be."""
+BEEP_HZ, OVERTONE_DB = 850.0, 8.0
+"""Above this, beeps are commoner than notes, and only so strong an overtone counts as company."""
 
 # Howls
 

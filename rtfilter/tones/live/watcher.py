@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from rtfilter.tones.classify.music import Scale, scale_of
-from rtfilter.tones.classify.thresholds import LOWEST_HZ
+from rtfilter.tones.judge.scale import Scale, scale_of
+from rtfilter.tones.judge.thresholds import LOWEST_HZ
 from rtfilter.tones.live.canceller import Canceller, Series, hop_frames
 from rtfilter.tones.live.damper import Damper
 from rtfilter.tones.live.follower import Follower
@@ -17,7 +17,8 @@ from rtfilter.tones.live.policy import Candidate, Policy, Span, tolerance
 from rtfilter.tones.live.spectra import Line, Spectra, Stretch
 from rtfilter.tones.live.stages import Stages
 from rtfilter.tones.live.steering import Notch, Steering
-from rtfilter.tones.tone import Tone
+from rtfilter.tones.live.verdict import Listener, Verdict
+from rtfilter.tones.model.tone import Tone
 
 MOST_LINES = 128
 """Bounds the work in the audio callback."""
@@ -64,7 +65,8 @@ class Watcher:
         self._policy = Policy()
         # Searching the canceller's output, not its input, shows only what is still to be done.
         self._outputs: deque[NDArray[np.float64]] = deque(maxlen=Span.LONG)
-        self._filling, self._undamped = np.zeros((2, self._period, channels))
+        self._listener, self._verdict = Listener(rate, channels), Verdict()
+        self._input, self._filling, self._undamped = np.zeros((3, self._period, channels))
 
     @property
     def frames_to_look(self) -> int:
@@ -77,11 +79,13 @@ class Watcher:
     def clean(self, samples: NDArray[np.float64]) -> NDArray[np.float64]:
         """Run the stages on at most `frames_to_look` finite frames."""
         start = self.canceller.position % self._period
-        cleaned = self.canceller.run(samples)
-        self._filling[start : start + len(cleaned)] = cleaned
-        if start + len(cleaned) == self._period:
+        part = slice(start, start + len(samples))
+        self._input[part] = samples
+        self._filling[part] = cleaned = self.canceller.run(samples)
+        self._undamped[part] = cleaned = self._follower.run(cleaned)
+        if part.stop == self._period:
             self._outputs.append(self._filling.clip(-LOUDEST, LOUDEST))
-        self._undamped[start : start + len(cleaned)] = cleaned = self._follower.run(cleaned)
+            self._listener.add(self._input.clip(-LOUDEST, LOUDEST))
         return self._damper.run(cleaned)
 
     def look(self) -> bool:
@@ -90,6 +94,10 @@ class Watcher:
         changed = self._let_go() | (steering != self._followed)
         self._follower.steer(steering)
         self._followed = steering
+        if steering.is_speech:
+            before, self._verdict = self._verdict, self._listener.verdict(steering.sensitivity)
+            self._follower.heed(self._verdict)
+            changed |= before.matters or self._verdict.matters
         spans = [Span.USUAL, Span.SHORT]
         if self.canceller.position // self._period % _LOOKS_A_LONG_LOOK == 0:
             spans.append(Span.LONG)
@@ -100,7 +108,9 @@ class Watcher:
             highest = _SHORT_HIGHEST_HZ if span == Span.SHORT else np.inf
             if self._search(Stretch(spectra, self._seconds(span), highest), span):
                 changed, spectra = True, None
-        changed |= self._damper.look(self._undamped.clip(-LOUDEST, LOUDEST), steering, self._now)
+        changed |= self._damper.look(
+            self._undamped.clip(-LOUDEST, LOUDEST), steering, self._verdict, self._now
+        )
         return changed | self._spare()
 
     def tones(self, *, moving: bool = True) -> list[Tone]:
@@ -186,7 +196,7 @@ class Watcher:
         peaks = peaks[np.abs(peaks[:, None] - known).min(axis=1) > _SKIRT_HZ]
         lines = stretch.measure(peaks)
         for candidate in self._policy.choose(
-            lines, span, self._followed, self._scale(lines), self._now
+            lines, span, self._followed, self._verdict, self._scale(lines), self._now
         ):
             # Further harmonics of a tracked series wait for `_extend`.
             taken = any(abs(candidate.fundamental - s.fundamental) < 0.1 for s in tracked)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import rtfilter as rt
 
@@ -72,3 +73,14 @@ def test_a_high_sensitivity_takes_a_drone(scene):
 def test_wrong_options_are_refused(options):
     with pytest.raises(rt.Error):
         rt.LiveCleaner(RATE, **options)
+
+
+def test_a_named_band_loses_a_blurred_line_and_keeps_the_voice(scene):
+    made = scene(seconds=6)
+    assert np.array_equal(
+        rt.LiveCleaner(RATE, add=["1000-3900"]).process(made.programme), made.programme
+    )
+    noise = np.random.default_rng(2).normal(0, 0.3, len(made.time))
+    line = signal.lfilter(*signal.iirpeak(2500, 200, RATE), noise)
+    output = rt.LiveCleaner(RATE, add=["1000-3900"]).process(made.programme + line)
+    assert made.left(output, line, slice(2 * RATE, None)) < -4.5

@@ -1,0 +1,1 @@
+"""Audio as the steps read it: in blocks, in frames and in overlapping pieces."""

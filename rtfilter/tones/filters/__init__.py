@@ -1,0 +1,1 @@
+"""The methods notch, fir and iir: a fixed filter in place of subtraction."""

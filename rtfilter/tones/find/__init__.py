@@ -1,1 +1,0 @@
-"""Where to look: steady peaks, ridges, pulses and blurred lines."""

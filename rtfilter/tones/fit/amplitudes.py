@@ -1,0 +1,105 @@
+"""Each line's own complex amplitude over time, as smooth as its frames allow."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rtfilter.tones.fit.baseband import OVERLAP, Complexes, Flags, Reals
+from rtfilter.tones.fit.smoothing import smooth
+from rtfilter.tones.fit.weighting import local_power, power_of, weights_for, weights_from
+
+_BLOCK_FRAMES = 16
+
+
+@dataclass(frozen=True)
+class Amplitudes:
+    """Arrays are (lines, channels, frames), or (lines, channels)."""
+
+    frames: Complexes
+    values: Complexes
+    clear: Flags
+    cost: Reals
+    """Nats that the freedom of each row's model costs."""
+    error: Reals
+    """The mean power by which each row is expected to be wrong."""
+
+    @cached_property
+    def power(self) -> Reals:
+        return power_of(self.values[..., self.clear.any(axis=0)]).mean(axis=-1)
+
+    @cached_property
+    def weights(self) -> Reals:
+        return weights_for(self.frames - self.values, self.clear, self.power[..., None])
+
+    @property
+    def phase_blind_weights(self) -> Reals:
+        """Where only the phase is wrong, the frames must keep their weight, to set it right."""
+        errors = self.frames - self.values, (np.abs(self.frames) - np.abs(self.values)) * 2 + 0j
+        power = np.minimum(*(local_power(error, self.clear) for error in errors))
+        return weights_from(power, self.clear, self.power[..., None])
+
+    @cached_property
+    def relief(self) -> Reals:
+        """The logarithm of each frame's local power before subtraction over that after it."""
+        before = local_power(self.frames, self.clear)
+        after = local_power(self.frames - self.values, self.clear)
+        return np.log(before / (after + 1e-9 * before)) * self.clear
+
+    @cached_property
+    def evidence(self) -> Reals:
+        """Nats by which the fit beats no line at all. Below 0 it does harm."""
+        return self.relief.sum(axis=-1) / OVERLAP - self.cost
+
+    def rows(self, lines: Flags) -> "Amplitudes":
+        return Amplitudes(
+            self.frames[lines], self.values[lines], self.clear, self.cost[lines], self.error[lines]
+        )
+
+
+def rigid_amplitudes(frames: Complexes, clear: Flags, gain: Reals) -> Amplitudes:
+    """One amplitude a row, times the `gain` that all share, from the moments with least sound."""
+    weights = weights_for(frames, clear) * (gain * gain + 1e-30) / (gain * gain + 0.1)
+    for _ in range(2):
+        total = (weights @ gain**2)[..., None] + 1e-300
+        values = ((weights * frames) @ gain)[..., None] / total * gain
+        fit = Amplitudes(
+            frames,
+            values,
+            clear,
+            np.log1p(power_of(values).mean(axis=-1) * total[..., 0]),
+            OVERLAP / total[..., 0],
+        )
+        weights = fit.weights
+    return fit
+
+
+def smooth_amplitudes(
+    frames: Complexes, clear: Flags, weights: Reals, gain: Reals, slack: Reals, roughly: bool
+) -> Amplitudes:
+    """Level and phase are smoothed apart, for one often moves while the other holds."""
+    precision = weights * gain**2
+    total = precision.sum(axis=-1, keepdims=True) + 1e-30
+    pulls = weights * gain * frames
+    mean = pulls.sum(axis=-1, keepdims=True) / total
+    # A line that turns has no mean, but it has one over a few frames.
+    on = np.asarray(clear.any(axis=0))
+    blocks = np.arange(0, on.sum(), _BLOCK_FRAMES)
+    sums, trusts = (np.add.reduceat(x[..., on], blocks, axis=-1) for x in (pulls, precision))
+    usual = np.sort(power_of(sums / (trusts + 1e-30)))[..., 4 * len(blocks) // 5, None]
+    size = np.sqrt(np.maximum(power_of(mean), usual) + 10 / total)
+    bearing = size * np.exp(1j * np.angle(mean))
+    scaled = frames * (1 / gain) * (1 / bearing)
+    trust = np.minimum(2 * precision * size**2, 1e9)
+    first, last = np.flatnonzero(on)[[0, -1]]
+    part = np.s_[..., first : last + 1]
+    (along, across), costs, variances = smooth(
+        np.stack([scaled[part].real, scaled[part].imag]),
+        np.stack([trust[part]] * 2),
+        slack[part],
+        roughly=roughly,
+    )
+    # Past the ends it holds, where a model would run on along its last curve.
+    values = (along + 1j * across)[..., np.clip(np.arange(len(on)) - first, 0, last - first)]
+    error = variances.sum(axis=0) @ (gain**2 * on)[part] / on.sum() * size[..., 0] ** 2
+    return Amplitudes(frames, values * bearing * gain, clear, costs.sum(axis=0), error)

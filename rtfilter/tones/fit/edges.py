@@ -1,0 +1,150 @@
+"""Where one piece of a fit starts, stops or hands over to the next, placed to the sample."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from rtfilter.compiler.jit import kernel
+from rtfilter.tones.fit.baseband import Reals
+from rtfilter.tones.fit.harmonics import Series
+from rtfilter.tones.fit.residual import Residual
+from rtfilter.tones.fit.weighting import power_of
+from rtfilter.tones.model.envelope import fade
+from rtfilter.tones.model.segment import Segment
+
+_CELL_SECONDS = 0.008
+"""Over which the programme's power is taken."""
+_PLAINLY_LESS = 0.7
+"""As a ratio of energies."""
+_NEAREST_FRAMES, _EDGE_SPREAD = 4, 6.0
+"""A step in noise is misplaced, on average, by so many times what it takes to show."""
+_WIDER = 1.25
+"""Each width of ramp that is tried, over the last."""
+
+
+def with_edges(segments: list[Segment], series: Series, residual: Residual) -> list[Segment]:
+    """Gate each piece of the series where that leaves least."""
+    reach = (series.followed.course.doubt + 3) / series.followed.carrier.frame_rate
+    placed, rate = list(segments), residual.rate
+    pairs: list[tuple[int | None, int | None]] = [(None, 0), (len(segments) - 1, None)]
+    for index, (earlier, later) in enumerate(pairwise(segments)):
+        touching = later.start - earlier.end < 1 / rate
+        pairs += [(index, index + 1)] if touching else [(index, None), (None, index + 1)]
+    for before, after in pairs:
+        at = segments[after].start if after is not None else segments[before or 0].end
+        others = (x for s in segments for x in (s.start, s.end) if abs(x - at) > 1 / rate)
+        room = min(reach, 0.5 * min(abs(x - at) for x in others))
+        sides = [None if index is None else segments[index] for index in (before, after)]
+        centre, width = _switch(sides, _trust(series, at, reach), at, room, residual)
+        doubt = _doubt(series, centre / rate, room) * (0 < centre < residual.duration * rate - 1)
+        for side, rising in (before, False), (after, True):
+            if side is not None:
+                x, seconds = placed[side], float(np.clip(centre / rate, 0, residual.duration))
+                envelope = replace(
+                    x.envelope, gates=(*x.envelope.gates, fade(centre, width, rising))
+                )
+                ends = (seconds, x.end) if rising else (x.start, seconds)
+                error = x.error + doubt / max(ends[1] - ends[0], reach)
+                placed[side] = replace(
+                    x, start=ends[0], end=ends[1], envelope=envelope, error=error
+                )
+    return placed
+
+
+def roughly_gated(segments: list[Segment], rate: float) -> list[Segment]:
+    """Where the frames put its ends. That will do for what is only offered."""
+
+    def gated(x: Segment) -> Segment:
+        gates = fade(x.start * rate, 0, True), fade(x.end * rate, 0, False)
+        return replace(x, envelope=replace(x.envelope, gates=gates))
+
+    return [gated(segment) for segment in segments]
+
+
+def _trust(series: Series, seconds: float, reach: float) -> Reals:
+    """Each line's weight around a moment."""
+    near = slice(
+        *series.followed.carrier.times.searchsorted([seconds - 1.5 * reach, seconds + 1.5 * reach])
+    )
+    weights = series.fit.weights[..., near].max(axis=1)
+    variances = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
+    return 1 / (variances.sum(axis=1) + 1e-100)
+
+
+def _doubt(series: Series, seconds: float, room: float) -> float:
+    """The seconds by which an edge is likely to be misplaced, for the programme over it."""
+    carrier, fit = series.followed.carrier, series.fit
+    clear = np.flatnonzero(series.followed.course.on)
+    near = clear[np.abs(carrier.times[clear] - seconds).argsort()[:_NEAREST_FRAMES]]
+    power = power_of(fit.values[..., near]).mean(axis=-1)
+    noise = power_of((fit.frames - fit.values)[..., near]).mean(axis=-1)
+    clarity = (power / (noise + 1e-300)).sum() * carrier.frame_rate
+    return min(_EDGE_SPREAD / (clarity + 1e-30), room / 2)
+
+
+def _switch(
+    sides: list[Segment | None], trust: Reals, at: float, reach: float, residual: Residual
+) -> tuple[float, float]:
+    """The centre and the width, in samples, of the straight crossfade that leaves least."""
+    rate, cell = residual.rate, round(_CELL_SECONDS * residual.rate)
+    first = max(round((at - reach) * rate), 0)
+    audio = residual.samples[:, first : max(round((at + reach) * rate), first)]
+    if audio.shape[1] < 2:
+        return at * rate, 0.0
+    # The probe is the change, with the lines that the programme covers turned down.
+    earlier, later, probe = sounds = np.zeros((3, *audio.shape), np.float32)
+    for segment, sound, sign in zip(sides, sounds, (-1, 1), strict=False):
+        if segment:
+            segment.add_to(sound, first, rate)
+            gains = np.broadcast_to(
+                sign * trust / trust.max(), segment.envelope.amplitudes.shape[:2]
+            )
+            segment.envelope.add_to(probe, first, gains)
+    sounds *= audio != 0
+    left, change = audio - earlier, later - earlier
+    cells = np.arange(0, audio.shape[1], cell)
+    powers = np.add.reduceat(np.square([left, left - change, change]).sum(axis=1), cells, axis=1)
+    powers = powers / np.diff(cells, append=audio.shape[1])
+    variances = powers[:2].min(axis=0) + 0.05 * powers[2].mean() + 1e-30
+    weights = np.interp(np.arange(audio.shape[1]), cells + cell / 2, variances**-0.5)
+    ramps = []
+    for each in (probe, change)[: len(trust)]:
+        gains, losses = (weights * (x * each).sum(axis=0) for x in (left, change))
+        ramps.append(_best_ramp(gains, losses, np.empty((3, len(gains) + 2))))
+    # In a pause all the lines place it better, and then the difference is plain to see.
+    gates = [np.clip((np.arange(len(gains)) - x + 1) / (width + 1), 0, 1) for x, width in ramps]
+    errors = [np.square(left - gate * change)[:, gates[0] != gates[-1]].sum() for gate in gates]
+    start, width = ramps[-int(errors[-1] < _PLAINLY_LESS * errors[0])]
+    centre = start + width / 2
+    if not 0 < at < residual.duration:
+        # At an end of the audio there is seldom a switch, unless the fit plainly adds sound there.
+        beyond = np.s_[:, : round(centre)] if at <= 0 else np.s_[:, round(centre) :]
+        if np.square(audio - earlier - later)[beyond].sum() <= 2 * np.square(audio[beyond]).sum():
+            return round(at * rate), 0.0
+    return first + centre, width
+
+
+@kernel
+def _best_ramp(gains: Reals, losses: Reals, sums: Reals) -> tuple[float, float]:
+    """The start and the width of the ramp g that maximises sum(2 g gains - g² losses).
+
+    A ramp is a mean of steps, so running sums of the steps' scores give any ramp's at once.
+    """
+    count, gain, loss = len(gains), 0.0, 0.0
+    sums[0, count + 1] = sums[1, count + 1] = sums[2, count + 1] = 0.0
+    for n in range(count, -1, -1):
+        if n < count:
+            gain, loss = gain + gains[n], loss + losses[n]
+        sums[0, n], sums[1, n] = sums[0, n + 1] + gain, sums[1, n + 1] + loss
+        sums[2, n] = sums[2, n + 1] + loss * n
+    best, best_start, best_steps, steps = -np.inf, 0, 1, 1
+    while steps <= count:
+        for start in range(0, count + 2 - steps, 1 + steps // 12):
+            stop = start + steps
+            loss = sums[2, start] - sums[2, stop] - (start - 0.5) * (sums[1, start] - sums[1, stop])
+            score = (sums[0, start] - sums[0, stop]) / steps - loss / steps**2
+            if score > best:
+                best, best_start, best_steps = score, start, steps
+        steps = max(int(steps * _WIDER), steps + 1)
+    return float(best_start), float(best_steps - 1)

@@ -1,0 +1,190 @@
+"""All the lines of a followed path. Its phase shows far fainter ones than it needed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rtfilter.tones.fit.amplitudes import Amplitudes, rigid_amplitudes, smooth_amplitudes
+from rtfilter.tones.fit.baseband import OVERLAP, Complexes, Flags, Reals
+from rtfilter.tones.fit.following import Followed
+from rtfilter.tones.fit.residual import Residual
+from rtfilter.tones.fit.weighting import local_power, middle_of, power_of, running_sum
+from rtfilter.tones.judge.thresholds import LOW_HARMONIC, LOWEST_HZ, ON_THE_GRID
+from rtfilter.tones.propose.mains import off_mains
+
+_MOST_HARMONICS = 400
+_ROWS_AT_ONCE = 48
+_SURE_NATS, _LEAST_NATS = 8.0, 0.0
+"""For a line alone, and for one that lies between sure ones."""
+_SMALLEST_POWER = 1e-10
+"""Re the stretch's. Further down lie the harmonics of rounding error."""
+_LASTING_RELIEF = 0.45
+"""Nats, 2 dB, in its quietest third. A voice or a note that crosses an empty place gives less."""
+_MOST_SWING = 0.3
+"""Of a line's power. Where its series holds, more is a note that the fit has followed."""
+_ODD_ONE_OUT = 4.0
+"""A line whose freedom costs so many times its series' usual has followed a held note."""
+_CHECK_FRAMES, _LEAST_HELD, _WRONG_NATS = 8, 0.5, 4.0
+"""Over so many frames each way, sound that surely holds under this share of a fit grows louder."""
+_STRAYED_SHARE = 0.1
+"""Of the time. A voice or a note may cancel a line for less."""
+_STRAY_SHARE = 0.1
+"""Of the strongest line's power. The lines that have more say how wide a comb is."""
+_CROSSTALK = 0.1
+"""A channel with less than this share of a line's power must prove that it holds the line."""
+
+
+@dataclass(frozen=True)
+class Series:
+    """Arrays are (lines, channels, frames), or the first part of that."""
+
+    followed: Followed
+    harmonics: Reals
+    fit: Amplitudes
+    """Zero in the channels that lack a line."""
+    swing: Reals
+    """The share of each line's power that is not in step with the shared phase and gain."""
+
+    @cached_property
+    def pitch_ratio(self) -> float:
+        """The true fundamental over the path's, which may lie below it, or on a harmonic of hum."""
+        common = int(np.gcd.reduce(self.harmonics.astype(int)))
+        pitch = common * self.followed.carrier.pitch[self.followed.course.on]
+        hz, steady = middle_of(pitch), pitch.std() < ON_THE_GRID * pitch.mean()
+        numbers = (x for x in range(1, LOW_HARMONIC + 1) if off_mains(hz / x) < ON_THE_GRID)
+        return common / next(numbers, 1) if steady else common
+
+    @property
+    def expected(self) -> Complexes:
+        """The amplitudes to subtract. Where the phase is in doubt, less is the safer guess."""
+        certainty = np.exp(-np.outer(self.harmonics**2, self.followed.doubt) / 2)
+        fit = self.fit
+        # A fit that has strayed takes the line that it lost for programme, and cannot tell.
+        weights = fit.phase_blind_weights
+        own, shared = (
+            running_sum(weights * (x * fit.values.conj()).real, _CHECK_FRAMES)
+            for x in (fit.values, fit.frames)
+        )
+        held = shared / (own + 1e-30)
+        wrong = (held < _LEAST_HELD) & ((1 - held) ** 2 * own > _WRONG_NATS * OVERLAP)
+        wrong &= wrong.sum(axis=-1, keepdims=True) > _STRAYED_SHARE * self.followed.course.on.sum()
+        if not wrong.any():
+            return fit.values * certainty[:, None]
+        lost = running_sum(wrong * (1 - np.maximum(held, 0)), 2) / 5
+        return fit.values * np.minimum(certainty[:, None], 1 - lost)
+
+    @property
+    def error(self) -> float:
+        """The share of its energy by which the fit is expected to be wrong."""
+        fit, on = self.fit, self.followed.course.on
+        lost = (1 - np.exp(-np.outer(self.harmonics**2, self.followed.doubt[on]))).mean(axis=1)
+        error = fit.error.sum() + lost @ fit.power.sum(axis=1)
+        return float(error / (fit.power.sum() + 1e-300))
+
+    @cached_property
+    def prominence(self) -> Reals:
+        """dB over the programme in 1 Hz beside each line, the quiet moments counting most."""
+        clarity = (self.fit.weights * power_of(self.fit.values)).sum(axis=-1).max(axis=1)
+        scale = self.followed.carrier.frame_rate / OVERLAP / self.followed.course.on.sum()
+        return 10 * np.log10(clarity * scale + 1e-6)
+
+
+def series_along(followed: Followed, residual: Residual) -> Series | None:
+    path, lowest = followed.path, followed.carrier.pitch[followed.course.on].min()
+    highest = min(int(residual.rate / 2 / max(lowest, 1)), _MOST_HARMONICS)
+    found: list[_Lines] = []
+    numbers, top = path.guides, path.top
+    tried = set(numbers.tolist())
+    while len(numbers):
+        if part := _lines(followed, numbers, residual, are_guides=not found):
+            found.append(part)
+            top = max(top, int(part.numbers[part.nats.max(axis=1) > _SURE_NATS].max(initial=0)))
+        reach = min(int(1.3 * top) + (6 if top > 1 else 2), highest)
+        untried = [n for n in range(1, reach + 1) if n not in tried and n * lowest >= LOWEST_HZ]
+        numbers = np.array(untried[: max(_ROWS_AT_ONCE // len(residual.samples), 8)], float)
+        tried.update(numbers.tolist())
+    lines = _Lines(*map(np.concatenate, zip(*found, strict=True)))
+    held = _held(lines.numbers, lines.nats, power_of(lines.values).mean(axis=-1))
+    rows = np.flatnonzero(held.any(axis=1))
+    if not len(rows):
+        return None
+    rows = rows[np.argsort(lines.numbers[rows])]
+    rows = rows[_on_the_comb(lines.numbers[rows], power_of(lines.values[rows]).mean(axis=(1, 2)))]
+    lines, held = _Lines._make(x[rows] for x in lines), held[rows]
+    values, clear = lines.values * held[..., None], followed.course.clear
+    fit = Amplitudes(lines.frames, values, clear, lines.costs, lines.errors * held)
+    return Series(followed, lines.numbers, fit, lines.swings)
+
+
+class _Lines(NamedTuple):
+    numbers: Reals
+    frames: Complexes
+    values: Complexes
+    costs: Reals
+    errors: Reals
+    swings: Reals
+    nats: Reals
+
+
+def _lines(
+    followed: Followed, numbers: Reals, residual: Residual, are_guides: bool
+) -> _Lines | None:
+    """Those of these harmonics that may be there."""
+    clear, gain, on = followed.course.clear, followed.gain, followed.course.on
+    frames = followed.guides.frames if are_guides else followed.carrier.frames(residual, numbers)
+    rigid = rigid_amplitudes(frames, clear, gain)
+    weights = followed.guides.weights if are_guides else rigid.weights
+    if not are_guides:
+        steady = rigid.evidence.max(axis=1) > _LEAST_NATS
+        # A line that turns on its own still changes little from one frame to the next but one.
+        alike = np.abs((weights[..., 2:] * frames[..., 2:] * frames[..., :-2].conj()).sum(axis=-1))
+        likely = steady | (alike > 0.3 * (weights * power_of(frames)).sum(axis=-1)).any(axis=1)
+        if not likely.any():
+            return None
+        numbers, frames, rigid = numbers[likely], frames[likely], rigid.rows(likely)
+        weights = weights[likely]
+    fit = smooth_amplitudes(frames, clear, weights, gain, followed.slack, roughly=False)
+    if not are_guides and (fit.cost > 3 * rigid.cost + 20).any():
+        fit = smooth_amplitudes(frames, clear, fit.weights, gain, followed.slack, roughly=False)
+    swings = power_of((fit.values - rigid.values)[..., on]).mean(axis=-1) / (fit.power + 1e-300)
+    heard = local_power(frames, clear)[..., on]
+    quiet = heard <= np.sort(heard)[..., [heard.shape[-1] // 3]]
+    lasting = ((fit.relief - rigid.relief)[..., on] * quiet).sum(
+        axis=-1
+    ) > _LASTING_RELIEF * quiet.sum(axis=-1)
+    astray = (swings > _MOST_SWING) & ~lasting
+    if len(followed.path.guides) > 3:
+        usual = middle_of(followed.guides.cost.max(axis=1))
+        astray |= (swings > _MOST_SWING / 10) & (fit.cost > _ODD_ONE_OUT * (usual + 25))
+    nats = np.where(astray, rigid.evidence, fit.evidence)
+    return _Lines(
+        numbers,
+        frames,
+        np.where(astray[..., None], rigid.values, fit.values),
+        np.where(astray, rigid.cost, fit.cost),
+        np.where(astray, rigid.error, fit.error),
+        np.where(astray, 0, swings),
+        np.where(fit.power > _SMALLEST_POWER * residual.power, nats, -np.inf),
+    )
+
+
+def _on_the_comb(harmonics: Reals, powers: Reals) -> Flags:
+    """A high comb may be found along a path far below it. Faint lines between are not its own."""
+    common = np.gcd.reduce(harmonics[powers >= _STRAY_SHARE * powers.max()].astype(int))
+    on = harmonics % common == 0
+    sparse = common > LOW_HARMONIC and on.sum() > 2 * (~on).sum()
+    return np.asarray(on | (not sparse))
+
+
+def _held(harmonics: Reals, nats: Reals, powers: Reals) -> Flags:
+    """(lines, channels) flags. A gap in a series most likely holds a line that is masked."""
+    sure = nats > _SURE_NATS
+    distances = np.abs(harmonics[:, None] - harmonics)
+    beside = ((distances > 0) & (distances <= 2)) @ sure.astype(int)
+    loudest = (powers * sure).max(axis=0)
+    likely = (nats > _LEAST_NATS) & (powers < 3 * loudest) & (beside >= 2)
+    twin = sure.any(axis=1, keepdims=True) & (nats > _LEAST_NATS) & sure.any(axis=0)
+    twin &= powers > _CROSSTALK * powers.max(axis=1, keepdims=True)
+    return np.asarray(sure | likely | twin)

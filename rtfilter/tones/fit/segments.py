@@ -1,0 +1,107 @@
+"""From a fitted series to segments, one for each unbroken piece, that can be rendered."""
+
+import numpy as np
+
+from rtfilter.tones.fit.baseband import Complexes, Reals, carriers_of
+from rtfilter.tones.fit.harmonics import Series
+from rtfilter.tones.fit.residual import Residual
+from rtfilter.tones.fit.weighting import middle_of, power_of
+from rtfilter.tones.model.envelope import Envelope
+from rtfilter.tones.model.kinds import Form
+from rtfilter.tones.model.segment import Line, Segment
+
+_PITCH_SECONDS = 0.04
+_MOVING_SHARE, _MOVING_HZ = 0.008, 4.0
+"""A line moves if it covers both this share of its frequency and so many Hz."""
+_LONGEST_PULSE_SECONDS = 3.0
+
+
+def segments_of(series: Series, residual: Residual) -> list[Segment]:
+    """They have no gates yet."""
+    taken, error = series.expected, series.error
+    carrier, course = series.followed.carrier, series.followed.course
+    form, margin = _form(series, residual), course.doubt + 5
+    powers, prominence = power_of(series.fit.values), series.prominence.tolist()
+    stride = max(round(_PITCH_SECONDS * carrier.frame_rate), 1)
+    segments, pitch = [], carrier.pitch * series.pitch_ratio
+    for first, stop in course.pieces.tolist():
+        own = first + np.flatnonzero(course.on[first:stop])
+        if not len(own):
+            continue
+        # Past its ends a piece holds its amplitudes and its pitch.
+        frames = np.arange(first - margin, stop + margin)
+        held, known = np.clip(frames, own[0], own[-1]), np.clip(frames, 0, len(course.on) - 1)
+        cycles = (
+            carrier.cycles[known] + (frames - known) * carrier.pitch[known] / carrier.frame_rate
+        )
+        turn = carriers_of(series.harmonics, carrier.offsets[own[:1]])[..., None]
+        amplitudes = _sharpened(taken[..., held] * turn).transpose(2, 0, 1).astype(np.complex64)
+        origin = carrier.origin + int(frames[0]) * carrier.hop
+        ends = (np.array([first, stop]) - 0.5) / carrier.frame_rate + carrier.times[0]
+        start, end = np.clip(ends, 0, residual.duration).tolist()
+        segments.append(
+            Segment(
+                form=form,
+                error=error,
+                start=start,
+                end=end,
+                times=carrier.times[own[::stride]],
+                pitch=pitch[own[::stride]],
+                lines=_lines(
+                    np.rint(series.harmonics / series.pitch_ratio),
+                    pitch[own],
+                    powers[..., own],
+                    prominence,
+                ),
+                envelope=Envelope(
+                    origin=origin,
+                    hop=carrier.hop,
+                    amplitudes=amplitudes,
+                    cycles=cycles,
+                    harmonics=series.harmonics,
+                ),
+            )
+        )
+    return segments
+
+
+def _sharpened(amplitudes: Complexes) -> Complexes:
+    """The spline dims whatever changes, going down and again coming back."""
+    amplitudes[..., 1:-1] -= np.diff(amplitudes, 2) / 3
+    return amplitudes
+
+
+def _form(series: Series, residual: Residual) -> Form:
+    carrier, course = series.followed.carrier, series.followed.course
+    pitch = np.sort(carrier.pitch[course.on])
+    low, high = pitch[len(pitch) // 50], pitch[-1 - len(pitch) // 50]
+    strongest = series.harmonics[series.fit.power.max(axis=1).argmax()]
+    if high - low > max(_MOVING_SHARE * low, _MOVING_HZ / strongest):
+        return Form.MOVING
+    lengths = np.diff(course.pieces)[:, 0] / carrier.frame_rate
+    rests = lengths.sum() < 0.85 * residual.duration
+    return Form.PULSED if rests and middle_of(lengths) < _LONGEST_PULSE_SECONDS else Form.STEADY
+
+
+def _lines(
+    harmonics: Reals, pitch: Reals, powers: Reals, prominence: list[float]
+) -> tuple[Line, ...]:
+    level = np.sqrt(powers.sum(axis=(0, 1))) + 1e-150
+    mean, ranked = float(pitch @ level / level.sum()), np.sort(pitch)
+    low, high = min(ranked[len(pitch) // 50], mean), max(ranked[-1 - len(pitch) // 50], mean)
+    time = np.linspace(-0.5, 0.5, len(level))
+    trend, means = float(level @ time / level.mean() / (time @ time)), powers.mean(axis=-1)
+    return tuple(
+        Line(
+            row=row,
+            harmonic=int(number),
+            frequency=number * mean,
+            low=number * float(low),
+            high=number * float(high),
+            power=max(power),
+            prominence=prominence[row],
+            channels=tuple(channel for channel, each in enumerate(power) if each),
+            trend=trend,
+        )
+        for row, (number, power) in enumerate(zip(harmonics.tolist(), means.tolist(), strict=True))
+    )

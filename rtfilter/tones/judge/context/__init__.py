@@ -1,0 +1,1 @@
+"""What kind of sound a stretch holds: speech, music, interference."""

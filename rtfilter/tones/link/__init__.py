@@ -1,0 +1,1 @@
+"""From the fits of all stretches to whole sources."""

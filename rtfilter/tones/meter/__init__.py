@@ -1,0 +1,1 @@
+"""What a cleaning did, and what is left."""

@@ -1,0 +1,1 @@
+"""The values that every step, the reports and the app share."""

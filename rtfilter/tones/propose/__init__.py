@@ -1,0 +1,1 @@
+"""From a stretch to the paths that are worth fitting. It does not decide what is wanted."""

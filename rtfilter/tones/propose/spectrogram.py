@@ -1,0 +1,221 @@
+"""Short-time spectra of one stretch, and the partials in them.
+
+Peaks are joined from frame to frame as in McAulay and Quatieri, "Speech analysis/synthesis based
+on a sinusoidal representation" (1986).
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from rtfilter.compiler.jit import helper, kernel
+from rtfilter.tones.fit.weighting import power_of
+from rtfilter.tones.model.envelope import Reals, Singles
+
+_WINDOW_SECONDS = 0.064
+"""It parts the harmonics of 60 Hz, and a siren moves less than a main lobe within it."""
+_OVERLAPS = 4
+_HIGHEST_HZ = 20_000.0
+_FRAMES_AT_ONCE = 32
+"""Few enough to stay in the processor's cache."""
+_LEAST_CONTRAST_DB = 9.0
+"""Of a peak over the bins beside its main lobe. Half of all peaks of noise have less."""
+_WIDEST_STEP_BINS = 1.3
+_WIDEST_STEP_DB = 9.0
+_STANDING_SHARE, _STANDING_SECONDS = 0.3, 9.0
+"""The quantile over time that speech and notes seldom reach, and a lasting line does."""
+_FLOOR_BINS = 8
+_FLOOR_SHARE = 0.35
+"""Of the bins around one, this share lies under the floor."""
+_FEWEST_FRAMES = 3
+"""A beep of 50 ms shows in this many."""
+
+
+class Partial(NamedTuple):
+    first: int
+    """Its first frame."""
+    bins: Reals
+    levels: Reals
+    """dB re a full-scale sine."""
+
+
+def short_spectra(
+    samples: Singles, size: int, hop: int
+) -> Iterator[tuple[int, NDArray[np.complex64]]]:
+    """Batches of (channels, frames, bins), each with its first frame.
+
+    Frame m is centred on sample m * hop, and a sine shows with its amplitude.
+    """
+    window = (np.sin(np.pi * np.arange(size) / size) ** 2 * (4 / size)).astype(np.float32)
+    length = samples.shape[1]
+    for first in range(0, length // hop + 2, _FRAMES_AT_ONCE):
+        count = min(_FRAMES_AT_ONCE, length // hop + 2 - first)
+        start = first * hop - size // 2
+        stop = start + (count - 1) * hop + size
+        part = samples[:, max(start, 0) : stop]
+        if part.shape[1] < stop - start:
+            lead = max(-start, 0)
+            part = np.pad(part, ((0, 0), (lead, stop - start - lead - part.shape[1])))
+        yield first, scipy.fft.rfft(sliding_window_view(part, size, axis=1)[:, ::hop] * window)
+
+
+def window_size(seconds: float, rate: float, multiple: int) -> int:
+    return multiple * scipy.fft.next_fast_len(max(round(seconds * rate / multiple), 1), real=True)
+
+
+class Spectrogram:
+    def __init__(self, samples: Singles, rate: float) -> None:
+        """Of (channels, samples), whose powers are averaged."""
+        size = window_size(_WINDOW_SECONDS, rate, _OVERLAPS)
+        hop = size // _OVERLAPS
+        self.duration = samples.shape[1] / rate
+        self.step, self.frame_rate = rate / size, rate / hop
+        """Hz from one bin to the next, and frames a second."""
+        bins = min(size // 2, int(_HIGHEST_HZ / self.step)) + 1
+        self.levels: Singles = np.empty((samples.shape[1] // hop + 2, bins), np.float32)
+        """(frames, bins) in dB re a full-scale sine."""
+        for first, spectra in short_spectra(samples, size, hop):
+            levels = self.levels[first : first + spectra.shape[1]]
+            power_of(spectra[..., :bins]).sum(axis=0, out=levels)
+            levels += np.float32(1e-20)
+            # NumPy vectorises this logarithm on more processors than it does log10.
+            np.log(levels, out=levels)
+            levels -= np.float32(np.log(len(samples)))
+            levels *= np.float32(10 / np.log(10))
+
+    @cached_property
+    def standing(self) -> tuple[Singles, Singles]:
+        """(parts, bins): the dB that each bin keeps up for seconds, and that over its floor."""
+        parts = np.array_split(
+            self.levels[::_OVERLAPS], max(round(self.duration / _STANDING_SECONDS), 1)
+        )
+        levels = np.array([np.sort(x.T.copy())[:, int(_STANDING_SHARE * len(x))] for x in parts])
+        return levels, levels - floor_of(levels, _FLOOR_BINS)
+
+    def partials(self, least_level: float) -> "Partials":
+        return Partials(self.levels, least_level)
+
+    def along(self, frames: NDArray[np.intp], bins: Reals, ratios: Reals) -> Reals:
+        """(frames, ratios) levels at multiples of a path."""
+        places = np.clip(np.outer(bins, ratios), 0, self.levels.shape[1] - 1.001)
+        below, rows = places.astype(int), frames[:, None]
+        low, high = self.levels[rows, below], self.levels[rows, below + 1]
+        return low + (places - below) * (high - low)
+
+
+class Partials:
+    """Every chain of peaks, with a summary of each as one array a feature."""
+
+    def __init__(self, levels: Singles, least_level: float) -> None:
+        most = levels.size // 8 + 16
+        self._peaks, self._earlier = np.empty((most, 3), np.float32), np.empty(most, np.int32)
+        ends = np.empty((most // _FEWEST_FRAMES + 1, 3), np.int32)
+        scratch = np.zeros((2, levels.shape[1], 2), np.int32)
+        count = _link_peaks(levels, least_level, self._peaks, self._earlier, scratch, ends)
+        self._last, self.frames, self.first = ends[:count].T
+        summary = np.empty((count, 4))
+        _summarise(self._peaks, self._earlier, ends[:count], summary)
+        self.bin, self.spread, self.level, self.contrast = summary.T
+        """The mean bin and the deviation about it, the highest dB, and the mean contrast in dB."""
+
+    def band(self, index: int, step: float) -> tuple[float, float]:
+        """Hz between which a partial lies, for bins `step` Hz apart."""
+        reach = 2 * self.spread[index] + 0.1
+        return (self.bin[index] - reach) * step, (self.bin[index] + reach) * step
+
+    def __getitem__(self, index: int) -> Partial:
+        places = [int(self._last[index])]
+        while self._earlier[places[-1]] >= 0:
+            places.append(int(self._earlier[places[-1]]))
+        bins, levels, _ = self._peaks[places[::-1]].astype(float).T
+        return Partial(int(self.first[index]), bins, levels)
+
+
+@helper
+def peak_at(row: Singles, k: int) -> tuple[float, float, float]:
+    """The exact bin, the level and the contrast of the peak at bin k, from a parabola in dB."""
+    left, middle, right = row[k - 1], row[k], row[k + 1]
+    offset = 0.5 * (left - right) / (left - 2.0 * middle + right - 1e-9)
+    level = middle - 0.25 * (left - right) * offset
+    beside = row[k - 2] + row[max(k - 3, 0)] + row[k + 2] + row[k + 3]
+    return k + offset, level, level - 0.25 * beside
+
+
+@kernel
+def _link_peaks(
+    levels: Singles,
+    least_level: float,
+    peaks: Singles,
+    earlier: NDArray[np.int32],
+    open_at: NDArray[np.int32],
+    ends: NDArray[np.int32],
+) -> int:
+    """`open_at` holds, for this frame and the last, each bin's peak and the length of its chain."""
+    count = found = 0
+    for t in range(levels.shape[0] + 1):
+        now, before = open_at[t % 2], open_at[1 - t % 2]
+        row = levels[min(t, levels.shape[0] - 1)]
+        for k in range(2, levels.shape[1] - 3):
+            now[k, 1] = 0
+            if row[k] < least_level or row[k] <= row[k - 1] or row[k] < row[k + 1]:
+                continue
+            place, level, contrast = peak_at(row, k)
+            if contrast < _LEAST_CONTRAST_DB or t == levels.shape[0] or count == len(earlier):
+                continue
+            peaks[count, 0], peaks[count, 1], peaks[count, 2] = place, level, contrast
+            earlier[count], now[k, 0], now[k, 1] = -1, count, 1
+            for j in range(k - 2, k + 3):
+                last = before[j, 0]
+                if (
+                    before[j, 1] > 0
+                    and abs(peaks[last, 0] - place) < _WIDEST_STEP_BINS
+                    and abs(peaks[last, 1] - level) < _WIDEST_STEP_DB
+                ):
+                    earlier[count], now[k, 1] = last, before[j, 1] + 1
+                    before[j, 1] = 0
+                    break
+            count += 1
+        for k in range(levels.shape[1]):
+            if before[k, 1] >= _FEWEST_FRAMES:
+                ends[found, 0], ends[found, 1] = before[k, 0], before[k, 1]
+                ends[found, 2] = t - before[k, 1]
+                found += 1
+    return found
+
+
+@kernel
+def _summarise(
+    peaks: Singles, earlier: NDArray[np.int32], ends: NDArray[np.int32], out: Reals
+) -> None:
+    for index in range(len(ends)):
+        total = first = second = contrast = 0.0
+        highest, at = -1e9, ends[index, 0]
+        while at >= 0:
+            # A peak's place is the surer, the further it stands out.
+            weight, place = 2.0 ** (min(peaks[at, 2], 30.0) / 4), float(peaks[at, 0])
+            total, first, second = (
+                total + weight,
+                first + weight * place,
+                second + weight * place**2,
+            )
+            highest, contrast = max(highest, peaks[at, 1]), contrast + peaks[at, 2]
+            at = earlier[at]
+        out[index, 0] = first / total
+        out[index, 1] = max(second / total - (first / total) ** 2, 0.0) ** 0.5
+        out[index, 2], out[index, 3] = highest, contrast / ends[index, 1]
+
+
+def floor_of(power: Singles, reach: int) -> Singles:
+    """A low quantile of the bins within `reach` of each, along the last axis."""
+    stride = max(reach // 2, 1)
+    padding = [(0, 0)] * (power.ndim - 1) + [(reach, reach + stride)]
+    windows = sliding_window_view(np.pad(power, padding, mode="reflect"), 2 * reach + 1, axis=-1)
+    coarse = np.sort(windows[..., ::stride, :])[..., int(_FLOOR_SHARE * 2 * reach)]
+    below, part = np.divmod(np.arange(power.shape[-1]), stride)
+    share = (part / stride).astype(np.float32)
+    return coarse[..., below] * (1 - share) + coarse[..., below + 1] * share

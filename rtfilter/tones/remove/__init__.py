@@ -1,1 +1,0 @@
-"""Taking tracks out: by subtraction, or with notch, FIR and IIR filters."""

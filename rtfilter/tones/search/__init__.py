@@ -1,0 +1,1 @@
+"""Propose and fit, one stretch at a time."""

@@ -1,0 +1,198 @@
+"""The search of one stretch: which clues are followed, in what order, and when to stop."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+
+from rtfilter.tones.fit.baseband import Flags, Reals
+from rtfilter.tones.fit.remnant import Remnant
+from rtfilter.tones.judge.company import company_features
+from rtfilter.tones.judge.context.spectra import CONTEXT_RATE
+from rtfilter.tones.judge.context.windows import Context
+from rtfilter.tones.model.segment import Fit
+from rtfilter.tones.propose.clues import partial_features, peak_features
+from rtfilter.tones.propose.level import (
+    highest_suspect,
+    humps_in,
+    level_path,
+    mains_paths,
+    peaks_in,
+)
+from rtfilter.tones.propose.path import Clue, Path
+from rtfilter.tones.propose.ridges import covered, hold_their_pitch, paths_from, seeds
+from rtfilter.tones.propose.salience import Peak, Salience, salience_of
+from rtfilter.tones.propose.stretch import Stretch
+from rtfilter.tones.search.fitting import NEGLIGIBLE_SHARE, SYLLABLE_SECONDS, Fitting
+
+_PATIENCE = {Clue.PEAK: 6, Clue.HUMP: 3, Clue.RIDGE: 4, Clue.PULSE: 4}
+"""Clues in a row that may be followed to nothing."""
+_MOST_PASSED_OVER = 40
+"""Clues in a row that the judge finds hopeless. They come in order, so the rest are too."""
+_MOST_FITS, _MOST_PASSES = 60, 6
+_PLAIN_NATS = 0.6
+"""A frame, over the whole stretch. A line that gives so much is no scrap of something else."""
+_STALE_SHARE = 0.05
+"""Of the stretch's power. Where so much has been taken out, the spectrogram misleads."""
+_MINOR_SHARE, _MINOR_DB = 0.02, 25.0
+"""Of what has been taken out, and in prominence. A machine has no end of lines under both."""
+_MOTOR_SWING = 0.12
+"""As a fraction: how far the pitch of a running motor strays."""
+_UNFITTED_ODDS, _UNFITTED_HZ = 0.5, 4000.0
+"""Where the context still hears interference, blurred lines are looked for at least so high."""
+
+
+class Search(Fitting):
+    def run(self) -> list[Fit]:
+        self.lines()
+        self._refit()
+        if remnant := self.remnant():
+            self._keep(self._blur(remnant))
+        return self._in_company()
+
+    def lines(self) -> None:
+        """Plain lines first, for they hide the rest. Faint ones last, for they may be scraps."""
+        for path in mains_paths(self._salience, self._residual.duration, self._is_free):
+            if (seen := self._best_at(path)) and (fit := self._fit(seen)) and fit.believed:
+                self._keep(fit)
+        self._level_lines(_PLAIN_NATS)
+        before = self._taken
+        for _ in range(_MOST_PASSES):
+            self._refresh()
+            self._each_partial()
+            if self._stale < NEGLIGIBLE_SHARE:
+                break
+        if self._taken - before > _STALE_SHARE:
+            self._stretch = Stretch(self._residual.samples, self._residual.rate)
+            del self._salience, self._peaks
+        self._level_lines(0.0)
+
+    def _level_lines(self, least_lead: float) -> None:
+        self._each_peak(Clue.PEAK, self._peaks, least_lead)
+        self._refresh()
+        self._each_peak(Clue.HUMP, humps_in(self._spectrogram), least_lead)
+
+    def remnant(self) -> Remnant | None:
+        residual, taken, heard = (
+            self._residual,
+            self._believed,
+            self._rest.during(0, self._residual.duration),
+        )
+        highest = highest_suspect(self._spectrogram, residual.power, taken, self._ridges)
+        if heard["interference"] > _UNFITTED_ODDS:
+            highest = max(highest, _UNFITTED_HZ)
+        return Remnant(residual, highest, taken, self._ridges, heard) if highest else None
+
+    @cached_property
+    def _rest(self) -> Context:
+        """Of what is left once all the lines are out."""
+        residual = self._residual
+        if self._taken < NEGLIGIBLE_SHARE:
+            return self._programme.context
+        return Context(Stretch(residual.samples, residual.rate).mono_at(CONTEXT_RATE))
+
+    @cached_property
+    def _salience(self) -> Salience:
+        return salience_of(self._stretch, self._options.frame_size, self._options.overlap)
+
+    @cached_property
+    def _peaks(self) -> list[Peak]:
+        return peaks_in(self._salience)
+
+    def _is_free(self, hz: float) -> bool:
+        return self._wants(hz, hz) and not self._explained(np.array(hz))
+
+    def _explained(self, hz: Reals) -> Flags:
+        lows, highs = self._bands.T
+        return np.asarray(((lows < hz[..., None]) & (hz[..., None] < highs)).any(axis=-1))
+
+    def _is_promising(self, features: dict[str, float], misses: int) -> bool:
+        context = self._heard
+        return len(self.fits) < _MOST_FITS and self._judge.is_promising(
+            features
+            | {"speech.speech": context["speech"], "music.music": context["music"]}
+            | {"music.interference": context["interference"], "search.misses": math.log1p(misses)}
+            | {
+                "search.taken": math.log(self._taken + 1e-6),
+                "search.fits": math.log1p(len(self.fits)),
+            }
+        )
+
+    def _each_peak(self, clue: Clue, peaks: list[Peak], least_lead: float) -> None:
+        """It stops at the first that lowers the power by less than `least_lead` nats a frame."""
+        misses, passed, duration = 0, 0, self._residual.duration
+        for seed in peaks:
+            if misses >= _PATIENCE[clue] or passed >= _MOST_PASSED_OVER:
+                break
+            if not self._is_free(seed.hz) or (clue, round(seed.hz)) in self._tried:
+                continue
+            passed += 1
+            # Above the spectrogram there is nothing to judge a clue by, and no programme.
+            in_sight = seed.hz < self._spectrogram.step * self._spectrogram.levels.shape[1]
+            features = peak_features(clue, seed, self._spectrogram, self._level)
+            if in_sight and not self._is_promising(features, misses):
+                continue
+            others = list(compress(peaks, ~self._explained(np.array([x.hz for x in peaks]))))
+            seen = self._best_at(path := level_path(clue, seed, others, duration))
+            if least_lead and (not seen or not (seen.is_settled or seen.mean_lead > least_lead)):
+                break
+            believed = self._keep(self._fit(seen))
+            if path.top > 1 and self._is_free(seed.hz):
+                alone = level_path(clue, seed, [], duration)
+                believed |= self._keep(self._fit(self._best_at(alone)))
+            misses, passed = 0 if believed and self._mattered() else misses + 1, 0
+            self._tried.add((clue, round(seed.hz)))
+
+    def _each_partial(self) -> None:
+        spectrogram, partials = self._spectrogram, self._partials
+        still, misses, passed = hold_their_pitch(partials), Counter[Clue](), 0
+        done, known = np.zeros(len(still), bool), 0
+        for index in seeds(spectrogram, partials):
+            if self._stale > _STALE_SHARE or passed >= _MOST_PASSED_OVER:
+                break
+            for path in self._seen[known:]:
+                done |= covered(spectrogram, partials, *path)
+            clue, known = Clue.PULSE if still[index] else Clue.RIDGE, len(self._seen)
+            if done[index] or not self._wants(*partials.band(index, spectrogram.step)):
+                continue
+            passed += 1
+            features = partial_features(clue, partials, index, spectrogram, self._level)
+            if misses[clue] < _PATIENCE[clue] and self._is_promising(features, misses[clue]):
+                paths = paths_from(spectrogram, partials, index)
+                believed = self._keep(self._fit(self._best([*paths, *self._widened(paths)])))
+                misses[clue], passed = 0 if believed and self._mattered() else misses[clue] + 1, 0
+                if not believed:
+                    self._seen += [
+                        (x.times, x.pitch, x.guides) for x in paths if x.clue is Clue.RIDGE
+                    ]
+
+    def _widened(self, paths: list[Path]) -> Iterator[Path]:
+        """A motor's ridge that was lost under a voice may go on near the same pitch."""
+        duration = self._residual.duration
+        for path in paths:
+            seconds, swing = np.ptp(path.times), np.ptp(path.pitch) / path.hz
+            if (
+                2 * SYLLABLE_SECONDS < seconds < duration - SYLLABLE_SECONDS
+                and swing < _MOTOR_SWING
+            ):
+                reach = path.hz * min(_MOTOR_SWING, 0.01 + 1.5 * swing)
+                yield Path.level(Clue.HUMP, path.hz, path.guides, duration, reach)
+
+    def _mattered(self) -> bool:
+        """Whether the last fit stood out, or added much to what had been taken."""
+        fit, residual = self.fits[-1], self._residual
+        share = fit.energy / residual.duration / residual.power
+        prominence = max(line.prominence for line in fit.main.lines)
+        return share > _MINOR_SHARE * self._taken or prominence > _MINOR_DB
+
+    def _in_company(self) -> list[Fit]:
+        rows = company_features(
+            self.fits, self._rest, self._residual.power, self._residual.duration
+        )
+        return [
+            replace(x, features=x.features | row) for x, row in zip(self.fits, rows, strict=True)
+        ]

@@ -1,0 +1,1 @@
+"""The input less the chosen sources."""

@@ -1,0 +1,88 @@
+"""What people do to a recording before they clean it must not change what cleaning does."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import signal
+
+import rtfilter as rt
+
+RATE, SECONDS = 8000, 10
+TIME = np.arange(SECONDS * RATE) / RATE
+ENOUGH_DB, SLACK_DB = 26, 6
+
+
+def series(hz, count):
+    phase = 2 * np.pi * np.cumsum(hz + 0 * TIME) / RATE
+    return sum(np.sin(k * phase + k * k) / np.sqrt(k) for k in range(1, count + 1))
+
+
+def wobble(hz):
+    noise = np.random.default_rng(0).standard_normal(len(TIME))
+    curve = signal.sosfilt(signal.butter(2, hz, fs=RATE, output="sos"), noise)
+    return curve / curve.std()
+
+
+TONES = {
+    ("speech", "hum"): series(59.98, 7),
+    ("speech", "whistle"): series(2712, 1),
+    ("speech", "motor"): series(431 * (1 + 0.005 * wobble(0.5)), 5),
+    ("speech", "beeps"): series(2434, 1) * (TIME % 1.1 < 0.35),
+    ("tune", "hum"): series(50.03, 7),
+    ("tune", "whine"): series(1000, 3),
+    ("tune", "flutter"): series(3410 * (1 + 0.001 * wobble(6)), 1),
+}
+# Each takes the samples, a moment in seconds, and an amount from 0 to 1.
+EDITS = {
+    "fade out": lambda x, at, by: x * np.clip((SECONDS - TIME) / (0.5 + 2.5 * by), 0, 1),
+    "fade in": lambda x, at, by: x * np.clip(TIME / (0.5 + 2.5 * by), 0, 1),
+    "ducking": lambda x, at, by: (
+        x * np.interp(TIME - at, [0, 0.3, 2, 2.3], [1, *[0.6 - 0.4 * by] * 2, 1])
+    ),
+    "gain": lambda x, at, by: x * 10 ** (4 - 8 * by),
+    "gap": lambda x, at, by: np.insert(x, int(at * RATE), np.zeros(int((0.1 + by) * RATE))),
+    "cut": lambda x, at, by: np.delete(x, slice(int(at * RATE), int((at + 0.05 + by) * RATE))),
+    "shift": lambda x, at, by: x[1 + int(by * 999) :],
+}
+
+
+def fall(programme, tone):
+    error = rt.clean(programme + tone, RATE) - programme
+    return min(10 * np.log10(np.sum(tone**2) / np.sum(error**2)), ENOUGH_DB)
+
+
+@pytest.mark.parametrize("case", TONES, ids=" ".join)
+def test_an_edit_costs_little(scene, case):
+    programme, tone = (
+        scene(case[0], RATE, SECONDS).programme,
+        0.012 * TONES[case] / TONES[case].std(),
+    )
+    plain = fall(programme, tone)
+    assert plain > 20
+
+    @settings(max_examples=7)
+    @given(st.sampled_from(list(EDITS)), st.floats(2, 7), st.floats(0, 1))
+    def check(edit, at, by):
+        assert fall(*(EDITS[edit](x, at, by) for x in (programme, tone))) > plain - SLACK_DB
+
+    check()
+
+
+@settings(max_examples=10)
+@given(
+    st.sampled_from(["speech", "tune"]),
+    st.sampled_from(list(EDITS)),
+    st.floats(2, 7),
+    st.floats(0, 1),
+)
+def test_an_edit_makes_no_tone_of_the_programme(scene, name, edit, at, by):
+    samples = EDITS[edit](scene(name, RATE, SECONDS).programme, at, by)
+    assert np.array_equal(rt.clean(samples, RATE), samples)
+
+
+def test_the_rate_does_not_matter(scene):
+    programme, tone = scene("speech", RATE, SECONDS).programme, 0.01 * TONES["speech", "motor"]
+    programme, tone = (signal.resample_poly(x, 441, 160) for x in (programme, tone))
+    error = rt.clean(programme + tone, 22050) - programme
+    assert np.sum(error**2) < np.sum(tone**2) / 10 ** (ENOUGH_DB / 10)
