@@ -89,7 +89,7 @@ def cases():
     time, noise = np.arange(4 * RATE) / RATE, np.random.default_rng(0).normal(0, 0.1, 4 * RATE)
     sound = 10 ** np.minimum(4 * time - 1.6, 12.4 - 52 * time) * np.sin(5000 * time)
     sound += signal.lfilter(*signal.iirpeak(3000, 200, RATE), 3 * noise) + noise / 100
-    sound += 0.1 * np.sin(11000 * time + 1000 * time**2)
+    sound += 0.1 * np.sin(11000 * time + 1000 * time**2) * (time > 0.5)  # not a chord with the howl
     for part in sound.reshape(8, -1, 1):
         SOUND[:] = part
         totals += np.array(count(path, [len(SOUND)], 1))

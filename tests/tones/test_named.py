@@ -71,8 +71,12 @@ def test_detected_tones_keep_their_times(scene):
     whistle = speech.series(1500) * (np.abs(speech.time - 6) < 5)
     note = speech.series(1503, amplitude=0.1) * (np.abs(speech.time - 18) < 0.2)
     samples = speech.programme + whistle + note
-    output = rt.clean(samples, speech.rate, tones=rt.detect(samples, speech.rate))
-    assert np.array_equal(output, rt.clean(samples, speech.rate))
+    tones = rt.detect(samples, speech.rate)
+    assert np.array_equal(
+        rt.clean(samples, speech.rate, tones=tones), rt.clean(samples, speech.rate)
+    )
+    output = rt.clean(samples, speech.rate, tones=[x for x in tones if x.start < 12])
+    assert speech.left(output - note, whistle) < -30
     assert np.array_equal(output[speech.time > 12], samples[speech.time > 12])
 
 
