@@ -85,7 +85,7 @@ class Filter(TransferFunction):
         made._label, made._spec = label, spec
         return made
 
-    def _in_place_of(self, other: Filter) -> Filter:
+    def in_place_of(self, other: Filter) -> Filter:
         """The same coefficients with the label, spec and channels of `other`."""
         described = self._described(other._label, other.spec)
         return described.on_channels(other.channels, source=other.source)
@@ -138,7 +138,7 @@ class Filter(TransferFunction):
         return self._form, self._rate, self._channels, self._source, *coefficients
 
     def __repr__(self) -> str:
-        size = f"IIR of order {self.order}" if self._recursive else f"FIR of {self.order + 1} taps"
+        size = f"IIR of order {self.order}" if self.recursive else f"FIR of {self.order + 1} taps"
         place = f", channels={self._channels}" if self._channels else ""
         place += "" if self._source is None else f", source={self._source}"
         return f"<Filter: {size} at {self._rate:g} Hz{place}>"

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtfilter.transfer import TransferFunction, given_taps, is_recursive
+from rtfilter.transfer import TransferFunction, given_taps
 
 MAX_OVERSHOOT = 1.0  # dB above the passband's peak, anywhere
 _ROUNDING = 1e-9  # dB
@@ -72,7 +72,7 @@ def decibels(gain: float) -> float:
 
 def poles_of(filter: TransferFunction) -> NDArray[np.complex128]:
     """The poles away from the origin."""
-    if not is_recursive(filter):
+    if not filter.recursive:
         return np.empty(0, complex)
     a1, a2 = filter.sos[:, 4:].T
     spread = np.sqrt((a1 * a1 - 4 * a2).astype(complex))
@@ -81,7 +81,7 @@ def poles_of(filter: TransferFunction) -> NDArray[np.complex128]:
 
 
 def is_stable(filter: TransferFunction) -> bool:
-    if not is_recursive(filter):
+    if not filter.recursive:
         return True
     a1, a2 = filter.sos[:, 4:].T
     return bool(((np.abs(a2) < 1) & (np.abs(a1) < 1 + a2)).all())

@@ -19,7 +19,7 @@ Form = Literal["taps", "sos", "ba"]
 class TransferFunction:
     __slots__ = ("_form", "_given", "_rate", "_sections")
 
-    _form: Form  # which coefficients were given; the others derive from them
+    _form: Form
     _given: tuple[NDArray[np.float64], ...]
     _rate: float
     _sections: NDArray[np.float64] | None
@@ -30,9 +30,14 @@ class TransferFunction:
         return self._rate
 
     @property
+    def form(self) -> Form:
+        """Which coefficients were given. The others derive from them."""
+        return self._form
+
+    @property
     def taps(self) -> NDArray[np.float64] | None:
         """The impulse response of an FIR filter, or None for an IIR filter."""
-        return None if self._recursive else self.ba[0]
+        return None if self.recursive else self.ba[0]
 
     @property
     def sos(self) -> NDArray[np.float64]:
@@ -63,7 +68,7 @@ class TransferFunction:
         return max(sum(map(_degree, half)) for half in np.hsplit(self._given[0], 2))
 
     @property
-    def _recursive(self) -> bool:
+    def recursive(self) -> bool:
         return self._form == "ba" or (self._form == "sos" and bool(self._given[0][:, 4:].any()))
 
     def response(self, hz: ArrayLike) -> NDArray[np.complex128]:
@@ -84,13 +89,9 @@ class TransferFunction:
         return gain.reshape(frequencies.shape)[()]
 
 
-def is_recursive(transfer: TransferFunction) -> bool:
-    return transfer._recursive
-
-
 def given_taps(transfer: TransferFunction) -> NDArray[np.float64] | None:
     """The taps, uncopied, if that is the form in which the coefficients were given."""
-    return transfer._given[0] if transfer._form == "taps" else None
+    return transfer._given[0] if transfer.form == "taps" else None
 
 
 def polynomial_response(

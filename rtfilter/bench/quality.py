@@ -22,7 +22,7 @@ class Judge:
 
     def __init__(self, filters: Sequence[Filter]) -> None:
         self.filters = filters
-        self.memory = sum(settling_frames(f) if f._recursive else f.order + 1 for f in filters)
+        self.memory = sum(settling_frames(f) if f.recursive else f.order + 1 for f in filters)
         self._noise = probe_noise(self.memory + 2**14)
         self._reference = reference_output(filters, self._noise)
 

@@ -41,7 +41,7 @@ def design_facts(
 
 def _realized_facts(filter: Filter, realized: Filter) -> Facts:
     facts = _filter_facts(realized)
-    if realized._recursive == filter._recursive and realized.order <= filter.order:
+    if realized.recursive == filter.recursive and realized.order <= filter.order:
         return facts
     # It is known only by its impulse response, which would pass for a long FIR.
     measured = ("spec", "peak_gain_db", "half_power_hz", "delay_samples", "delay_ms", "delay_at_hz")

@@ -32,7 +32,7 @@ def frequency_grid(filters: Sequence[Filter], most: int = 20_000) -> Array:
         hz = GainCurve(each, each.spec._edges if each.spec else ()).hz
         grids.append(hz[:: math.ceil(hz.size / most)] if hz.size > most else hz)
         grids.append(np.array([each.rate / 2, *(each.spec._edges if each.spec else ())]))
-        if each._recursive:
+        if each.recursive:
             grids.append(
                 np.abs(np.angle(_section_roots(each.sos[:, :3]))) * each.rate / (2 * np.pi)
             )
@@ -58,7 +58,7 @@ def group_delay(filters: Sequence[Filter], hz: ArrayLike) -> Array:
     delay = np.zeros(np.size(hz))
     for each in filters:
         cycles = np.ravel(hz) / each.rate
-        if each._form == "sos":
+        if each.form == "sos":
             for section in each.sos:
                 delay += _delay(section[:3], cycles) - _delay(section[3:], cycles)
         else:
@@ -97,7 +97,7 @@ def impulse_response(filters: Sequence[Filter], most: int = MAX_TAPS, fall: floa
             response = signal.convolve(response, taps)[:length]
     response = np.pad(response, (0, length - response.size))
     for each in filters:
-        if each._recursive:
+        if each.recursive:
             response = signal.sosfilt(each.sos, response)
     return response
 
@@ -107,7 +107,7 @@ def poles_and_zeros(filters: Sequence[Filter]) -> tuple[Complex, Complex | None]
     poles = np.concatenate([np.empty(0, complex), *map(poles_of, filters)])
     zeros = [np.empty(0, complex)]
     for each in filters:
-        if each._form == "sos":
+        if each.form == "sos":
             zeros.append(_section_roots(each.sos[:, :3]))
         elif each.order > MAX_FACTORED_ORDER:
             return poles, None

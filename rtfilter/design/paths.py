@@ -79,7 +79,7 @@ def rough_peak(filters: Sequence[Filter]) -> float:
 
 def _known_poles(filter: Filter) -> np.ndarray:
     """Without factoring a numerator, or a denominator that would take long."""
-    if filter._form != "ba":
+    if filter.form != "ba":
         return poles_of(filter)
     return np.roots(filter.ba[1]) if filter.order <= 64 else np.empty(0)
 

@@ -141,7 +141,7 @@ def _iir_at(spec: Spec, method: str, order: int, transform: str) -> Attempt:
 
 
 def _size_text(made: Filter, spec: Spec) -> str:
-    if made._recursive:
+    if made.recursive:
         return f"order {made.order // len(spec._transitions)}"
     return f"{made.order + 1:,} taps"
 

@@ -35,7 +35,7 @@ def stage_error(stage: Stage, filter: Filter, frames: int) -> float:
     def outputs(samples: Floats) -> tuple[Floats, Floats]:
         return stage_output(stage, samples), reference_output([filter], samples)
 
-    if filter._form != "ba":
+    if filter.form != "ba":
         return relative_error(*outputs(probe_noise(frames)))
     # Factoring a polynomial moves its poles. The error gathers at their frequencies, where a tone
     # meets all of it and noise only a share, so the response is compared too.
@@ -57,11 +57,11 @@ def reference_output(filters: Sequence[Filter], samples: Floats) -> Floats:
     """The output of filters in series, from the coefficients that each was given as."""
     high, low = samples.copy(), np.zeros_like(samples)
     # The order does not matter. Convolutions go first because they drop the low halves.
-    for filter in sorted(filters, key=lambda filter: filter._form != "taps"):
-        if filter._form == "taps":
+    for filter in sorted(filters, key=lambda filter: filter.form != "taps"):
+        if filter.form == "taps":
             high = _exact_convolution(filter.ba[0], high)
             continue
-        for b, a in filter.sos.reshape(-1, 2, 3) if filter._form == "sos" else [filter.ba]:
+        for b, a in filter.sos.reshape(-1, 2, 3) if filter.form == "sos" else [filter.ba]:
             size = max(b.size, a.size)
             b, a = np.pad(b, (0, size - b.size)), np.pad(a, (0, size - a.size))
             delays = 1 + np.flatnonzero((b[1:] != 0) | (a[1:] != 0))

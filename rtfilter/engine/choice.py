@@ -94,9 +94,9 @@ def _joined(filters: list[Filter]) -> Iterator[Link]:
 
 
 def _is_stable(filter: Filter) -> bool:
-    if filter._form == "ba":
+    if filter.form == "ba":
         return is_stable(filter.ba[1])
-    return filter._form == "taps" or sections_are_stable(filter.sos[:, 4:])
+    return filter.form == "taps" or sections_are_stable(filter.sos[:, 4:])
 
 
 def fastest_stage(
@@ -123,7 +123,7 @@ def fastest_stage(
 
 def _tolerated_error(filter: Filter) -> float:
     """Whoever gives b and a accepts the direct form's error, where that form is usable at all."""
-    if filter._form == "ba":
+    if filter.form == "ba":
         with suppress(Refusal):
             error = _measured("direct", filter, Options())[1]
             if error <= ACCEPTABLE:
@@ -163,7 +163,7 @@ def _measured(structure: str, filter: Filter, options: Options) -> tuple[Stage, 
     if not stage.stable:
         raise Refusal("rounding its coefficients to double precision would make it unstable")
     frames = stage.probe_frames
-    if filter._form == "sos" and not filter._recursive and structure != "cascade":
+    if filter.form == "sos" and not filter.recursive and structure != "cascade":
         frames = max(frames, 1024 + 2 * filter.order)  # multiplying sections out can lose digits
     return stage, stage_error(stage, damped(filter, options.damping), frames) if frames else 0.0
 
@@ -177,6 +177,6 @@ def damped(filter: Filter, damping: float) -> Filter:
 
 
 def describe(filter: Filter) -> str:
-    if filter._recursive:
+    if filter.recursive:
         return f"IIR filter of order {filter.order:,}"
     return f"FIR filter of {filter.order + 1:,} taps"

@@ -39,14 +39,14 @@ class Realization(NamedTuple):
         else:
             impulse = np.eye(1, min(2 * filter.order + 2, MAX_TAPS))[0]
             made = Filter.from_taps(stage_output(self.stage, impulse), filter.rate)
-        return made._in_place_of(filter)
+        return made.in_place_of(filter)
 
 
 def _named(structure: str, filter: Filter) -> str:
     """Rounding makes the choice audible, so for "auto" speed must not make it."""
     if structure != AUTO:
         return structure
-    if filter._form != "taps":
+    if filter.form != "taps":
         return "cascade"
     return "linear-phase" if symmetric_form(filter.ba[0]) else "direct"
 

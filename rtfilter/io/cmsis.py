@@ -67,7 +67,7 @@ def rounded_sections(chain: Sequence[Filter], precision: Precision) -> tuple[Flo
 
 
 def _is_fir(chain: Sequence[Filter], structure: str) -> bool:
-    recursive = any(each._recursive for each in chain)
+    recursive = any(each.recursive for each in chain)
     if recursive and structure not in ("auto", "cascade"):
         raise UsageError(
             f"CMSIS-DSP runs an IIR as a cascade. For {structure}, write -o NAME.h alone."

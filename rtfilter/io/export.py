@@ -239,7 +239,7 @@ def _ffmpeg_steps(filters: Chain) -> list[str]:
 def csv_text(export: Export) -> str:
     """One column of taps if all are FIRs, and otherwise a row for each section."""
     filters = one_chain(export.filters, "csv")
-    if any(each._recursive for each in filters):
+    if any(each.recursive for each in filters):
         return sections_csv(np.vstack([each.sos for each in filters]), export.rate)
     return taps_csv(impulse_response(filters), export.rate)
 
@@ -291,7 +291,7 @@ def _responses(filters: Chain) -> list[np.ndarray]:
 
 
 def _runs_as_taps(filter: Filter) -> bool:
-    return filter._form == "taps" and filter.order > 2
+    return filter.form == "taps" and filter.order > 2
 
 
 def _numbers(values: np.ndarray) -> list[str]:

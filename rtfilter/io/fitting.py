@@ -57,14 +57,14 @@ class Target:
     def rounded(self, filter: Filter) -> Rounded:
         if self.cmsis:
             run = cmsis.as_run([filter], filter.rate, self.structure, self.precision)
-            return Rounded(filter, run._in_place_of(filter))
+            return Rounded(filter, run.in_place_of(filter))
         # Scaling and ordering leave the response alone, and would only take time.
         precision = (
             self.precision if "sampling" in self.structure else Precision(self.precision.bits)
         )
         made = rounded(filter, self.structure, precision)
         realized = made.realized()
-        if ("sos" if filter._recursive else "taps") not in made.stage.named:
+        if ("sos" if filter.recursive else "taps") not in made.stage.named:
             return Rounded(filter, realized)
         return Rounded(realized, rounded(realized, made.structure, precision).realized())
 
@@ -136,7 +136,7 @@ def _designer(entry: Mapping[str, Any], design: Design, rate: float) -> Designer
 def _meeting(filter: Filter, spec: Spec, designer: Designer | None, target: Target) -> Rounded:
     """Widen the margin of whichever limit is missed. That uses the slack, then raises the order."""
     margins, nearest = np.zeros(2), None
-    growth, least = (1.1, 0.1) if filter._recursive else (1.4, 0.4)  # an FIR is slow to design
+    growth, least = (1.1, 0.1) if filter.recursive else (1.4, 0.4)  # an FIR is slow to design
     while True:
         tried = []
         for made in _roundings(filter, spec, target):
@@ -168,21 +168,21 @@ def _roundings(filter: Filter, spec: Spec, target: Target) -> Iterator[Rounded]:
     random = np.random.default_rng(0)
     for variant in range(_VARIANTS):
         varied = filter
-        if variant and filter._form == "sos":
+        if variant and filter.form == "sos":
             gains, sos = 2 ** random.uniform(-0.5, 0.5, len(filter.sos)), filter.sos
             sos[:, :3] *= (gains / np.roll(gains, 1))[:, None]
-            varied = Filter.from_sos(sos, filter.rate)._in_place_of(filter)
+            varied = Filter.from_sos(sos, filter.rate).in_place_of(filter)
         elif variant:
             b, a = filter.ba
             gain = 10 ** (-random.uniform(0, min(spec.ripple / 8, _MOST_GAIN_CHANGE)) / 20)
-            varied = Filter.from_ba(b * gain, a, filter.rate)._in_place_of(filter)
+            varied = Filter.from_ba(b * gain, a, filter.rate).in_place_of(filter)
         with suppress(UnstableError, Refusal):
             made = target.rounded(varied)
             if is_stable(made.realized):
                 yield made
             if variant < 2 and (taps := _whole_taps(made, target)) is not None:
                 better = whole_taps.improved(taps, 2.0 ** -as_words(taps)[1], spec)
-                yield target.rounded(Filter.from_taps(better, filter.rate)._in_place_of(filter))
+                yield target.rounded(Filter.from_taps(better, filter.rate).in_place_of(filter))
 
 
 def _whole_taps(made: Rounded, target: Target) -> np.ndarray | None:

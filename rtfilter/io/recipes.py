@@ -52,11 +52,11 @@ class DesignSize:
 
     def _add(self, filter: Filter) -> None:
         place = filter.channels, filter.source
-        if filter._form == "taps":
+        if filter.form == "taps":
             self._sections += 1
             self._orders[place] += filter.order
         else:
-            self._sections += len(filter.sos) if filter._form == "sos" else (filter.order + 1) // 2
+            self._sections += len(filter.sos) if filter.form == "sos" else (filter.order + 1) // 2
         most = MAX_TAPS if self._orders[place] >= MAX_TAPS else self._most_taps
         if self._sections > MAX_SECTIONS or self._orders.total() >= most:
             raise Error(

@@ -83,7 +83,7 @@ def coefficient_entry(filter: Filter) -> dict[str, Any]:
         entry["channels"] = [channel + 1 for channel in filter.channels]
     if filter.source is not None:
         entry["source"] = filter.source + 1
-    names = ("b", "a") if filter._form == "ba" else (filter._form,)
+    names = ("b", "a") if filter.form == "ba" else (filter.form,)
     entry |= {name: array.tolist() for name, array in zip(names, filter._given, strict=True)}
     if filter.spec:
         limits = {key: np.asarray(getattr(filter.spec, key)).tolist() for key in keys.SPEC_KEYS}

@@ -53,7 +53,7 @@ def realize(filter: Filter, options: Options) -> Stage:
     sections = sections_of(filter)
     if has_exact_sections(filter):
         return realize_sections(sections, options)
-    probe_frames = settling_frames(filter) if filter._recursive else 1024 + 2 * filter.order
+    probe_frames = settling_frames(filter) if filter.recursive else 1024 + 2 * filter.order
     return realize_sections(sections, options, probe_frames)
 
 

@@ -75,7 +75,7 @@ def realize_taps(taps: Floats) -> Stage:
 
 
 def _realize_iir(filter: Filter, options: Options) -> Stage:
-    if filter._form == "sos" and filter.order > _MOST_MULTIPLIED_OUT:
+    if filter.form == "sos" and filter.order > _MOST_MULTIPLIED_OUT:
         raise Refusal(f"one polynomial cannot hold {len(filter.sos):,} sections accurately")
     b, a = (to_floats(polynomial) for polynomial in exact_ba(filter))
     b, a = options.rounded(b), np.append(1.0, options.rounded(a[1:]))

@@ -36,7 +36,7 @@ _REPEATED = "two of its sections share a pole, which second-order fractions cann
 
 
 def realize(filter: Filter, options: Options) -> Stage:
-    if not filter._recursive:
+    if not filter.recursive:
         raise Refusal("an FIR filter has no poles to expand in partial fractions")
     if filter.order > MAX_ORDER:
         raise Refusal(
@@ -68,7 +68,7 @@ def _partial_fractions(filter: Filter) -> tuple[Floats, Floats]:
     feedback = sos[sos[:, 4:].any(axis=1), 3:]
     if len(np.unique(feedback, axis=0)) < len(feedback):
         raise Refusal(_REPEATED)
-    numerators = list(map(from_floats, sos[:, :3] if filter._form == "sos" else [filter.ba[0]]))
+    numerators = list(map(from_floats, sos[:, :3] if filter.form == "sos" else [filter.ba[0]]))
     denominators = list(map(from_floats, feedback))
     with precision(2):  # nothing is multiplied out here, so little cancels
         ring = _Remainders(denominators)

@@ -59,7 +59,7 @@ def quotient(dividend: Polynomial, divisor: Polynomial) -> Polynomial:
 
 
 def exact_ba(filter: Filter) -> tuple[Polynomial, Polynomial]:
-    if filter._form != "sos":
+    if filter.form != "sos":
         b, a = filter.ba
         return from_floats(b), from_floats(a)
     numerators, denominators = np.hsplit(filter.sos, 2)
@@ -94,7 +94,7 @@ def is_stable(denominator: NDArray[np.float64]) -> bool:
 
 def settling_frames(filter: Filter) -> int:
     """Samples for a stable IIR's slowest pole to build up, within what a quick probe can run."""
-    if filter._form == "ba" and filter.order > 32:  # not worth factoring
+    if filter.form == "ba" and filter.order > 32:  # not worth factoring
         return min(_SHORTEST_PROBE + 32 * filter.order, _LONGEST_PROBE)
     a1, a2 = filter.sos[:, 4:].T
     radius = np.max(np.abs(np.abs(a1) + np.sqrt(a1 * a1 - 4 * a2 + 0j)) / 2)

@@ -111,7 +111,7 @@ def as_sos(numerators: Floats, feedback: Floats) -> Floats:
 
 def has_exact_sections(filter: Filter) -> bool:
     """Whether its sections were given, as against found by factoring."""
-    return filter._form == "sos" or filter.order <= 2
+    return filter.form == "sos" or filter.order <= 2
 
 
 def taps_of(filter: Filter) -> Floats:

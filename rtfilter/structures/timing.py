@@ -75,15 +75,15 @@ def _fir_times(filter: Filter, taps: Floats) -> dict[str, BlockTime]:
         times["linear-phase"] = partial(_linear_phase_time, length)
     resonators = nonzero_samples(taps).values.size
     times["frequency-sampling"] = partial(_frequency_sampling_time, resonators)
-    if filter._form == "sos":
+    if filter.form == "sos":
         return {"cascade": partial(_cascade_time, len(filter.sos))} | times
     return times
 
 
 def _iir_times(filter: Filter) -> dict[str, BlockTime]:
-    sections = len(filter.sos) if filter._form == "sos" else (filter.order + 1) // 2
+    sections = len(filter.sos) if filter.form == "sos" else (filter.order + 1) // 2
     terms = filter.order
-    if filter._form == "ba":
+    if filter.form == "ba":
         terms = int(np.union1d(*map(np.flatnonzero, filter.ba)).size) - 1
     return {
         "cascade": partial(_cascade_time, sections),
