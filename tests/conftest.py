@@ -21,9 +21,6 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-# The tests fill the cores themselves, and leave no process behind.
-os.environ["RTFILTER_COMPILE_AHEAD"] = "0"
-
 
 @dataclass
 class Run:
@@ -39,7 +36,8 @@ class Run:
 @pytest.fixture(autouse=True)
 def own_history(monkeypatch, tmp_path_factory):
     """Batches keep their results in the user's cache."""
-    monkeypatch.setattr("rtfilter.files.history.user_cache", tmp_path_factory.getbasetemp)
+    folder = tmp_path_factory.getbasetemp() / "results"
+    monkeypatch.setattr("rtfilter.files.history._folder", lambda: folder)
 
 
 @pytest.fixture

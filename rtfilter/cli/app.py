@@ -16,7 +16,6 @@ import typer
 
 from rtfilter import __version__
 from rtfilter.cli.terminal import complain, note, warn
-from rtfilter.compiler import ahead
 from rtfilter.compiler.notice import on_first_compilation
 from rtfilter.errors import Error, UsageError
 
@@ -86,21 +85,11 @@ def _prepare_process(command: str | None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that its encoding cannot spell
 
 
-def _compile_ahead(command: str | None, words: list[str]) -> None:
-    if any(name.endswith("_COMPLETE") for name in os.environ):  # the shell is completing a word
-        return
-    if not words or {"-h", "--help"} & set(words):
-        ahead.prepare(command or "clean")
-    elif command:
-        ahead.expect(command)
-
-
 def main(arguments: list[str] | None = None) -> None:
     words = sys.argv[1:] if arguments is None else arguments
     command = words[0] if words and words[0] in COMMANDS else None
     if arguments is None:
         _prepare_process(command)
-        _compile_ahead(command, words)
         if sys.platform == "win32":
             from rtfilter.cli.wildcards import expand
 

@@ -2,28 +2,27 @@
 
 numba's cache misses edits to a helper in another file, raises where no folder is writable, shares
 one index between racing processes, and imports most of numba and SciPy before it reads anything.
-Here an entry is one self-checking file, written by rename, and a hit imports nothing.
+Here a hit imports nothing, and an entry is one file with a digest, so that one which is half
+written or damaged is a miss.
 """
 
 import hashlib
+import os
 import pickle
 import sys
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from types import FunctionType
 from typing import Any
 
 import llvmlite
 import numba
+import platformdirs
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
-from rtfilter.compiler.ahead import wait_for
-from rtfilter.compiler.folders import cache_folders
 from rtfilter.compiler.notice import announce_compilation
 from rtfilter.compiler.sources import source_stamp
 from rtfilter.compiler.target import settings
@@ -37,11 +36,8 @@ class KernelCache(NullCache):
         self.name = f"{function.__module__}.{function.__name__}"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        if (result := self._load(sig, target_context)) is not None:
-            return result
-        announce_compilation()
-        wait_for(self.name)
         if (result := self._load(sig, target_context)) is None:
+            announce_compilation()
             target_context.refresh()
         return result
 
@@ -51,8 +47,9 @@ class KernelCache(NullCache):
         payload = dumps(cres._reduce())
         digest = hashlib.sha256(source_stamp(self._function) + payload).digest()
         for path in self._paths(sig, cres.target_context):
-            with suppress(OSError), _replacing(path) as temporary:
-                temporary.write_bytes(digest + payload)
+            with suppress(OSError):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(digest + payload)
                 return
 
     def _load(self, signature: Any, context: Any) -> Any:
@@ -73,15 +70,14 @@ class KernelCache(NullCache):
         variant = repr((str(signature), context.codegen().magic_tuple(), versions, options))
         name = f"{self.name}-{hashlib.sha256(variant.encode()).hexdigest()[:16]}.kernel"
         source = Path(self._function.__code__.co_filename)
-        return [folder / name for folder in cache_folders(source)]
+        return [folder / name for folder in _folders(source)]
 
 
-@contextmanager
-def _replacing(path: Path) -> Iterator[Path]:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_suffix(f".{uuid.uuid4().hex[:12]}.tmp")
-    try:
-        yield temporary
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
+def _folders(source: Path) -> list[Path]:
+    """Where a source file's kernels are looked for. A new one goes to the first that takes it."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return [Path(chosen) / "rtfilter"]
+    folders = [source.parent / "__pycache__"]
+    with suppress(RuntimeError):  # an account without a home folder
+        folders.append(platformdirs.user_cache_path("rtfilter", appauthor=False))
+    return folders

@@ -10,7 +10,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from rtfilter.compiler.folders import user_cache
+from platformdirs import user_cache_path
+
 from rtfilter.files.results import Result
 
 _KEPT_SECONDS = 30 * 24 * 3600
@@ -38,7 +39,7 @@ def forget_old() -> None:
 
 
 def _folder() -> Path:
-    return user_cache() / "results"
+    return user_cache_path("rtfilter", appauthor=False) / "results"
 
 
 def _place(source: str, output: str) -> Path:

@@ -34,11 +34,8 @@ def command(
       rtfilter app noisy.wav
       rtfilter app tapes --port 8765 --no-open
     """
-    from rtfilter.compiler import ahead
-
     stopped = threading.Event()
     atexit.register(_leave_at_once, stopped)  # first, so that it runs last
-    ahead.expect("clean")
     from rtfilter.app.server import serve
 
     def ready(address: str) -> None:
