@@ -21,7 +21,7 @@ from tables import print_table
 
 import rtfilter as rt
 from rtfilter.bench.hardware import describe_hardware
-from rtfilter.io import cmsis
+from rtfilter.io.designs import cmsis
 from rtfilter.structures.precision import Precision
 
 FRAMES, Q15 = 10 * RATE, Precision(data_bits=16)

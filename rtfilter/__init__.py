@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from rtfilter.engine.processor import Processor
     from rtfilter.files.batch import process_files
     from rtfilter.filter import Filter
-    from rtfilter.io.design_file import load_design
-    from rtfilter.io.design_output import save_design
+    from rtfilter.io.designs.loading import load_design
+    from rtfilter.io.designs.saving import save_design
     from rtfilter.live.stream import LiveStream
     from rtfilter.spec import Spec
     from rtfilter.tones.api import clean, detect, find_sources
@@ -55,9 +55,9 @@ _MODULE_OF = {
     "clean": "tones.api",
     "detect": "tones.api",
     "find_sources": "tones.api",
-    "load_design": "io.design_file",
+    "load_design": "io.designs.loading",
     "process_files": "files.batch",
-    "save_design": "io.design_output",
+    "save_design": "io.designs.saving",
 }
 
 

@@ -30,8 +30,8 @@ class Filter(TransferFunction):
     __slots__ = ("_channels", "_fitted", "_label", "_source", "_spec")
 
     _channels: tuple[int, ...] | None
-    _fitted: tuple[Any, ...]  # the weighted bands that an equiripple design approximates
-    _label: str  # how it was designed, for display
+    _fitted: tuple[Any, ...]
+    _label: str
     _source: int | None
     _spec: Spec | None
 
@@ -79,15 +79,15 @@ class Filter(TransferFunction):
         made._channels = made._source = None
         return made
 
-    def _described(self, label: str, spec: Spec | None = None) -> Filter:
+    def described(self, label: str, spec: Spec | None = None, fitted: Iterable[Any] = ()) -> Filter:
         """The same filter with a note of where it came from."""
         made = copy.copy(self)
-        made._label, made._spec = label, spec
+        made._label, made._spec, made._fitted = label, spec, tuple(fitted) or self._fitted
         return made
 
     def in_place_of(self, other: Filter) -> Filter:
         """The same coefficients with the label, spec and channels of `other`."""
-        described = self._described(other._label, other.spec)
+        described = self.described(other.label, other.spec)
         return described.on_channels(other.channels, source=other.source)
 
     def on_channels(
@@ -126,6 +126,16 @@ class Filter(TransferFunction):
     def spec(self) -> Spec | None:
         """The Spec that it was designed to meet, if any."""
         return self._spec
+
+    @property
+    def label(self) -> str:
+        """How it was designed, for display."""
+        return self._label
+
+    @property
+    def fitted(self) -> tuple[Any, ...]:
+        """The weighted bands that an equiripple design approximates."""
+        return self._fitted
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Filter) and self._identity() == other._identity()

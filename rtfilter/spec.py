@@ -55,7 +55,7 @@ class Spec:
         audible(f"The {band} edge", highest, rate)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        if any(low >= high for low, high in pairwise(self._edges)):
+        if any(low >= high for low, high in pairwise(self.edges)):
             raise UsageError(
                 f"A {kind} needs {_RISING_ORDER[kind]}, but the passband is "
                 f"{edges_text(self.passband)} and the stopband {edges_text(self.stopband)}."
@@ -74,34 +74,34 @@ class Spec:
             raise UsageError(
                 f"The filter is for {filter.rate:g} Hz but the Spec is for {self.rate:g} Hz."
             )
-        return measure(filter, self._bands, self.ripple, self.attenuation)
+        return measure(filter, self.bands, self.ripple, self.attenuation)
 
     @property
-    def _edges(self) -> list[float]:
+    def edges(self) -> list[float]:
         """The two or four edges, in the order in which they must rise."""
         passes, stops = np.ravel(self.passband).tolist(), np.ravel(self.stopband).tolist()
-        outer, inner = (passes, stops) if self._passes_zero else (stops, passes)
+        outer, inner = (passes, stops) if self.passes_zero else (stops, passes)
         return [outer[0], *inner, *outer[1:]]
 
     @property
-    def _passes_zero(self) -> bool:
+    def passes_zero(self) -> bool:
         return self.kind in ("lowpass", "bandstop")
 
     @property
-    def _bands(self) -> list[tuple[float, float, bool]]:
+    def bands(self) -> list[tuple[float, float, bool]]:
         """(low, high, passes) for each band from 0 Hz to Nyquist."""
-        edges = [0.0, *self._edges, self.rate / 2]
+        edges = [0.0, *self.edges, self.rate / 2]
         return [
-            (low, high, (index % 2 == 0) == self._passes_zero)
+            (low, high, (index % 2 == 0) == self.passes_zero)
             for index, (low, high) in enumerate(zip(edges[::2], edges[1::2], strict=True))
         ]
 
     @property
-    def _transitions(self) -> list[tuple[float, float]]:
-        return list(zip(self._edges[::2], self._edges[1::2], strict=True))
+    def transitions(self) -> list[tuple[float, float]]:
+        return list(zip(self.edges[::2], self.edges[1::2], strict=True))
 
     @property
-    def _deviations(self) -> tuple[float, float]:
+    def deviations(self) -> tuple[float, float]:
         """How far the amplitude may stray from 1 in the passband, and from 0 in the stopband."""
         trough = 10 ** (-self.ripple / 20)
         in_passband = (1 - trough) / (1 + trough)

@@ -29,6 +29,6 @@ def designs() -> list[str]:
     """Ready designs and design files. Where none matches, the shell offers every file."""
     from pathlib import Path
 
-    from rtfilter.io.design_file import ready_designs
+    from rtfilter.io.designs.loading import ready_designs
 
     return [*ready_designs(), *(path.name for path in Path().glob("*.toml"))]

@@ -6,7 +6,7 @@ from pathlib import Path
 from rtfilter.cli.terminal import note
 from rtfilter.filter import Filter
 from rtfilter.io.atomic import check_output
-from rtfilter.io.design_file import Design
+from rtfilter.io.designs.loading import Design
 
 
 def check_plot(path: Path, designs: Sequence[Design], force: bool) -> None:

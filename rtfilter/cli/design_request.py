@@ -9,11 +9,11 @@ from typing import Any
 from rtfilter.arguments import spelling
 from rtfilter.design.limits import cautions
 from rtfilter.errors import Error, UsageError, unknown_choice
-from rtfilter.io.channels import channel_index, read_channel, read_channels
-from rtfilter.io.design_file import Design, find_design, read_design, ready_designs
-from rtfilter.io.impulse import read_coefficients
-from rtfilter.io.keys import COMMON_KEYS
-from rtfilter.io.recipes import RECIPES, read_entry
+from rtfilter.io.designs.channels import channel_index, read_channel, read_channels
+from rtfilter.io.designs.impulse import read_coefficients
+from rtfilter.io.designs.keys import COMMON_KEYS
+from rtfilter.io.designs.loading import Design, find_design, read_design, ready_designs
+from rtfilter.io.designs.recipes import RECIPES, read_entry
 from rtfilter.quantities import typed
 
 _ADAPTING_KEYS = ("minimum_phase", "channel", "channels")

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 from rtfilter.arguments import choice
 from rtfilter.errors import UsageError
 from rtfilter.filter import Filter
-from rtfilter.io.design_file import Design
+from rtfilter.io.designs.loading import Design
 from rtfilter.structures.catalogue import STRUCTURES
 from rtfilter.structures.precision import Precision
 
 if TYPE_CHECKING:
-    from rtfilter.io.fitting import Rounded
+    from rtfilter.io.designs.fitting import Rounded
 
 _WITH_A_STRUCTURE = ("csv", "json", "npz", "c", "cmsis")
 
@@ -23,7 +23,7 @@ def checked_arithmetic(
     structure = choice("structure", structure, ("auto", *STRUCTURES))
     precision.check(structure)
     if format == "cmsis":
-        from rtfilter.io.cmsis import checked_precision
+        from rtfilter.io.designs.cmsis import checked_precision
 
         precision = checked_precision(structure, precision)
     return structure, precision
@@ -40,7 +40,7 @@ def rounded_design(
                 f"{', '.join(_WITH_A_STRUCTURE)}."
             )
         return None
-    from rtfilter.io import fitting
+    from rtfilter.io.designs import fitting
 
     target = fitting.Target(structure, precision, cmsis=format == "cmsis")
     # The header of a finished design must compute what `apply` does with that design.

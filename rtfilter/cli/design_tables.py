@@ -14,7 +14,7 @@ from rtfilter.design.paths import named_chains
 from rtfilter.design.summary import summarize
 from rtfilter.errors import Error, UsageError
 from rtfilter.filter import Filter
-from rtfilter.io.design_file import Design
+from rtfilter.io.designs.loading import Design
 from rtfilter.routing import channels_text
 from rtfilter.structures.cost import operation_count
 

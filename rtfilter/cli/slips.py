@@ -31,7 +31,7 @@ def check_no_design(inputs: Sequence[str], usage: str) -> None:
 def _is_ready_design(name: str) -> bool:
     if os.path.lexists(name) or name == "-":
         return False
-    from rtfilter.io.design_file import ready_designs
+    from rtfilter.io.designs.loading import ready_designs
 
     return name.lower() in ready_designs()
 

@@ -77,7 +77,7 @@ def from_analog(
                 f"Aliasing moves the gain from the analog filter's by up to {decibels(error):.0f} "
                 "dB of its peak. The bilinear transform does not alias."
             )
-    return made._described(f"analog filter, {transform} transform")
+    return made.described(f"analog filter, {transform} transform")
 
 
 def discretized(

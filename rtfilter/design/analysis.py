@@ -29,9 +29,9 @@ def frequency_grid(filters: Sequence[Filter], most: int = 20_000) -> Array:
     """Rising frequencies from 0 Hz to Nyquist that show every notch, and an FIR's lobes."""
     grids = [np.empty(0)]
     for each in filters:
-        hz = GainCurve(each, each.spec._edges if each.spec else ()).hz
+        hz = GainCurve(each, each.spec.edges if each.spec else ()).hz
         grids.append(hz[:: math.ceil(hz.size / most)] if hz.size > most else hz)
-        grids.append(np.array([each.rate / 2, *(each.spec._edges if each.spec else ())]))
+        grids.append(np.array([each.rate / 2, *(each.spec.edges if each.spec else ())]))
         if each.recursive:
             grids.append(
                 np.abs(np.angle(_section_roots(each.sos[:, :3]))) * each.rate / (2 * np.pi)

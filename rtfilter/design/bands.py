@@ -33,12 +33,12 @@ class Band:
 
 def bands_of(spec: Spec) -> list[Band]:
     """Weighted so that an error of 1 is just allowed."""
-    in_passband, in_stopband = spec._deviations
+    in_passband, in_stopband = spec.deviations
     return [
         Band(
             low / spec.rate, high / spec.rate, passes, 1 / (in_passband if passes else in_stopband)
         )
-        for low, high, passes in spec._bands
+        for low, high, passes in spec.bands
     ]
 
 

@@ -22,7 +22,7 @@ def minimum_phase(filter: Filter) -> Filter:
         raise UsageError("Only an FIR filter can be made minimum phase.")
     if not taps.any():
         return filter
-    label = f"{filter._label or 'FIR'}, minimum phase"
+    label = f"{filter.label or 'FIR'}, minimum phase"
     spec = filter.spec if filter.spec and filter.spec.measure(filter).met else None
     # Zeros on the unit circle give a cepstrum that decays slowly, so the transform must be far
     # longer than the filter.
@@ -31,7 +31,7 @@ def minimum_phase(filter: Filter) -> Filter:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # about taps that are not symmetric
             early = signal.minimum_phase(np.pad(taps, (0, 2)), n_fft=size, half=False)[: taps.size]
-        made = Filter.from_taps(early, filter.rate)._described(label, spec)
+        made = Filter.from_taps(early, filter.rate).described(label, spec)
         before, after = (np.abs(np.fft.rfft(each, 4 * taps.size)) for each in (taps, early))
         error = np.abs(after - before).max() / before.max()
         misses = spec.measure(made).misses if spec else ()

@@ -15,13 +15,13 @@ def comb(delay: int, rate: float, *, gain: float = 1.0) -> Filter:
     """
     taps = np.zeros(whole("The delay", delay, 1, MAX_TAPS - 1) + 1)
     taps[0], taps[-1] = 1.0, number("The gain", gain)
-    return Filter.from_taps(taps, rate)._described(f"comb, delay {taps.size - 1}")
+    return Filter.from_taps(taps, rate).described(f"comb, delay {taps.size - 1}")
 
 
 def moving_average(length: int, rate: float) -> Filter:
     """The mean of the last `length` samples. It has nulls at the multiples of rate / length."""
     length = whole("The length", length, 1, MAX_TAPS)
-    return Filter.from_taps(np.full(length, 1 / length), rate)._described("moving average")
+    return Filter.from_taps(np.full(length, 1 / length), rate).described("moving average")
 
 
 def lagrange(factor: int, rate: float, *, degree: int = 3) -> Filter:
@@ -40,4 +40,4 @@ def lagrange(factor: int, rate: float, *, degree: int = 3) -> Filter:
     nodes = np.floor(times)[:, None] + np.arange(degree + 1) - degree // 2
     side = (1 - times[:, None] / np.where(nodes == 0, np.inf, nodes)).prod(axis=1)
     taps = np.concatenate([side[:0:-1], side])
-    return Filter.from_taps(taps, rate)._described(f"Lagrange interpolator by {factor}")
+    return Filter.from_taps(taps, rate).described(f"Lagrange interpolator by {factor}")

@@ -66,7 +66,7 @@ def from_points(
             f"The points are too unevenly spaced to pass through (one is missed by {missed:.2g}). "
             "Spread them from 0 Hz to Nyquist, or fit a curve."
         )
-    made = Filter.from_taps(symmetry.taps(solution), rate)._described("fit to points")
+    made = Filter.from_taps(symmetry.taps(solution), rate).described("fit to points")
     caution_if_wild(made, wanted)
     return made
 
@@ -91,7 +91,7 @@ def from_curve(curve: Curve, rate: float, *, length: int) -> Filter:
     centring = np.exp(-1j * np.pi * hz / rate * (symmetry.length - 1))
     projection = np.fft.irfft(shares * wanted * centring)[: symmetry.unknowns]
     taps = solve_normal_equations(symmetry, moments, projection)
-    made = Filter.from_taps(taps, rate)._described("fit to a curve")
+    made = Filter.from_taps(taps, rate).described("fit to a curve")
     gain = np.abs(np.fft.rfft(taps, size))
     error = np.abs(gain - wanted) * (shares >= 0.01 * shares.max())
     if not caution_if_wild(made, wanted) and error.max() > 0.1 * wanted.max():

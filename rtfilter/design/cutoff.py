@@ -69,7 +69,7 @@ def from_cutoff(
     top = decibels(curve.highest(0, rate / 2))
     if abs(top) > MAX_OVERSHOOT + ripple:
         caution(f"The {name} {kind} peaks at {top:+.1f} dB, not near 0. Another size may suit.")
-    return made._described(f"{name} {kind} {edges_text(cutoffs)}")
+    return made.described(f"{name} {kind} {edges_text(cutoffs)}")
 
 
 def _windowed(
@@ -117,7 +117,7 @@ def _banded(
             # Too short for these limits, a weighty stopband would pull the passband down with it.
             transition = 0.9 * room
             attenuation = min(
-                attenuation, max(-decibels(spec_for(trial)._deviations[0]), 2 * ripple)
+                attenuation, max(-decibels(spec_for(trial).deviations[0]), 2 * ripple)
             )
     elif positive("The transition", transition) >= room:
         raise UsageError(

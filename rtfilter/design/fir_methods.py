@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from rtfilter.design.bands import bands_of, error_peaks, narrowings
+from rtfilter.design.bands import Band, bands_of, error_peaks, narrowings
 from rtfilter.design.equiripple import equiripple_taps
 from rtfilter.design.least_squares import least_squares_taps
 from rtfilter.design.limits import MAX_LENGTH
@@ -40,7 +40,7 @@ _PATIENCE = {
 
 def estimated_length(spec: Spec, method: str = "equiripple", window: str | None = None) -> int:
     """Kaiser's formulas, for the narrowest transition."""
-    in_passband, in_stopband = spec._deviations
+    in_passband, in_stopband = spec.deviations
     if method == "window":
         lobes = FIXED_WINDOWS[window or windows_for(spec)[0]][1]
     elif method == "kaiser":
@@ -69,7 +69,7 @@ def shortest_fir(spec: Spec, method: str, window: str | None, odd: bool) -> Atte
             limit=MAX_LENGTH[method],
             slope=14.6 * _narrowest(spec),
             patience=_PATIENCE[method],
-            odd=odd or spec._bands[-1][2],
+            odd=odd or spec.bands[-1][2],
         ).run(estimated_length(spec, method, name))
 
     found = [search(windows[0])]
@@ -91,18 +91,17 @@ def _windows(spec: Spec, method: str, window: str | None) -> list[str | None]:
 
 
 def _narrowest(spec: Spec) -> float:
-    return min(high - low for low, high in spec._transitions) / spec.rate
+    return min(high - low for low, high in spec.transitions) / spec.rate
 
 
 def _depth(spec: Spec) -> float:
     """A window leaves the same error in every band, so the tighter limit rules. In dB."""
-    return -20 * math.log10(min(spec._deviations))
+    return -20 * math.log10(min(spec.deviations))
 
 
-def _attempt(taps: Array, spec: Spec, name: str) -> Attempt:
-    return Attempt.of(
-        Filter.from_taps(taps, spec.rate)._described(f"{name} {spec.kind}", spec), spec
-    )
+def _attempt(taps: Array, spec: Spec, name: str, fitted: Iterable[Band] = ()) -> Attempt:
+    made = Filter.from_taps(taps, spec.rate)
+    return Attempt.of(made.described(f"{name} {spec.kind}", spec, fitted), spec)
 
 
 def _best(attempts: Iterable[Attempt]) -> Attempt:
@@ -112,8 +111,7 @@ def _best(attempts: Iterable[Attempt]) -> Attempt:
 def _equiripple(spec: Spec, length: int) -> Attempt:
     tried = []
     for bands in narrowings(bands_of(spec), length):
-        tried.append(_attempt(equiripple_taps(Symmetry(length), bands), spec, "equiripple"))
-        tried[-1].filter._fitted = tuple(bands)
+        tried.append(_attempt(equiripple_taps(Symmetry(length), bands), spec, "equiripple", bands))
         if tried[-1].measurement.overshoot <= MAX_OVERSHOOT:
             break
     return _best(tried)
@@ -155,8 +153,8 @@ def _frequency_sampling(spec: Spec, length: int) -> Attempt:
 
 def _windowed(spec: Spec, length: int, window: str | None, attenuation: float = 0.0) -> Attempt:
     assert window is not None
-    cutoffs = [(low + high) / 2 / spec.rate for low, high in spec._transitions]
-    taps = windowed_taps(length, cutoffs, spec._passes_zero, window, attenuation)
+    cutoffs = [(low + high) / 2 / spec.rate for low, high in spec.transitions]
+    taps = windowed_taps(length, cutoffs, spec.passes_zero, window, attenuation)
     name = "kaiser" if window == "kaiser" else f"{window} window"
     tried = _attempt(taps, spec, name)
     if tried.measurement.ripple <= spec.ripple < abs(tried.measurement.gain) < 40:

@@ -51,7 +51,7 @@ def graphic(frequencies: ArrayLike, gains: ArrayLike, rate: float) -> Filter:
             f"The graphic equalizer is {errors.max():.1f} dB off its curve at "
             f"{grid[errors.argmax()]:.0f} Hz, where that turns too sharply for {length:,} taps."
         )
-    return Filter.from_taps(taps, rate)._described(f"graphic equalizer, {hz.size} points")
+    return Filter.from_taps(taps, rate).described(f"graphic equalizer, {hz.size} points")
 
 
 def _log(hz: ArrayLike) -> Array:

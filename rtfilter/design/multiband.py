@@ -168,13 +168,11 @@ def _fit(
             f"The wider gaps were narrowed to {max(gaps(step)) * rate:.5g} Hz, to keep the gain "
             "from soaring in them."
         )
-    made = made._described(f"{method} {name}")
     if method == "equiripple":
-        made._fitted = tuple(step)
         error = np.abs(error_peaks(taps, symmetry, step)[1]).max()
         if error > 1e-6 and alternations(taps, symmetry, step) <= symmetry.unknowns:
             caution(
                 f"The exchange did not settle: the weighted error, {error:.3g}, is not the least "
                 "possible. Try a nearby length, or least-squares."
             )
-    return made
+    return made.described(f"{method} {name}", fitted=step if method == "equiripple" else ())

@@ -117,4 +117,4 @@ def _summed(first: tuple[Filter, ...], second: tuple[Filter, ...]) -> tuple[Filt
         (impulse_response(c, fall=TAIL_FALL) for c in (first, second)), key=len
     )
     taps = longer + np.pad(shorter, (0, longer.size - shorter.size))
-    return (Filter.from_taps(taps, first[0].rate)._described("sum of paths"),)
+    return (Filter.from_taps(taps, first[0].rate).described("sum of paths"),)

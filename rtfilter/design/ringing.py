@@ -48,7 +48,7 @@ def prony(response: ArrayLike, rate: float, *, zeros: int, poles: int) -> Filter
             f"The fit misses the response by {missed:.0%} (r.m.s.). Ask for more zeros or poles, "
             "or trim any silence from its start."
         )
-    return made._described("Prony fit")
+    return made.described("Prony fit")
 
 
 def q_from_ring(ring: ArrayLike) -> float:

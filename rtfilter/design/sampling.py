@@ -59,7 +59,7 @@ def frequency_sampling(
     taps = symmetry.through_samples(values, half_step)
     if null is not None:
         taps = _with_null(symmetry, half_step, values, audible("The null", null, rate) / rate)
-    made = Filter.from_taps(taps, rate)._described("frequency sampling")
+    made = Filter.from_taps(taps, rate).described("frequency sampling")
     if null is not None:
         caution_if_wild(made, values)
     return made

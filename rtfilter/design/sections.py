@@ -74,7 +74,7 @@ def gain(gain: float, rate: float) -> Filter:
     """A change of level by `gain` dB."""
     gain = number("The gain in dB", gain, -_MAX_GAIN, _MAX_GAIN)
     made = Filter.from_sos([10 ** (gain / 20), 0, 0, 1, 0, 0], rate)
-    return made._described(f"gain {gain:+g} dB")
+    return made.described(f"gain {gain:+g} dB")
 
 
 def biquad(
@@ -208,4 +208,4 @@ def _stable(rows: list[list[float]], rate: float, label: str) -> Filter:
             f"The {label} is too narrow, or too near 0 Hz or Nyquist, to be stable in 64-bit "
             "arithmetic. Widen it or move it."
         )
-    return made._described(label)
+    return made.described(label)

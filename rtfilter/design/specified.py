@@ -51,7 +51,7 @@ def from_spec(
     elif (taps := enough.taps) is not None and size in range(taps.size, MAX_LENGTH[method] + 1, 2):
         # The error does not fall steadily with length, but zeros at both ends change nothing.
         padded = np.pad(taps, (found.filter.order - enough.order) // 2)
-        return Filter.from_taps(padded, spec.rate)._described(enough._label, spec)
+        return Filter.from_taps(padded, spec.rate).described(enough.label, spec)
     else:
         remedy = f"It is met at {_size_text(enough, spec)}: ask for that, or leave the size out."
     raise DesignError(
@@ -112,7 +112,7 @@ def _smallest(spec: Spec, method: str, window: str | None, transform: str, odd: 
         return shortest_fir(spec, method, window, odd)
     least, limit = least_order(spec, method, transform), MAX_ORDER
     if transform != "bilinear":
-        limit = MAX_INVARIANT_POLES // len(spec._transitions)
+        limit = MAX_INVARIANT_POLES // len(spec.transitions)
     if least > limit:
         raise DesignError(
             f"The {method} {spec.kind} would need order {least:,}, and the limit is {limit}. "
@@ -134,7 +134,7 @@ def _iir_at(spec: Spec, method: str, order: int, transform: str) -> Attempt:
     tried = []
     for margin in (1e-4, 0.0, 0.02) if transform == "bilinear" else (1e-4, 0.03, 0.15, 0.4, 0.7):
         made = classical_for(spec, method, order, transform, margin)
-        tried.append(Attempt.of(made._described(label, spec), spec))
+        tried.append(Attempt.of(made.described(label, spec), spec))
         if tried[-1].met:
             break
     return min(tried, key=lambda attempt: attempt.shortfall)
@@ -142,7 +142,7 @@ def _iir_at(spec: Spec, method: str, order: int, transform: str) -> Attempt:
 
 def _size_text(made: Filter, spec: Spec) -> str:
     if made.recursive:
-        return f"order {made.order // len(spec._transitions)}"
+        return f"order {made.order // len(spec.transitions)}"
     return f"{made.order + 1:,} taps"
 
 

@@ -80,8 +80,8 @@ class Summary:
 
 def summarize(filter: Filter) -> Summary:
     spec, rate, taps = filter.spec, filter.rate, filter.taps
-    fitted = [(band.low * rate, band.high * rate) for band in filter._fitted]
-    curve = GainCurve(filter, spec._edges if spec else np.ravel(fitted))
+    fitted = [(band.low * rate, band.high * rate) for band in filter.fitted]
+    curve = GainCurve(filter, spec.edges if spec else np.ravel(fitted))
     curve.gain = np.nan_to_num(curve.gain)
     top = curve.highest(0, rate / 2)
     symmetry = None if taps is None else Symmetry.of(taps)
@@ -90,7 +90,7 @@ def summarize(filter: Filter) -> Summary:
     ring = ring_samples(poles_of(filter)) if taps is None else _fir_ring(taps)
     half_power = _crossings(filter, curve, top * math.sqrt(0.5))
     return Summary(
-        label=filter._label or "coefficients",
+        label=filter.label or "coefficients",
         length=None if taps is None else taps.size,
         order=filter.order,
         linear_phase_type=symmetry.name if symmetry else None,
@@ -115,7 +115,7 @@ def summarize(filter: Filter) -> Summary:
 def _typical_frequency(filter: Filter, curve: GainCurve) -> float:
     """The middle of the widest passband; without a Spec, the passed frequency nearest 1 kHz."""
     if filter.spec:
-        passbands = [(high - low, low) for low, high, passes in filter.spec._bands if passes]
+        passbands = [(high - low, low) for low, high, passes in filter.spec.bands if passes]
         width, low = max(passbands)
         return low + width / 2
     wanted = min(1000.0, filter.rate / 8)
@@ -178,14 +178,14 @@ def _verdict(filter: Filter, spec: Spec, curve: GainCurve) -> Verdict:
 def _longest_delay(filter: Filter, spec: Spec) -> float:
     """Looked for most closely beside the passband's edges, where a sharp filter has it."""
     shares = (1 - np.cos(np.linspace(0, np.pi, 257))) / 2
-    hz = [low + (high - low) * shares for low, high, passes in spec._bands if passes]
+    hz = [low + (high - low) * shares for low, high, passes in spec.bands if passes]
     return float(np.fmax.reduce(group_delay([filter], np.concatenate(hz))))
 
 
 def _alternations(filter: Filter, symmetry: Symmetry) -> Alternations | None:
-    if filter._fitted:
-        candidates = [list(filter._fitted)]
-    elif filter.spec and "equiripple" in filter._label:
+    if filter.fitted:
+        candidates = [list(filter.fitted)]
+    elif filter.spec and "equiripple" in filter.label:
         # Stored coefficients do not say how far their wider transition was narrowed.
         candidates = narrowings(bands_of(filter.spec), symmetry.length)
     else:

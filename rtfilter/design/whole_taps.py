@@ -15,12 +15,12 @@ def improved(taps: Array, step: float, spec: Spec) -> Array:
 
     Rounding spreads its error evenly. This pushes it into the bands that have room for it.
     """
-    edges = np.divide(spec._edges, spec.rate)
+    edges = np.divide(spec.edges, spec.rate)
     cycles = np.union1d(np.linspace(0, 0.5, _POINTS_A_TAP * taps.size), edges)
     wanted, allowed = np.zeros(cycles.size), np.full(cycles.size, np.inf)
-    for low, high, passes in spec._bands:
+    for low, high, passes in spec.bands:
         inside = (cycles >= low / spec.rate) & (cycles <= high / spec.rate)
-        wanted[inside], allowed[inside] = passes, spec._deviations[not passes]
+        wanted[inside], allowed[inside] = passes, spec.deviations[not passes]
     cosines = np.cos(2 * np.pi * np.outer(np.arange(taps.size) - (taps.size - 1) / 2, cycles))
     error = ((taps @ cosines - wanted) / allowed).astype(np.float32)
     pairs = (taps.size + 1) // 2

@@ -165,7 +165,7 @@ class Clean:
             result = results.bare(source, output, "done") | results.about_audio(audio)
         result |= self._outcome(source, output, cleaning, background.finish()) | written
         if self.design_path:
-            from rtfilter.io.design_output import save_design
+            from rtfilter.io.designs.saving import save_design
 
             save_design(self.design_path, filters, force=replacing)
             if filters and not self.options.makes_filters:
@@ -233,7 +233,7 @@ class Apply:
     ) -> "Apply":
         """Check all that can be checked before a sample rate is known."""
         from rtfilter.filter import Filter
-        from rtfilter.io.design_file import find_design, read_design
+        from rtfilter.io.designs.loading import find_design, read_design
         from rtfilter.structures.catalogue import STRUCTURES
 
         structure = choice("structure", structure, ("auto", *STRUCTURES))
@@ -316,7 +316,7 @@ def _load(
 ) -> "tuple[list[Filter], list[str]]":
     """A hard design takes seconds: make it once a rate in a batch, but afresh in the next."""
     from rtfilter.design.limits import cautions
-    from rtfilter.io.design_file import load_design
+    from rtfilter.io.designs.loading import load_design
 
     with cautions() as said:
         return load_design(path, rate, channels=channels), said

@@ -15,7 +15,7 @@ from rtfilter.design.paths import signal_paths
 from rtfilter.engine.processor import Processor
 from rtfilter.errors import Error, UsageError
 from rtfilter.filter import Filter
-from rtfilter.io.design_file import read_design
+from rtfilter.io.designs.loading import read_design
 from rtfilter.live.callback import filter_frames
 from rtfilter.live.path import Overrun, SignalPath, Slot, Worker
 from rtfilter.structures.catalogue import STRUCTURES

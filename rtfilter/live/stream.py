@@ -14,7 +14,7 @@ from rtfilter.errors import UsageError
 from rtfilter.filter import Filter
 from rtfilter.io.atomic import PathLike
 from rtfilter.io.audio.reader import open_audio
-from rtfilter.io.design_file import find_design
+from rtfilter.io.designs.loading import find_design
 from rtfilter.live.automatic import Automatic
 from rtfilter.live.connection import Connection
 from rtfilter.live.duties import Duties

@@ -11,7 +11,7 @@ from rtfilter.design.limits import cautions
 from rtfilter.errors import Error, UsageError
 from rtfilter.io.atomic import PathLike
 from rtfilter.io.audio.reader import AudioReader, open_audio
-from rtfilter.io.design_file import load_design
+from rtfilter.io.designs.loading import load_design
 from rtfilter.report.design_versions import bulk_delay, realizations, version_from_design
 from rtfilter.report.downmix import downmix_for, mixed
 from rtfilter.report.excerpt import (

@@ -34,8 +34,8 @@ def chain_text(filters: Sequence[Filter]) -> str:
 def _kind(filter: Filter) -> str:
     if spec := filter.spec:
         edges = f"passband {edges_text(spec.passband)}, stopband {edges_text(spec.stopband)}"
-        return f"{filter._label or spec.kind}, {edges}"
-    return filter._label.strip() or _shape(filter)
+        return f"{filter.label or spec.kind}, {edges}"
+    return filter.label.strip() or _shape(filter)
 
 
 def _shape(filter: Filter) -> str:

@@ -129,7 +129,7 @@ def _shade_masks(axes: Axes, curves: Sequence[_Curve]) -> bool:
             spec.measure(one).gain
             for one in ([c.chain[0] for c in curves] if len(chain) == 1 else [each])
         ]
-        for low, high, passes in spec._bands:
+        for low, high, passes in spec.bands:
             if not passes:
                 axes.fill_between([low, high], max(peaks) - spec.attenuation, _FAR, **_MASK)
             elif len(chain) == 1:  # in a chain, another filter may cut into this passband

@@ -63,7 +63,7 @@ def test_random_specs_are_met(method, kind):
 def test_scipy_finds_no_shorter_equiripple_lowpass(seed):
     spec = random_spec("lowpass", seed)
     length = design.from_spec(spec).taps.size
-    passed, stopped = spec._deviations
+    passed, stopped = spec.deviations
     bands = [0, spec.passband, spec.stopband, spec.rate / 2]
     for shorter in (length - 1, length - 2):
         taps = signal.remez(shorter, bands, [1, 0], weight=[1, passed / stopped], fs=spec.rate)

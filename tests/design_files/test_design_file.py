@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 
 import rtfilter as rt
 from rtfilter import design
-from rtfilter.io.design_file import read_design, ready_designs
-from rtfilter.io.recipes import RECIPES
+from rtfilter.io.designs.loading import read_design, ready_designs
+from rtfilter.io.designs.recipes import RECIPES
 from rtfilter.measurement import is_stable
 from rtfilter.spec import KINDS
 
@@ -26,7 +26,7 @@ def test_frozen_files_give_the_same_filters(samples, name):
     for made, (order, *gains) in zip(rt.load_design(samples / name, 8000), rows, strict=True):
         assert made.order == order
         # An optimiser may stop a little nearer to its optimum in another release.
-        optimised = made._fitted or made._label == "frequency sampling"
+        optimised = made.fitted or made.label == "frequency sampling"
         found = made.response([70, 950, 2900]).view(float)
         assert_allclose(found, gains, atol=1e-3 if optimised else 1e-6)
 

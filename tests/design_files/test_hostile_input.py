@@ -11,7 +11,7 @@ import sys
 import pytest
 
 import rtfilter as rt
-from rtfilter.io.tables import read_curve
+from rtfilter.io.designs.tables import read_curve
 from rtfilter.quantities import parse_frequency
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import rtfilter as rt
-from rtfilter.io.tables import read_curve
+from rtfilter.io.designs.tables import read_curve
 from rtfilter.quantities import parse_frequency, parse_level
 
 

@@ -12,10 +12,10 @@ from rtfilter.design.limits import cautions
 from rtfilter.design.paths import signal_paths
 from rtfilter.errors import Error, UsageError
 from rtfilter.filter import Filter
-from rtfilter.io.design_file import Design, read_design, ready_designs
-from rtfilter.io.recipes import read_entry
+from rtfilter.io.designs.loading import Design, read_design, ready_designs
+from rtfilter.io.designs.recipes import read_entry
+from rtfilter.io.designs.toml_text import design_text, parse_design
 from rtfilter.io.text import read_text
-from rtfilter.io.toml_text import design_text, parse_design
 
 Entry = Mapping[str, Any]
 

@@ -88,7 +88,7 @@ class LiveRoutes:
     def _choices(self, query: Query) -> dict[str, Any]:
         self._session  # noqa: B018 (one thread at a time makes the imports)
         from rtfilter.app.live.settings import device_choices
-        from rtfilter.io.design_file import read_design, ready_designs
+        from rtfilter.io.designs.loading import read_design, ready_designs
         from rtfilter.live.filters import STRUCTURE_CHOICES
 
         try:

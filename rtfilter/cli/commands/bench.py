@@ -110,7 +110,7 @@ def command(
 
 def _check_outputs(design: str | None, csv: Path | None, plot: Path | None, force: bool) -> None:
     from rtfilter.io.atomic import check_output
-    from rtfilter.io.design_file import read_design
+    from rtfilter.io.designs.loading import read_design
 
     if str(csv) == "-":
         raise UsageError("--csv needs the name of a file. For standard output, use --json.")
@@ -126,8 +126,8 @@ def _check_outputs(design: str | None, csv: Path | None, plot: Path | None, forc
 
 def _designs(design: str | None, rate: str | None) -> "dict[str, list[Filter]]":
     from rtfilter.bench.designs import default_designs
-    from rtfilter.io.design_file import read_design
-    from rtfilter.io.imported import USUAL_RATE
+    from rtfilter.io.designs.imported import USUAL_RATE
+    from rtfilter.io.designs.loading import read_design
     from rtfilter.quantities import parse_rate, typed
 
     if design is None:

@@ -73,7 +73,7 @@ def command(
     """
     from rtfilter.io.atomic import check_output
     from rtfilter.io.audio.formats import CONTAINER_OF_EXTENSION
-    from rtfilter.io.design_file import read_design
+    from rtfilter.io.designs.loading import read_design
     from rtfilter.report.comparing import Request, compare
     from rtfilter.report.excerpt import SHORTEST_SECONDS
     from rtfilter.structures.catalogue import STRUCTURES

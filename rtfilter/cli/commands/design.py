@@ -21,7 +21,7 @@ def _flag(name: str, help: str) -> Any:
 
 
 def _kinds() -> list[str]:
-    from rtfilter.io.recipes import RECIPES
+    from rtfilter.io.designs.recipes import RECIPES
 
     return [*RECIPES, *completion.designs()]
 
@@ -164,7 +164,7 @@ def command(
     from rtfilter.cli.design_plot import check_plot, draw
     from rtfilter.cli.design_request import requested_design
     from rtfilter.cli.design_rounding import checked_arithmetic, rounded_design, rounded_facts
-    from rtfilter.io.design_output import DesignOutput
+    from rtfilter.io.designs.saving import DesignOutput
     from rtfilter.structures.precision import Precision
 
     given = {

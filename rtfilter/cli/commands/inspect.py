@@ -69,7 +69,7 @@ def command(
     from rtfilter.cli.design_plot import check_plot, draw
     from rtfilter.cli.design_rounding import checked_arithmetic, rounded_facts
     from rtfilter.cli.design_tables import design_facts, print_design
-    from rtfilter.io.design_file import read_design
+    from rtfilter.io.designs.loading import read_design
     from rtfilter.structures.precision import Precision
 
     structure, precision = checked_arithmetic(structure, Precision(bits, data_bits, damping))
@@ -104,7 +104,7 @@ def command(
 
 
 def _list_designs(as_json: bool) -> None:
-    from rtfilter.io.design_file import read_design, ready_designs
+    from rtfilter.io.designs.loading import read_design, ready_designs
 
     rows = [(name, read_design(path).description) for name, path in ready_designs().items()]
     if as_json:

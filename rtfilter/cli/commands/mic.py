@@ -94,7 +94,7 @@ def command(
 
 def _arguments(design: str | None, settings: dict[str, Any]) -> list[str]:
     """The same request, checked, in words that hold in any folder and after any restart."""
-    from rtfilter.io.design_file import read_design
+    from rtfilter.io.designs.loading import read_design
     from rtfilter.live.devices import choose_device, list_devices
 
     if settings["record"] is not None or settings["duration"] is not None:

@@ -10,9 +10,21 @@ from typing import BinaryIO
 
 from rtfilter.errors import Error
 from rtfilter.io.atomic import scratch_folder, write_errors
-from rtfilter.io.audio import aiff, caf, flac, flac_frames, id3, mp3, ogg, uncompressed, w64, wav
+from rtfilter.io.audio import (
+    aiff,
+    caf,
+    decoding,
+    flac,
+    flac_frames,
+    id3,
+    mp3,
+    ogg,
+    uncompressed,
+    w64,
+    wav,
+)
 from rtfilter.io.audio.chunks import LEAST_UNSTATED_BYTES, UNFINISHED, Layout
-from rtfilter.io.audio.ffmpeg import decoding, program
+from rtfilter.io.audio.ffmpeg import program
 from rtfilter.io.audio.formats import MP3
 from rtfilter.io.audio.metadata import ID3, Chunk, Metadata, ReadAt
 from rtfilter.io.audio.recording import Recording

@@ -66,7 +66,7 @@ def _distinct(tones: Sequence[Tone]) -> list[Tone]:
 
 def _chain(sections: NDArray[np.float64], rate: float, label: str) -> list[Filter]:
     return [
-        Filter.from_sos(sections[first : first + MAX_SECTIONS], rate)._described(label)
+        Filter.from_sos(sections[first : first + MAX_SECTIONS], rate).described(label)
         for first in range(0, len(sections), MAX_SECTIONS)
     ]
 

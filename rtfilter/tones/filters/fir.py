@@ -42,7 +42,7 @@ def fir_remover(bands: Sequence[Band], rate: float, spec: RemovalSpec) -> Remove
             article = "an" if attempt.method == "equiripple" else "a"
             reach = f", which cuts {_reach(attempt.bands, rate)}" if spec.order else ""
             return Remover(
-                [Filter.from_taps(taps, rate)._described(name)],
+                [Filter.from_taps(taps, rate).described(name)],
                 f"{article} {name} of {len(taps):,} taps{reach}",
             )
     size = f"of order {spec.order}" if spec.order else f"of up to {MAX_TAPS:,} taps"

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from rtfilter.design.analysis import impulse_response
 from rtfilter.engine.choice import AUTO
 from rtfilter.engine.rounding import Realization, realizations
 from rtfilter.errors import Error
-from rtfilter.io.export import Export, csv_text, one_chain, sections_csv, taps_csv
+from rtfilter.io.designs.export import Export, exact, one_chain
+from rtfilter.io.designs.tables import SECTION_COLUMNS
 from rtfilter.structures.graph import Floats
 from rtfilter.structures.words import as_words
 
@@ -75,12 +77,12 @@ def npz_bytes(export: Export) -> bytes:
 def structure_csv(export: Export) -> str:
     """Plain taps or sections if that is what they are, and otherwise a row for each coefficient."""
     if export.structure == AUTO and not export.precision.bits:
-        return csv_text(export)
+        return _plain_csv(export)
     sets, bits = _sets(exported_realizations(export, "csv")), export.precision.bits
     if list(sets) == ["taps"]:
-        return taps_csv(sets["taps"], export.rate)
+        return _taps_csv(sets["taps"], export.rate)
     if sets and all(name.startswith("sos") for name in sets):
-        return sections_csv(np.vstack(list(sets.values())), export.rate)
+        return _sections_csv(np.vstack(list(sets.values())), export.rate)
     lines = [f"set,row,index,value,{'integer,fraction_bits,' * bool(bits)}rate={export.rate}"]
     for name, values in sets.items():
         words = _in_words(name, values, bits) if bits else ()
@@ -89,3 +91,21 @@ def structure_csv(export: Export) -> str:
             cells = (name, *place, *(column[place] for column in columns))
             lines.append(",".join(map(str, cells)))
     return "\n".join([*lines, ""])
+
+
+def _plain_csv(export: Export) -> str:
+    """One column of taps if all are FIRs, and otherwise a row for each section."""
+    filters = one_chain(export.filters, "csv")
+    if any(each.recursive for each in filters):
+        return _sections_csv(np.vstack([each.sos for each in filters]), export.rate)
+    return _taps_csv(impulse_response(filters), export.rate)
+
+
+def _sections_csv(sos: np.ndarray, rate: float) -> str:
+    # The rate is a cell of the header, as a comment would trip readers that skip just one line.
+    rows = [[*SECTION_COLUMNS, f"rate={rate}"], *map(exact, sos)]
+    return "".join(",".join(row) + "\n" for row in rows)
+
+
+def _taps_csv(taps: np.ndarray, rate: float) -> str:
+    return "\n".join([f"tap,rate={rate}", *exact(taps), ""])

@@ -9,7 +9,7 @@ import numpy as np
 
 from rtfilter.errors import Error
 from rtfilter.filter import MAX_TAPS, Filter
-from rtfilter.io import keys
+from rtfilter.io.designs import keys
 from rtfilter.quantities import parse_rate
 
 FORMAT = 1
@@ -77,14 +77,16 @@ def _quoted(match: re.Match[str]) -> str:
 def coefficient_entry(filter: Filter) -> dict[str, Any]:
     """The entry that gives `filter` back bit for bit."""
     entry: dict[str, Any] = {"type": "coefficients", "rate": filter.rate}
-    if filter._label:
-        entry["label"] = filter._label
+    if filter.label:
+        entry["label"] = filter.label
     if filter.channels:
         entry["channels"] = [channel + 1 for channel in filter.channels]
     if filter.source is not None:
         entry["source"] = filter.source + 1
-    names = ("b", "a") if filter.form == "ba" else (filter.form,)
-    entry |= {name: array.tolist() for name, array in zip(names, filter._given, strict=True)}
+    if filter.form == "ba":
+        entry["b"], entry["a"] = (half.tolist() for half in filter.ba)
+    else:
+        entry[filter.form] = getattr(filter, filter.form).tolist()
     if filter.spec:
         limits = {key: np.asarray(getattr(filter.spec, key)).tolist() for key in keys.SPEC_KEYS}
         entry["spec"] = {"kind": filter.spec.kind, **limits}

@@ -11,8 +11,8 @@ import numpy as np
 from rtfilter.design.analysis import impulse_response
 from rtfilter.errors import Error, UsageError
 from rtfilter.filter import Filter
-from rtfilter.io.c_source import header, identifier, table
-from rtfilter.io.export import Export, one_chain
+from rtfilter.io.designs.c_source import header, identifier, table
+from rtfilter.io.designs.export import Export, one_chain
 from rtfilter.measurement import is_stable
 from rtfilter.structures.graph import Floats
 from rtfilter.structures.precision import Precision

@@ -18,12 +18,12 @@ from rtfilter.design.graphic import graphic
 from rtfilter.design.sections import biquad, linkwitz_transform
 from rtfilter.errors import Error, UsageError
 from rtfilter.filter import MAX_SECTIONS, MAX_TAPS, Filter
-from rtfilter.io import keys
-from rtfilter.io.channels import place_filters
-from rtfilter.io.coefficient_table import filter_of
-from rtfilter.io.impulse import MAX_TOTAL_TAPS, at_rate, read_coefficients
-from rtfilter.io.keys import EDGES, count, flag, list_of, numbers, one_or_more, text
-from rtfilter.io.tables import read_curve
+from rtfilter.io.designs import keys
+from rtfilter.io.designs.channels import place_filters
+from rtfilter.io.designs.coefficient_table import filter_of
+from rtfilter.io.designs.impulse import MAX_TOTAL_TAPS, at_rate, read_coefficients
+from rtfilter.io.designs.keys import EDGES, count, flag, list_of, numbers, one_or_more, text
+from rtfilter.io.designs.tables import read_curve
 from rtfilter.quantities import parse_frequency as hertz
 from rtfilter.quantities import parse_level as level
 from rtfilter.quantities import parse_number as number
@@ -107,7 +107,7 @@ def build_entry(
     if entry.get("minimum_phase"):
         made = [design.minimum_phase(each) for each in made]
     if "label" in entry:
-        made = [each._described(entry["label"], each.spec) for each in made]
+        made = [each.described(entry["label"], each.spec) for each in made]
     return place_filters(made, entry, channels, true_stereo)
 
 
@@ -211,7 +211,7 @@ def _coefficients(
         made = [
             Filter.from_taps(given["taps"], rate) if "taps" in given else filter_of(given, rate)
         ]
-    return [each._described("", Spec(rate=rate, **spec) if spec else None) for each in made]
+    return [each.described("", Spec(rate=rate, **spec) if spec else None) for each in made]
 
 
 def _from_file(path: Path, channel: int | None, rate: float, rate_stated: bool) -> list[Filter]:
@@ -229,7 +229,7 @@ def _gain(*, rate: float, gain: float | None = None, factor: float | None = None
         return design.gain(gain, rate)
     if gain is not None or factor is None:
         raise UsageError("A gain needs 'gain' in dB or a plain 'factor', and not both.")
-    return Filter.from_sos([factor, 0, 0, 1, 0, 0], rate)._described(f"factor {factor:.6g}")
+    return Filter.from_sos([factor, 0, 0, 1, 0, 0], rate).described(f"factor {factor:.6g}")
 
 
 def _delay(*, rate: float, **length: float) -> Filter:
@@ -238,7 +238,7 @@ def _delay(*, rate: float, **length: float) -> Filter:
     exact = length["samples"] if "samples" in length else length["milliseconds"] * rate / 1000
     samples = int(checked_number("The delay in samples", exact, 0, MAX_TAPS - 1) + 0.5)
     made = Filter.from_taps([0.0] * samples + [1.0], rate)
-    return made._described(f"delay of {samples:,} samples")
+    return made.described(f"delay of {samples:,} samples")
 
 
 def _stored_spec(table: Any) -> dict[str, Any]:

@@ -14,7 +14,7 @@ import numpy as np
 from rtfilter.design.limits import caution
 from rtfilter.errors import Error
 from rtfilter.filter import Filter
-from rtfilter.io.tables import SECTION_COLUMNS, Array, Table, parse_table, plain_column
+from rtfilter.io.designs.tables import SECTION_COLUMNS, Array, Table, parse_table, plain_column
 from rtfilter.measurement import is_stable
 
 Given = dict[str, Array]  # "taps", with a column for each channel; or "sos"; or "b" and "a"

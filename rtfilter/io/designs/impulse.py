@@ -5,15 +5,21 @@ from pathlib import Path
 
 import numpy as np
 
+from rtfilter import routing
+from rtfilter.design.analysis import impulse_response, ring_samples
 from rtfilter.design.limits import caution
+from rtfilter.design.paths import TAIL_FALL, signal_paths
 from rtfilter.design.resampling import resampled
-from rtfilter.errors import Error
+from rtfilter.errors import Error, UsageError
 from rtfilter.filter import MAX_TAPS
-from rtfilter.io.coefficient_text import Coefficients, parse_coefficients
-from rtfilter.io.tables import Array
+from rtfilter.io.designs.coefficient_text import Coefficients, parse_coefficients
+from rtfilter.io.designs.export import Chain
+from rtfilter.io.designs.tables import Array
 from rtfilter.io.text import read_bytes, read_text
+from rtfilter.measurement import poles_of
 
 MAX_TOTAL_TAPS = 8 * MAX_TAPS  # over all channels: 64 MB, and some times that to run
+_LEAST_FALL = 120  # dB, where an impulse response is cut. No notch is deeper than that fall.
 
 # WAV, Wave64, AIFF, FLAC, CAF, Ogg, AU and WavPack; any may hide behind a tag.
 _AUDIO_START = re.compile(
@@ -76,3 +82,39 @@ def at_rate(name: str, taps: Array, held: float, rate: float) -> Array:
         + f" It passes nothing above {held / 2:.10g} Hz." * (held < 0.9 * rate)
     )
     return taps
+
+
+def write_impulse_response(path: Path, filters: Chain, rate: float) -> None:
+    """A channel for each response, in 64-bit floats, so that an FIR's taps are kept exactly."""
+    from rtfilter.io.audio.formats import AudioFormat
+    from rtfilter.io.audio.writer import create_audio
+
+    if rate != int(rate):
+        raise UsageError(f"A wav file needs a whole sample rate, not {rate:g}.")
+    slowest = max((ring_samples(poles_of(each)) for each in filters), default=0.0)
+    if slowest * _LEAST_FALL / 60 > MAX_TAPS:
+        raise Error(
+            f"The design rings too long for an impulse response: after {MAX_TAPS:,} samples it has "
+            f"fallen by only {60 * MAX_TAPS / slowest:.0f} dB. Export it as sections, for "
+            "CamillaDSP, SoX or FFmpeg, or widen its narrowest filter."
+        )
+    responses = _responses(filters)
+    length = max(map(len, responses))
+    form = AudioFormat(rate=int(rate), channels=len(responses), subtype="DOUBLE")
+    with create_audio(path, form) as output:
+        output.write(np.column_stack([np.pad(each, (0, length - each.size)) for each in responses]))
+
+
+def _responses(filters: Chain) -> list[np.ndarray]:
+    """One for all channels, one for each, or the four of true stereo."""
+    chains = {(path.source, path.target): path.chain for path in signal_paths(filters)}
+    count = routing.channel_count(filters)
+    pairs = [(channel, channel) for channel in range(count)]
+    if not chains.keys() <= set(pairs):
+        if count > 2:
+            raise Error("A wav file can hold a mix of two channels only. Choose another format.")
+        pairs = [(0, 0), (0, 1), (1, 0), (1, 1)]
+    return [
+        impulse_response(chains[pair], fall=TAIL_FALL) if pair in chains else np.zeros(1)
+        for pair in pairs
+    ]

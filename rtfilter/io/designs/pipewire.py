@@ -17,7 +17,7 @@ from rtfilter.design.paths import signal_paths
 from rtfilter.design.sections import FLAT_Q, biquad, named_section
 from rtfilter.errors import Error
 from rtfilter.filter import Filter
-from rtfilter.io.export import Chain, Export
+from rtfilter.io.designs.export import Chain, Export
 from rtfilter.measurement import decibels
 
 _LABELS = {

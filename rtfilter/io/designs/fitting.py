@@ -15,9 +15,9 @@ from rtfilter.engine.choice import AUTO
 from rtfilter.engine.rounding import UnstableError, checked, rounded
 from rtfilter.errors import Error
 from rtfilter.filter import Filter
-from rtfilter.io import cmsis
-from rtfilter.io.design_file import Design
-from rtfilter.io.recipes import build_entry
+from rtfilter.io.designs import cmsis
+from rtfilter.io.designs.loading import Design
+from rtfilter.io.designs.recipes import build_entry
 from rtfilter.measurement import decibels, is_stable
 from rtfilter.spec import KINDS, Spec
 from rtfilter.structures.precision import Precision
@@ -128,7 +128,7 @@ def _designer(entry: Mapping[str, Any], design: Design, rate: float) -> Designer
         }
         with cautions():
             (made,) = build_entry({**entry, **limits}, rate, design.folder)
-        return made._described(made._label, spec)
+        return made.described(made.label, spec)
 
     return tightened if entry["type"] in KINDS else None
 
@@ -158,7 +158,7 @@ def _meeting(filter: Filter, spec: Spec, designer: Designer | None, target: Targ
             break
     closest = "; ".join(nearest.measurement.misses) if nearest else "it is unstable"
     raise DesignError(
-        f"No {filter._label or 'such filter'} was found that meets its spec with {target}. At "
+        f"No {filter.label or 'such filter'} was found that meets its spec with {target}. At "
         f"best, {closest}. Use more bits, another method or structure, or a looser spec."
     )
 

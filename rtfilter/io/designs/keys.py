@@ -5,7 +5,7 @@ from typing import Any
 
 from rtfilter.arguments import brief, choice, real_array, spelling
 from rtfilter.errors import Error, UsageError
-from rtfilter.io.channels import read_channel, read_channels
+from rtfilter.io.designs.channels import read_channel, read_channels
 from rtfilter.quantities import parse_frequency, parse_level, parse_number, parse_rate
 
 Reader = Callable[[Any], Any]

@@ -8,16 +8,26 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from rtfilter import routing
 from rtfilter.arguments import sample_rate, whole
 from rtfilter.design.limits import cautions
+from rtfilter.design.paths import signal_paths
 from rtfilter.errors import Error
-from rtfilter.filter import MAX_SECTIONS
-from rtfilter.io import keys
-from rtfilter.io.camilladsp_filters import FilterReader, Parameters, decimal, factor_of, listed
-from rtfilter.io.channels import Channel
-from rtfilter.io.imported import USUAL_RATE, Entry, Imported
-from rtfilter.io.impulse import MAX_TOTAL_TAPS
-from rtfilter.io.yaml_text import Node, parse_yaml
+from rtfilter.filter import MAX_SECTIONS, Filter
+from rtfilter.io.designs import keys
+from rtfilter.io.designs.camilladsp_filters import (
+    FilterReader,
+    Parameters,
+    decimal,
+    factor_of,
+    listed,
+)
+from rtfilter.io.designs.channels import Channel
+from rtfilter.io.designs.export import Export, by_channels, runs_as_taps
+from rtfilter.io.designs.imported import USUAL_RATE, Entry, Imported
+from rtfilter.io.designs.impulse import MAX_TOTAL_TAPS
+from rtfilter.io.designs.tables import SECTION_COLUMNS
+from rtfilter.io.designs.yaml_text import Node, parse_yaml
 from rtfilter.quantities import parse_rate
 
 _SECTION = re.compile(
@@ -33,10 +43,6 @@ _MOST_ITEMS = 64 * MAX_SECTIONS  # aliases let a short file name the same things
 
 def is_camilladsp(text: str) -> bool:
     return bool(_SECTION.search(text))
-
-
-def rate_note(rate: float) -> str:
-    return f"# For CamillaDSP 3 or later, with devices.samplerate at {rate}."
 
 
 def parse_camilladsp(path: Path, text: str) -> Imported:
@@ -191,3 +197,50 @@ class _Pipeline:
                 mapping.finish()
             self._result.add_mix(place, sums)
             self._inputs, self._mixed = self._inputs or inputs, outputs
+
+
+def camilladsp_text(export: Export) -> str:
+    """The `filters` and `pipeline` parts of a configuration, and `mixers` if it mixes."""
+    import yaml
+
+    groups, mixers = by_channels(export.filters), {}
+    if routing.mixes(export.filters):
+        # Each path gets a channel of its own, between two mixers.
+        paths, count = signal_paths(export.filters), routing.channel_count(export.filters)
+        groups = {(lane,): list(path.chain) for lane, path in enumerate(paths) if path.chain}
+        sums = [[n for n, path in enumerate(paths) if path.target == c] for c in range(count)]
+        mixers["rtfilter_split"] = _mixer(count, [[path.source] for path in paths])
+        mixers["rtfilter_sum"] = _mixer(len(paths), sums)
+    defined: dict[str, Any] = {}
+    steps = []
+    for channels, chain in groups.items():
+        parts = [part for each in chain for part in _parts(each)]
+        names = [f"rtfilter_{len(defined) + number + 1}" for number in range(len(parts))]
+        defined |= zip(names, parts, strict=True)
+        placed = {"channels": list(channels)} if channels else {}
+        steps.append({"type": "Filter", **placed, "names": names})
+    mixing = [{"type": "Mixer", "name": name} for name in mixers]
+    document = {"filters": defined, **({"mixers": mixers} if mixers else {})}
+    text = yaml.dump(
+        document | {"pipeline": [*mixing[:1], *steps, *mixing[1:]]},
+        Dumper=getattr(yaml, "CSafeDumper", yaml.SafeDumper),
+        sort_keys=False,
+    )
+    return f"# For CamillaDSP 3 or later, with devices.samplerate at {export.rate}.\n{text}"
+
+
+def _parts(filter: Filter) -> list[dict[str, Any]]:
+    if runs_as_taps(filter):
+        return [{"type": "Conv", "parameters": {"type": "Values", "values": filter.ba[0].tolist()}}]
+    rows = (zip(SECTION_COLUMNS, section, strict=True) for section in filter.sos.tolist())
+    terms = ({name: value for name, value in row if name != "a0"} for row in rows)
+    return [{"type": "Biquad", "parameters": {"type": "Free", **each}} for each in terms]
+
+
+def _mixer(inputs: int, sources: list[list[int]]) -> dict[str, Any]:
+    mapping = [
+        {"dest": target, "sources": [{"channel": source, "gain": 0.0} for source in summed]}
+        for target, summed in enumerate(sources)
+        if summed
+    ]
+    return {"channels": {"in": inputs, "out": len(sources)}, "mapping": mapping}

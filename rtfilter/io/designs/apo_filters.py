@@ -7,7 +7,7 @@ from rtfilter.design.limits import caution
 from rtfilter.design.sections import named_section, shelf_q
 from rtfilter.errors import Error, unknown_choice
 from rtfilter.filter import Filter
-from rtfilter.io.imported import Entry
+from rtfilter.io.designs.imported import Entry
 
 NUMBER = r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d{1,3})?"
 

@@ -15,13 +15,13 @@ from rtfilter.design.paths import rough_peak
 from rtfilter.errors import Error, UsageError
 from rtfilter.filter import MAX_CHANNELS, MAX_SECTIONS, Filter
 from rtfilter.io.atomic import PathLike
-from rtfilter.io.camilladsp import is_camilladsp, parse_camilladsp
-from rtfilter.io.equalizer_text import is_equalizer_text, parse_equalizer
-from rtfilter.io.imported import USUAL_RATE, Imported
-from rtfilter.io.impulse import is_audio, read_coefficients
-from rtfilter.io.recipes import DesignSize, build_entry, read_entry
+from rtfilter.io.designs.apo import is_equalizer_text, parse_equalizer
+from rtfilter.io.designs.camilladsp import is_camilladsp, parse_camilladsp
+from rtfilter.io.designs.imported import USUAL_RATE, Imported
+from rtfilter.io.designs.impulse import is_audio, read_coefficients
+from rtfilter.io.designs.recipes import DesignSize, build_entry, read_entry
+from rtfilter.io.designs.toml_text import parse_design
 from rtfilter.io.text import read_text
-from rtfilter.io.toml_text import parse_design
 from rtfilter.quantities import parse_rate, typed
 
 _LOOKS_LIKE_TOML = re.compile(r"^[ \t]*+(\[\[?[ \t]*+filter|format[ \t]*+=)", re.I | re.M)
@@ -197,7 +197,7 @@ def find_design(design: PathLike) -> Path:
 
 def ready_designs() -> dict[str, Path]:
     """They lie at the top of a checkout, and inside the package in a wheel."""
-    package = Path(__file__).resolve().parents[1]
+    package = Path(__file__).resolve().parents[2]
     checkout = (package.parent / "pyproject.toml").exists() and (
         package.parent / "designs"
     ).is_dir()

@@ -9,13 +9,22 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from rtfilter import routing
 from rtfilter.design.limits import caution, cautions
+from rtfilter.design.paths import signal_paths
 from rtfilter.errors import Error
 from rtfilter.filter import MAX_SECTIONS
-from rtfilter.io.channels import Channel, read_channel
-from rtfilter.io.equalizer_conditions import CONDITIONALS, Conditions
-from rtfilter.io.equalizer_filters import NUMBER, filter_entries, line_from_table, plain_words
-from rtfilter.io.imported import USUAL_RATE, Entry, Imported
+from rtfilter.io.designs.apo_conditions import CONDITIONALS, Conditions
+from rtfilter.io.designs.apo_filters import (
+    NUMBER,
+    equalizer_lines,
+    filter_entries,
+    line_from_table,
+    plain_words,
+)
+from rtfilter.io.designs.channels import Channel, read_channel
+from rtfilter.io.designs.export import Chain, Export, by_channels, runs_as_taps
+from rtfilter.io.designs.imported import USUAL_RATE, Entry, Imported
 from rtfilter.io.text import find_named, read_text
 
 MAX_INCLUDE_DEPTH = 16
@@ -47,10 +56,6 @@ def is_equalizer_text(text: str) -> bool:
     if _SURE_SIGN.search(text):
         return True
     return not _COEFFICIENTS.search(text) and bool(_ANY_COMMAND.search(text))
-
-
-def rate_note(rate: float) -> str:
-    return f"# Coefficients for {rate} Hz: set the device to that rate."
 
 
 def parse_equalizer(path: Path, text: str) -> Imported:
@@ -237,3 +242,28 @@ def _graphic(text: str) -> list[Entry]:
         raise Error("GraphicEQ takes pairs of Hz and dB, like 'GraphicEQ: 20 -3; 1000 0'.")
     hz, gains = ([float(word) for word in words[start::2]] for start in (0, 1))
     return [{"type": "graphic", "frequencies": hz, "gains": gains}] if words else []
+
+
+def apo_text(export: Export) -> str:
+    groups: dict[str, Chain] = {
+        " ".join(str(channel + 1) for channel in channels): chain
+        for channels, chain in by_channels(export.filters).items()
+    }
+    lines, sums = [], []
+    if routing.mixes(export.filters):
+        # Each path gets a virtual channel of its own.
+        paths = {f"P{n}": path for n, path in enumerate(signal_paths(export.filters), 1)}
+        groups = {name: path.chain for name, path in paths.items() if path.chain}
+        lines.append("Copy: " + " ".join(f"{name}={p.source + 1}" for name, p in paths.items()))
+        for target in range(routing.channel_count(export.filters)):
+            terms = "+".join(name for name, path in paths.items() if path.target == target)
+            sums.append(f"{target + 1}={terms or 0}")
+    for channels, chain in groups.items():
+        lines += [f"Channel: {channels}"] * bool(channels)
+        lines += [line for one in chain if not runs_as_taps(one) for line in equalizer_lines(one)]
+        # Equalizer APO takes an FIR only from a sound file.
+        if firs := [each.on_channels(None) for each in chain if runs_as_taps(each)]:
+            lines.append(f"Convolution: {export.response_file(firs, 'Equalizer APO').name}")
+    lines += [f"Copy: {' '.join(sums)}"] * bool(sums)
+    note = f"# Coefficients for {export.rate} Hz: set the device to that rate."
+    return "\n".join([note, *(lines or ["Preamp: 0 dB"]), ""])

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rtfilter.io.c_source import header, identifier, literal, table
-from rtfilter.io.export import Export
-from rtfilter.io.structure_export import exported_realizations
+from rtfilter.io.designs.c_source import header, identifier, literal, table
+from rtfilter.io.designs.export import Export
+from rtfilter.io.designs.structure_export import exported_realizations
 from rtfilter.structures.graph import (
     Branch,
     Graph,

@@ -13,14 +13,14 @@ from rtfilter.design.limits import caution
 from rtfilter.design.sections import shelf_q
 from rtfilter.errors import Error
 from rtfilter.filter import MAX_SECTIONS, MAX_TAPS
-from rtfilter.io import keys
-from rtfilter.io.coefficient_text import number_in
-from rtfilter.io.equalizer_filters import crossover_entries
-from rtfilter.io.imported import Entry, Imported
-from rtfilter.io.impulse import is_audio
-from rtfilter.io.tables import SECTION_COLUMNS, Array
+from rtfilter.io.designs import keys
+from rtfilter.io.designs.apo_filters import crossover_entries
+from rtfilter.io.designs.coefficient_text import number_in
+from rtfilter.io.designs.imported import Entry, Imported
+from rtfilter.io.designs.impulse import is_audio
+from rtfilter.io.designs.tables import SECTION_COLUMNS, Array
+from rtfilter.io.designs.yaml_text import Node
 from rtfilter.io.text import find_named, read_bytes, read_text
-from rtfilter.io.yaml_text import Node
 from rtfilter.quantities import DECIBELS, parse_frequency, parse_number, quantity
 
 _SHAPES = ("Highpass", "Lowpass", "Highshelf", "Lowshelf", "Allpass")

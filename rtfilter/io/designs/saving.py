@@ -9,23 +9,24 @@ from typing import Any
 from rtfilter.arguments import brief, choice
 from rtfilter.errors import UsageError
 from rtfilter.filter import MAX_TAPS, Filter
-from rtfilter.io import export
 from rtfilter.io.atomic import STANDARD_STREAM, PathLike, check_output, write_bytes, write_text
-from rtfilter.io.design_file import Design
-from rtfilter.io.imported import USUAL_RATE
-from rtfilter.io.recipes import DesignSize
-from rtfilter.io.tables import read_curve
-from rtfilter.io.toml_text import coefficient_entry, design_text
+from rtfilter.io.designs import export
+from rtfilter.io.designs.imported import USUAL_RATE
+from rtfilter.io.designs.impulse import write_impulse_response
+from rtfilter.io.designs.loading import Design
+from rtfilter.io.designs.recipes import DesignSize
+from rtfilter.io.designs.tables import read_curve
+from rtfilter.io.designs.toml_text import coefficient_entry, design_text
 from rtfilter.keywords import python_names
 from rtfilter.structures.precision import Precision
 
 # A module and a function for each. Those that need a structure bring in numba, so each is imported
 # only when it is used.
 _WRITERS = {
-    "apo": ("export", "apo_text"),
-    "camilladsp": ("export", "camilladsp_text"),
-    "sox": ("export", "sox_text"),
-    "ffmpeg": ("export", "ffmpeg_text"),
+    "apo": ("apo", "apo_text"),
+    "camilladsp": ("camilladsp", "camilladsp_text"),
+    "sox": ("sox", "sox_text"),
+    "ffmpeg": ("ffmpeg", "ffmpeg_text"),
     "pipewire": ("pipewire", "pipewire_text"),
     "csv": ("structure_export", "structure_csv"),
     "json": ("structure_export", "json_text"),
@@ -79,17 +80,17 @@ class DesignOutput:
         else:
             export.require_stable(filters)
             if self.format == "wav" and self.path:
-                export.write_impulse_response(self.path, filters, rate)
+                write_impulse_response(self.path, filters, rate)
                 return None
             job = export.Export(
                 filters, rate, self.path, self.design.name, self.structure, self.precision
             )
             module, function = _WRITERS[self.format]
-            text = getattr(import_module(f"rtfilter.io.{module}"), function)(job)
+            text = getattr(import_module(f"{__package__}.{module}"), function)(job)
             for path in job.responses:
                 check_output(path, inputs=self.design.sources, force=self.force)
             for path, chain in job.responses.items():
-                export.write_impulse_response(path, chain, rate)
+                write_impulse_response(path, chain, rate)
         if self.path is None:
             return text
         if isinstance(text, bytes):

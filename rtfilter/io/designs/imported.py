@@ -8,7 +8,7 @@ from typing import Any
 
 from rtfilter.errors import Error
 from rtfilter.filter import MAX_SECTIONS
-from rtfilter.io.channels import Channel
+from rtfilter.io.designs.channels import Channel
 
 Entry = dict[str, Any]
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rtfilter.io.export import Export
+from rtfilter.io.designs.export import Export
 
 _LONGEST_NAME = 48  # with its suffixes, within the 63 characters that C99 tells apart
 _WIDTH = 96
@@ -22,7 +22,7 @@ def identifier(export: Export) -> str:
 def header(export: Export, paragraphs: Iterable[str], body: Iterable[str]) -> str:
     """A whole file: a comment, the guard, the sample rate and `body`."""
     upper = identifier(export).upper()
-    labels = ", ".join(dict.fromkeys(each._label for each in export.filters if each._label))
+    labels = ", ".join(dict.fromkeys(each.label for each in export.filters if each.label))
     title = f"{labels[:400] or export.name}, for {export.rate} Hz. Written by rtfilter."
     # No star, question mark or backslash is left to end the comment, make a trigraph or join lines.
     plain = (

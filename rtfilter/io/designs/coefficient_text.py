@@ -11,8 +11,13 @@ import numpy as np
 from rtfilter.design.limits import caution
 from rtfilter.errors import Error
 from rtfilter.filter import MAX_SECTIONS, MAX_TAPS
-from rtfilter.io.coefficient_table import Given, filter_of, table_coefficients, with_stable_signs
-from rtfilter.io.tables import SECTION_COLUMNS
+from rtfilter.io.designs.coefficient_table import (
+    Given,
+    filter_of,
+    table_coefficients,
+    with_stable_signs,
+)
+from rtfilter.io.designs.tables import SECTION_COLUMNS
 
 
 class Coefficients(NamedTuple):
