@@ -15,7 +15,7 @@ from rtfilter.errors import Error
 from rtfilter.io.audio import ogg
 from rtfilter.io.audio.bitrate import Bitrate, Mode, limits
 from rtfilter.io.audio.formats import MP3, AudioFormat
-from rtfilter.io.audio.sndfile import in_codec_order
+from rtfilter.io.audio.speakers import VORBIS_ORDERS
 
 # High quality, for audio that has no bitrate to follow.
 _USUAL: dict[str, dict[str, Any]] = {
@@ -55,6 +55,12 @@ def settings(target: AudioFormat, bitrate: Bitrate | None, sample: Sample | None
     mode = "CONSTANT" if bitrate.mode is Mode.CONSTANT else "AVERAGE"
     # libsndfile rounds down to whole kbit/s.
     return {"compression_level": linear(wanted + 500), "bitrate_mode": mode}
+
+
+def in_codec_order(samples: NDArray[Any], target: AudioFormat) -> NDArray[Any]:
+    """libsndfile hands channels to the Vorbis and Opus encoders as they come."""
+    found = VORBIS_ORDERS.get(target.channels) if target.subtype in ("VORBIS", "OPUS") else None
+    return samples.take(found.order, axis=1) if found and found.order else samples
 
 
 def _search(bitrate_at: Callable[[float], float], wanted: int, error: float, steps: int) -> float:

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from rtfilter.errors import Error
 from rtfilter.io.audio import conversion
 from rtfilter.io.audio.blocks import Blocks, block_frames
+from rtfilter.io.audio.compression import in_codec_order
 from rtfilter.io.audio.formats import AudioFormat
 from rtfilter.io.audio.metadata import Metadata, Tags
 from rtfilter.io.audio.recording import Recording
-from rtfilter.io.audio.speakers import VORBIS_ORDERS
 
 _UNKNOWN_LENGTH = 1 << 62
 _CONTAINERS = {"WAVEX": "WAV", "RF64": "WAV"}
@@ -108,12 +108,6 @@ def _read(sound: _Sequential, block: NDArray[np.float64], position: int) -> tupl
         with suppress(soundfile.LibsndfileError):
             count = min(max(sound.tell() - position, 0), len(block))
         return count, error.error_string.removeprefix("Error : ").rstrip(".")
-
-
-def in_codec_order(samples: NDArray[Any], target: AudioFormat) -> NDArray[Any]:
-    """libsndfile hands channels to the Vorbis and Opus encoders as they come."""
-    found = VORBIS_ORDERS.get(target.channels) if target.subtype in ("VORBIS", "OPUS") else None
-    return samples.take(found.order, axis=1) if found and found.order else samples
 
 
 class _Sink:
