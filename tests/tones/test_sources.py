@@ -150,3 +150,12 @@ def test_a_named_line_is_told_of_its_harmonics(mixed, tmp_path, cli):
     sf.write(tmp_path / "in.wav", mixed.samples, RATE)
     text = cli("clean", tmp_path / "in.wav", "--tone", 50).out
     assert "Harmonics are left at 4 lines, from 100 Hz" in text and "too faint" not in text
+
+
+def test_a_limit_still_names_its_source_when_that_line_is_kept():
+    t = np.arange(32_000) / 8000
+    hum = sum(0.1 / k * np.sin(2 * np.pi * 50 * k * t) for k in (1, 2, 3))
+    noisy = hum + np.random.default_rng(0).normal(0, 0.003, len(t))
+    cleaned = rt.clean(noisy, 8000, keep=50, limit={50: 20})
+    before, after = (np.abs(np.fft.rfft(x))[[200, 400, 600]] for x in (noisy, cleaned))
+    np.testing.assert_allclose(after / before, [1, 0.1, 0.1], atol=0.01)

@@ -61,8 +61,8 @@ def named_by(region: Region, sources: Iterable[Source]) -> Source | None:
     """The one source to remove that a region fits best. Each source's own `box` names it."""
 
     def distance(source: Source) -> tuple[float, float]:
-        own = source.box
-        ends = (own.start, region.start), (own.end, min(region.end, source.end + 1))
+        own = source.whole.box
+        ends = (own.start, region.start), (own.end, min(region.end, source.whole.end + 1))
         return (
             abs(own.low - region.low) + abs(own.high - region.high),
             sum(abs(a - b) for a, b in ends),
@@ -71,7 +71,7 @@ def named_by(region: Region, sources: Iterable[Source]) -> Source | None:
     inside = [
         source
         for source in sources
-        if source.removed and any(x.lines_in(region) for x in source.segments)
+        if source.removed and any(x.lines_in(region) for x in source.whole.segments)
     ]
     return min(inside, key=distance, default=None)
 
@@ -124,7 +124,8 @@ def _muted(sources: Iterable[Source], mutes: dict[Segment, list[Mute]]) -> list[
         if not any(segment in mutes for segment in source.segments):
             kept.append(source)
         elif segments := [part for x in source.segments for part in spared(x, mutes.get(x, []))]:
-            kept.append(replace(source, segments=tuple(sorted(segments, key=lambda x: x.start))))
+            segments.sort(key=lambda x: x.start)
+            kept.append(replace(source, segments=tuple(segments), spared_from=source.whole))
     return kept
 
 

@@ -53,6 +53,12 @@ class Source:
     """Of the samples that `find_sources` was given."""
     amount: float = field(default=1.0, repr=False)
     """The share of its amplitude that is subtracted, if it is removed."""
+    spared_from: "Source | None" = field(default=None, repr=False)
+
+    @property
+    def whole(self) -> "Source":
+        """As it was before any of its lines were spared, which must not change its name."""
+        return self.spared_from or self
 
     @property
     def start(self) -> float:
