@@ -1,7 +1,6 @@
 """The search for tones, piece by piece in the background, starting where the user is.
 
-It takes the steps of `pipeline.examine` and keeps each one's result, so that an edit repeats only
-the steps and the pieces that it touches.
+It keeps each piece's results, so that an edit repeats only the pieces that it touches.
 """
 
 import threading
@@ -13,12 +12,12 @@ import numpy as np
 
 from rtfilter.app.samples import Samples
 from rtfilter.errors import Error
-from rtfilter.tones import pipeline
 from rtfilter.tones.audio.recording import BLOCK_FRAMES
 from rtfilter.tones.model.regions import Region
 from rtfilter.tones.model.segment import Fit
 from rtfilter.tones.model.spool import Spool
 from rtfilter.tones.options import DetectionOptions
+from rtfilter.tones.pipeline import SHORTEST_SECONDS, propose_and_fit
 
 if TYPE_CHECKING:
     from rtfilter.tones.audio.pieces import Piece, Place
@@ -199,26 +198,18 @@ class Search:
 
     def _examine(self, work: _Work, request: _Request, options: DetectionOptions) -> list[Fit]:
         from rtfilter.tones.search.learning import learnt_regions
-        from rtfilter.tones.search.piece import steered, unaided
 
-        rate, piece = self._samples.rate, self._piece(work.place)
-        if work.mean_square is None:
-            squares = np.einsum("ij,ij->i", piece.samples, piece.samples, dtype=np.float64)
-            work.peak = piece.peak
-            work.mean_square = float(squares.max()) / piece.samples.shape[1]
-        if self._seconds(work)[1] < pipeline.SHORTEST_SECONDS:
-            return []
-        if request.content not in work.found:
-            work.found[request.content] = self._spooled(unaided(piece, rate, options), [])
-        found = work.found[request.content]
+        piece = self._piece(work.place)
         with self._learning:
             if request.learn not in self._learnt:
                 self._learnt[request.learn] = learnt_regions(self._samples, options.learn)
-        fits = steered(piece, rate, found, self._learnt[request.learn], request.added)
-        return self._spooled(fits, found)
-
-    def _spooled(self, fits: list[Fit], already: list[Fit]) -> list[Fit]:
-        return [x if x in already else pipeline.spooled(x, self._spool) for x in fits]
+        lines, found = self._learnt[request.learn], work.found.get(request.content)
+        searched = propose_and_fit(piece, self._samples.rate, options, lines, self._spool, found)
+        squares = np.einsum("ij,ij->i", piece.samples, piece.samples, dtype=np.float64)
+        work.mean_square, work.peak = float(squares.max()) / piece.samples.shape[1], searched.peak
+        if searched.end >= SHORTEST_SECONDS:
+            work.found[request.content] = searched.unaided
+        return searched.fits
 
     def _piece(self, place: "Place") -> "Piece":
         from rtfilter.tones.audio.pieces import Piece

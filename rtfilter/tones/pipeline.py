@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rtfilter.errors import Error
 from rtfilter.tones.audio.ahead import map_ahead
@@ -25,6 +25,16 @@ _SHORTEST_NAMED_SECONDS = 0.25
 _MOST_DOUBTS = 100
 
 
+class Searched(NamedTuple):
+    """What one piece holds."""
+
+    end: float
+    peak: float
+    unaided: list[Fit]
+    """These depend on no region, so they serve again when only the regions change."""
+    fits: list[Fit]
+
+
 def examine(
     recording: Recording, options: DetectionOptions, named: Sequence[Region] | None = None
 ) -> Findings:
@@ -32,28 +42,42 @@ def examine(
     # Imported here so that options can be checked before numba and SciPy are loaded.
     from rtfilter.tones.audio.pieces import pieces_of
     from rtfilter.tones.search.learning import learnt_regions
-    from rtfilter.tones.search.piece import steered, unaided
 
     rate, spool, detecting, named = recording.rate, Spool(), named is None, named or ()
     check_regions(options, rate, named=named)
     lines = [*named, *learnt_regions(recording, options.learn)]
-    shortest = SHORTEST_SECONDS if detecting else _SHORTEST_NAMED_SECONDS
 
-    def propose_and_fit(piece: "Piece") -> tuple[float, float, list[Fit]]:
-        start, end = piece.start / rate, (piece.start + piece.samples.shape[1]) / rate
-        fits: list[Fit] = []
-        if end >= shortest and start < options.span[1] and options.span[0] < end:
-            fits = unaided(piece, rate, options) if detecting else []
-            fits = steered(piece, rate, fits, lines, options.add)
-        return end, piece.peak, [spooled(fit, spool) for fit in fits]
+    def search(piece: "Piece") -> Searched:
+        return propose_and_fit(piece, rate, options, lines, spool, None if detecting else [])
 
-    ends, peaks, fits = zip(*map_ahead(propose_and_fit, pieces_of(recording)), strict=True)
+    ends, peaks, _, fits = zip(*map_ahead(search, pieces_of(recording)), strict=True)
     duration, peak = max(ends), max(peaks)
     check_regions(options, rate, duration)
     if (obstacle := obstacle_to_judging(duration, peak > 0)) and detecting:
         return Findings([], [], duration, obstacle)
     sources = sources_of((fit for each in fits for fit in each), rate, duration, options)
     return findings_of(sources, options, duration, peak, named)
+
+
+def propose_and_fit(
+    piece: "Piece",
+    rate: float,
+    options: DetectionOptions,
+    lines: Sequence[Region],
+    spool: Spool,
+    found: list[Fit] | None = None,
+) -> Searched:
+    """`found` stands in for the unaided search: an earlier result, or empty to skip it."""
+    from rtfilter.tones.search.piece import steered, unaided
+
+    start, end = piece.start / rate, (piece.start + piece.samples.shape[1]) / rate
+    shortest = SHORTEST_SECONDS if found is None else _SHORTEST_NAMED_SECONDS
+    if end < shortest or start >= options.span[1] or options.span[0] >= end:
+        return Searched(end, piece.peak, [], [])
+    if found is None:
+        found = [_spooled(fit, spool) for fit in unaided(piece, rate, options)]
+    fits = steered(piece, rate, found, lines, options.add)
+    return Searched(end, piece.peak, found, [x if x in found else _spooled(x, spool) for x in fits])
 
 
 def sources_of(
@@ -149,7 +173,7 @@ def check_regions(
         )
 
 
-def spooled(fit: Fit, spool: Spool) -> Fit:
+def _spooled(fit: Fit, spool: Spool) -> Fit:
     sounds = (
         replace(x.envelope, amplitudes=spool.put(x.envelope.amplitudes[:])) for x in fit.segments
     )
