@@ -131,7 +131,7 @@ def _introduce(stream: "LiveStream", *, idle: bool) -> None:
     )
     if virtual:
         note(f'Choose "{virtual}" as the microphone in your call or recorder.')
-    if stream._route.may_howl:
+    if stream.may_howl:
         warn("A microphone that hears the loudspeakers may howl with feedback. Use headphones.")
     if idle:
         note("The sound passes unchanged. Give a design, or --auto to remove tones.")

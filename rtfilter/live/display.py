@@ -65,7 +65,7 @@ def press(stream: LiveStream, key: str) -> None:
 
 class Panel:
     def __init__(self, stream: LiveStream, *, plain: bool = False) -> None:
-        self._stream, self._path, self._tap = stream, stream._path, stream._tap()
+        self._stream, self._path, self._tap = stream, stream._path, stream.tap()
         self._blocks = " ...:::##" if plain else " ▁▂▃▄▅▆▇█"
         self._meter, self._track = ("#", ".") if plain else ("■", "·")
         self._peaks = {"in": -np.inf, "out": -np.inf}

@@ -50,7 +50,12 @@ class FilterSlot:
         self.delay = 0
         """Frames by which FIR filters hold back the bulk of the sound, on the quickest path."""
 
-    def prepare(self, filters: Sequence[Filter], structure: str | None = None) -> Processor:
+    def prepare(
+        self,
+        filters: Sequence[Filter],
+        structure: str | None = None,
+        precision: Precision | None = None,
+    ) -> Processor:
         """Check and compile filters for this slot, without running them."""
         path = self._path
         for each in filters:
@@ -65,7 +70,7 @@ class FilterSlot:
                 structure=structure or self.structure,
                 channels=path.channels,
                 block_size=self._block_size,
-                **self._precision.arguments(structure or self.structure),
+                **(precision or self._precision).arguments(structure or self.structure),
             )
 
     @property
@@ -73,12 +78,17 @@ class FilterSlot:
         return self._path.channels
 
     def load(
-        self, filters: Sequence[Filter], structure: str | None = None, *, running: bool = True
+        self,
+        filters: Sequence[Filter],
+        structure: str | None = None,
+        precision: Precision | None = None,
+        *,
+        running: bool = True,
     ) -> None:
         """Raises `Error`, and changes nothing, if these filters cannot run in that structure."""
         with self._lock:
             path, structure = self._path, structure or self.structure
-            processor = self.prepare(filters, structure)
+            processor = self.prepare(filters, structure, precision)
             worker = Worker(self._function, processor._address, processor.process)
             if running:
                 history = min(round(_WARM_SECONDS * path.rate), path.input.reach // 2)
@@ -92,7 +102,7 @@ class FilterSlot:
             else:
                 self._slot.install(worker)
             self.filters, self.structure = list(filters), structure
-            self.structures = processor.structures
+            self.structures, self._precision = processor.structures, precision or self._precision
             chains = (each.chain for each in signal_paths(filters, path.channels))
             self.delay = min(map(_fir_delay, chains), default=0)
             if self._slot is path.design:

@@ -31,7 +31,7 @@ from rtfilter.live.path import SignalPath
 from rtfilter.live.player import Player
 from rtfilter.live.recorder import Deck
 from rtfilter.live.request import Request
-from rtfilter.live.route import Route
+from rtfilter.live.route import Device, Route
 from rtfilter.live.tap import Tap
 from rtfilter.structures.precision import Precision
 from rtfilter.tones.cleaning_options import METHODS
@@ -233,14 +233,35 @@ class LiveStream:
             "recording_error": self._deck.failure and str(self._deck.failure),
         }
 
-    def _tap(self) -> Tap:
+    # From here on, the public names are for rtfilter's own displays, and may change.
+
+    @property
+    def source(self) -> Device | None:
+        """The input in use. None for a file, and until a microphone has come."""
+        return self._connection.input
+
+    @property
+    def may_howl(self) -> bool:
+        return self._route.may_howl
+
+    @property
+    def recording(self) -> str | None:
+        return self._deck.name
+
+    def set_filters(self, filters: Sequence[Filter], structure: str, precision: Precision) -> None:
+        """As `set_design`, at other word lengths too."""
+        with self._design_lock:
+            self._filters.load(filters, structure, precision)
+            self._design_file = None
+
+    def tap(self) -> Tap:
         return Tap(self._path)
 
-    def _start_recording(self, file: PathLike, *, force: bool = False) -> None:
+    def start_recording(self, file: PathLike, *, force: bool = False) -> None:
         """Record from now on. A recording that is under way is finished first."""
         self._deck.start(self._path, file, force=force)
 
-    def _stop_recording(self) -> None:
+    def stop_recording(self) -> None:
         self._deck.stop()
 
     def _set_structure(self, structure: str) -> None:

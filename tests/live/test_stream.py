@@ -280,7 +280,7 @@ def test_a_lost_device_raises_even_if_nobody_waits(card, monkeypatch):
 
 def test_a_tap_gives_each_frame_once_and_skips_what_is_too_old(opened, card):
     with opened(gain(0.1)) as stream:
-        tap = stream._tap()
+        tap = stream.tap()
         output = card.exchange(MONO[:5000])
         first = tap.read()
         card.exchange(MONO[5000:])
@@ -297,12 +297,12 @@ def test_a_recording_can_start_and_stop_while_the_stream_runs(opened, card, tmp_
     take = tmp_path / "take.flac"
     with opened() as stream:
         card.exchange(MONO[:3000])
-        stream._start_recording(take)
+        stream.start_recording(take)
         card.exchange(MONO[3000:9000])
         with pytest.raises(rt.Error, match="exists"):
-            stream._start_recording(take)
+            stream.start_recording(take)
         assert stream.summary()["recording"] == str(take)
-        stream._stop_recording()
+        stream.stop_recording()
         card.exchange(MONO[9000:])
     assert stream.summary()["recording"] is None
     np.testing.assert_allclose(sf.read(take)[0], MONO[3000:9000], atol=1e-6)

@@ -162,14 +162,14 @@ class Session:
         if not (stream := self._stream):
             raise UsageError("Start the stream first.")
         if not on:
-            stream._stop_recording()
+            stream.stop_recording()
         elif not stream.summary()["recording"]:
             stem = time.strftime("live-%Y-%m-%d-%H%M%S")
             names = (f"{stem}{f'-{number}' * (number > 1)}.wav" for number in count(1))
             path = Path(next(name for name in names if not os.path.lexists(name))).absolute()
             with self._lock:
                 self._settle(self.settings.heard(recording=True))
-                stream._start_recording(path)
+                stream.start_recording(path)
                 self._recorded = plain(str(path))
 
     def as_json(self, drawn: int | None = None) -> dict[str, Any]:
@@ -177,7 +177,7 @@ class Session:
         with self._lock:
             stream, settings, draft = self._stream, self.settings, self.draft
             summary = stream.summary() if stream else {}
-            source = stream._connection.input if stream else None
+            source = stream.source if stream else None
             waiting = "stopping" if self._stopping.is_set() else "starting"
             design = UNSAVED_NAME if draft.changed else draft.name
             command = settings.command(design * bool(draft.entries), self._sources.spared)
@@ -204,7 +204,7 @@ class Session:
 
     @property
     def _recording(self) -> bool:
-        return bool(self._stream and self._stream._deck.name)
+        return bool(self._stream and self._stream.recording)
 
     @property
     def _can_stay(self) -> bool:
@@ -227,7 +227,7 @@ class Session:
         notes = self._warnings.recent()
         if isinstance(self._stream, VirtualMicrophone):
             notes.append(f"Choose “{self._stream.name}” as the microphone in your call.")
-        if self._stream and self._stream._route.may_howl:
+        if self._stream and self._stream.may_howl:
             notes.append("A microphone that hears the loudspeakers may howl. Use headphones.")
         return notes
 
@@ -292,4 +292,4 @@ class Session:
                 stream.monitor = self.settings.monitor
                 self._rate, self._channels, self._steered = rate, channels, None
                 self._design, self._serial = self.draft.as_json(filters, rate), next(self._serials)
-                self._stream, self.scope = stream, Scope(stream._tap(), rate, channels)
+                self._stream, self.scope = stream, Scope(stream.tap(), rate, channels)
