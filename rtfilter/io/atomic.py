@@ -9,14 +9,13 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import lru_cache
-from io import BufferedRandom
+from functools import lru_cache, partial
 from itertools import count
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO
 
 from rtfilter.errors import Error
-from rtfilter.io import temporary
+from rtfilter.io.temporary import clear_abandoned, temporary_name
 
 PathLike = str | os.PathLike[str]
 
@@ -55,27 +54,44 @@ def check_output(path: PathLike, *, inputs: Iterable[PathLike] = (), force: bool
     `-` is standard output as `path`, and standard input among `inputs`. Without `force`, the
     refusal also holds for a file that appears before this thread has written `path`.
     """
-    streamed = os.fspath(path) == STANDARD_STREAM
     found = _status(path, descriptor=1)
-    if found is None:
-        if not streamed:
-            _check_new(Path(path))
-            (_names.free.discard if force else _names.free.add)(_target(path))
-        return
-    if stat.S_ISDIR(found.st_mode):
+    if found and stat.S_ISDIR(found.st_mode):
         raise Error(f"{path} is a folder. Name a file to write.")
-    if not stat.S_ISREG(found.st_mode):
+    if found and not stat.S_ISREG(found.st_mode):
         return
-    for source in inputs:
+    for source in inputs if found else ():
         if identity(source, descriptor=0) == identity(path, descriptor=1):
             raise Error(
                 f"The output {path} is the same file as the input {source}. Choose another output."
             )
-    if not force and not streamed:
+    if os.fspath(path) == STANDARD_STREAM:
+        return
+    if found and not force:
         raise _exists(path)
-    if not streamed:
-        _check_replaceable(Path(path))
-        _names.free.discard(_target(path))
+    with write_errors(path):
+        target = _target(path)
+        if not target.parent.is_dir():
+            raise Error(
+                f"Cannot write {path}: there is no folder {target.parent}. Create it first."
+            )
+        if not os.access(target.parent, os.W_OK | os.X_OK):
+            raise PermissionError(errno.EACCES, "its folder is read-only")
+    if found and sys.platform == "win32":
+        _check_replaceable(path, target)
+    (_names.free.discard if force else _names.free.add)(target)
+
+
+def _check_replaceable(name: PathLike, target: Path) -> None:
+    """Windows will neither rename nor replace a file that is open."""
+    if not os.access(target, os.W_OK):
+        raise Error(f"Cannot replace {name}: it is read-only. Choose another output.")
+    try:
+        _patiently(partial(target.rename, target))
+    except OSError:
+        raise Error(
+            f"Cannot replace {name}: it is open in another program, such as a player. "
+            "Close it there, or choose another output."
+        ) from None
 
 
 def _exists(path: PathLike) -> Error:
@@ -105,43 +121,11 @@ def identity(path: PathLike, *, descriptor: int = 0) -> tuple[int, int] | str | 
     return os.path.normcase(os.path.realpath(path))
 
 
-def _status(path: PathLike, *, descriptor: int) -> os.stat_result | None:
+def _status(path: PathLike, *, descriptor: int = 0) -> os.stat_result | None:
     try:
         return os.fstat(descriptor) if os.fspath(path) == STANDARD_STREAM else Path(path).stat()
     except (OSError, ValueError):
         return None
-
-
-def _check_new(path: Path) -> None:
-    with write_errors(path):
-        folder = _target(path).parent
-        if not folder.is_dir():
-            raise Error(f"Cannot write {path}: there is no folder {folder}. Create it first.")
-        if not os.access(folder, os.W_OK | os.X_OK):
-            raise PermissionError(errno.EACCES, "its folder is read-only")
-
-
-def _check_replaceable(path: Path) -> None:
-    _check_new(path)
-    if sys.platform == "win32":
-        import _winapi
-
-        def open_alone() -> None:
-            access, sharing = _winapi.GENERIC_READ, 0
-            handle = _winapi.CreateFile(str(path), access, sharing, 0, _winapi.OPEN_EXISTING, 0, 0)
-            _winapi.CloseHandle(handle)
-
-        if not os.access(path, os.W_OK):
-            raise Error(f"Cannot replace {path}: it is read-only. Choose another output.")
-        sharing_violation = 32
-        try:
-            _patiently(open_alone)
-        except OSError as error:
-            if error.winerror == sharing_violation:
-                raise Error(
-                    f"Cannot replace {path}: it is open in another program, such as a player. "
-                    "Close it there, or choose another output."
-                ) from None
 
 
 def _target(path: PathLike) -> Path:
@@ -170,6 +154,7 @@ def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
     """Yield a file that takes the name `path` only if the block ends without an error."""
     with write_errors(path):
         target = _target(path)
+        old = _status(target)
         if Path(path).exists() and not Path(path).is_file():
             # A rename would put a plain file in the place of the device or named pipe.
             with _closing(Path(path).open("wb")) as file:
@@ -177,13 +162,10 @@ def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
             return
         _clear_once(target.parent)
         new = _take_if_free(target)
-        part = temporary.part_name(target)
-        with temporary.removed_afterwards(part):
-            with _closing(part.open("x+b")) as file:
-                temporary.close_before_removing(part, cast(BufferedRandom, file).raw.close)
-                with suppress(OSError):
-                    # Private from the start, but writable by name, as ffmpeg needs.
-                    part.chmod(stat.S_IMODE(target.stat().st_mode) | stat.S_IRUSR | stat.S_IWUSR)
+        # Never more open than the file that it replaces, but writable by name, as ffmpeg needs.
+        mode = stat.S_IMODE(old.st_mode) | 0o600 if old else 0o666
+        with temporary_name(beside=target) as part:
+            with _closing(open(part, "x+b", opener=partial(os.open, mode=mode))) as file:
                 yield file
             if target in _names.kept:
                 return
@@ -234,7 +216,7 @@ def _rename_new(part: Path, target: Path) -> None:
 
 
 # Listing a large folder for each of its outputs would take longer than writing them.
-_clear_once = lru_cache(maxsize=64)(temporary.clear_abandoned)
+_clear_once = lru_cache(maxsize=64)(clear_abandoned)
 
 
 def _put_in_place(
@@ -293,9 +275,8 @@ def write_text(path: PathLike, text: str) -> None:
 
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
-    temporary.clear_abandoned()
-    with write_errors("a temporary file"):
-        folder = temporary.scratch_name()
-        folder.mkdir(0o700)
-    with temporary.removed_afterwards(folder):
+    clear_abandoned()
+    with temporary_name() as folder:
+        with write_errors("a temporary file"):
+            folder.mkdir(0o700)
         yield folder

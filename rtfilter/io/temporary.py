@@ -5,62 +5,43 @@ import re
 import secrets
 import shutil
 import socket
-import sys
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
 from pathlib import Path
 
 _NAME = re.compile(r"(?:rtfilter-|\..*\.)([0-9a-f]{8})-(\d{1,9})-[0-9a-f]{8}(?:\.part)?", re.DOTALL)
 
-_unfinished: dict[Path, Callable[[], object] | None] = {}
+# A process id means something only on one host and in one container, and folders are shared.
+_PLACE = socket.gethostname() + Path(os.path.realpath("/proc/self/ns/pid")).name
+_MACHINE = f"{zlib.crc32(os.fsencode(_PLACE)):08x}"
 
-
-@cache
-def _machine() -> str:
-    """Process ids mean something only on one host and in one container, and folders are shared."""
-    namespace = ""
-    with suppress(OSError):
-        namespace = str(Path("/proc/self/ns/pid").readlink())
-    return f"{zlib.crc32(os.fsencode(socket.gethostname() + namespace)):08x}"
-
-
-def _mark() -> str:
-    return f"{_machine()}-{os.getpid()}-{secrets.token_hex(4)}"
-
-
-def part_name(target: Path) -> Path:
-    # The name is cut so that it fits wherever the final one does.
-    return target.with_name(f".{target.name[:40]}.{_mark()}.part")
-
-
-def scratch_name() -> Path:
-    return Path(tempfile.gettempdir(), f"rtfilter-{_mark()}")
+_unfinished: set[Path] = set()
 
 
 @contextmanager
-def removed_afterwards(path: Path) -> Iterator[None]:
-    _unfinished[path] = None
+def temporary_name(beside: Path | None = None) -> Iterator[Path]:
+    """A hidden name beside a file, or else one in the temporary folder. It is removed afterwards.
+
+    `tempfile` would make the file too, and private, which an output must not stay.
+    """
+    mark = f"{_MACHINE}-{os.getpid()}-{secrets.token_hex(4)}"
+    if beside:  # cut, so that it fits wherever the final name does
+        path = beside.with_name(f".{beside.name[:40]}.{mark}.part")
+    else:
+        path = Path(tempfile.gettempdir(), f"rtfilter-{mark}")
+    _unfinished.add(path)
     try:
-        yield
+        yield path
     finally:
         _remove(path)
-        del _unfinished[path]
-
-
-def close_before_removing(path: Path, close: Callable[[], object]) -> None:
-    """Windows cannot delete a file that is open."""
-    _unfinished[path] = close
+        _unfinished.remove(path)
 
 
 def discard_unfinished() -> None:
     """Remove this process's temporary files, when it must exit without unwinding."""
-    for path, close in list(_unfinished.items()):
-        if close:
-            with suppress(OSError):
-                close()
+    for path in list(_unfinished):
         _remove(path)
 
 
@@ -70,30 +51,18 @@ def clear_abandoned(folder: Path | None = None) -> None:
         folder = folder or Path(tempfile.gettempdir())
         for name in os.listdir(folder):  # noqa: PTH208 (a Path for each name would be slow)
             owner = _NAME.fullmatch(name)
-            if owner and owner[1] == _machine() and not _is_running(int(owner[2])):
+            if owner and owner[1] == _MACHINE and _has_ended(int(owner[2])):
                 _remove(folder / name)
 
 
-def _is_running(pid: int) -> bool:
-    """True if in doubt."""
-    if sys.platform == "win32":
-        import _winapi
+def _has_ended(pid: int) -> bool:
+    import psutil
 
-        no_such_process = 87  # ERROR_INVALID_PARAMETER
-        try:
-            process = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, pid)
-        except OSError as error:
-            return error.winerror != no_such_process
-        try:
-            return _winapi.WaitForSingleObject(process, 0) == _winapi.WAIT_TIMEOUT
-        finally:
-            _winapi.CloseHandle(process)
     try:
-        os.kill(pid, 0)
         # In a container, nothing may ever collect a killed orphan.
-        return Path(f"/proc/{pid}/stat").read_bytes().rpartition(b") ")[2][:1] != b"Z"
-    except OSError as error:
-        return not isinstance(error, ProcessLookupError)
+        return bool(psutil.Process(pid).status() == psutil.STATUS_ZOMBIE)
+    except psutil.Error:
+        return not psutil.pid_exists(pid)
 
 
 def _remove(path: Path) -> None:

@@ -1,6 +1,5 @@
 """Read a text file however it was saved: UTF-8, UTF-16, UTF-32, a code page, any line ends."""
 
-import codecs
 import re
 from pathlib import Path
 
@@ -14,14 +13,15 @@ _MAX_WORD = 2**16
 _LONG_WORD = re.compile(rf"(?<![^\s,;])[^\s,;]{{{_MAX_WORD + 1}}}")
 _CODE_FENCE = re.compile(r"^```\w*+[ \t]*+$", re.M)  # around text that was copied from a forum
 
-# UTF-32 comes first, because its little-endian mark starts with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+
+
+def decoded(content: bytes) -> str:
+    """charset-normalizer would not do: it takes short UTF-8, such as "© 2020", for cp1252."""
+    import chardet
+
+    found = chardet.detect(content, include_encodings=_ENCODINGS)
+    return content.decode(found["encoding"] or "cp1252", "replace")
 
 
 def read_bytes(path: Path, most: int, skip: int = 0) -> bytes:
@@ -42,8 +42,8 @@ def read_text(path: Path) -> str:
             f"{path} is larger than the limit of {MAX_TEXT_BYTES >> 20} MiB for a design or text "
             "file. Keep long taps in a wav file."
         )
-    text = _decoded(content)
-    if text is None or "\0" in text:
+    text = decoded(content)
+    if "\0" in text:
         raise Error(f"{path} is not a text file, or it is damaged. Save it as UTF-8 text.")
     if _LONG_WORD.search(text):
         raise Error(f"{path} holds a word longer than the limit of {_MAX_WORD:,} characters.")
@@ -82,15 +82,3 @@ def _in_any_case(path: Path) -> Path | None:
         return found if found.is_file() else None
     except (OSError, ValueError):
         return None
-
-
-def _decoded(content: bytes) -> str | None:
-    declared = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    head = content[:4096]
-    if declared is None and head.count(0) > len(head) / 4:
-        declared = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        return content.decode(declared or "utf-8")
-    except UnicodeDecodeError:
-        # Keys and numbers are ASCII, so a wrong code page can only garble comments and names.
-        return None if declared else content.decode("cp1252", "replace")

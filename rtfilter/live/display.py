@@ -1,18 +1,21 @@
 """The terminal display of a running stream, and its keys."""
 
+import os
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from prompt_toolkit.input import create_input
+from prompt_toolkit.keys import Keys
 from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
 from rtfilter.live.automatic import describe
-from rtfilter.live.keys import key_presses
 from rtfilter.live.notices import alarms
 from rtfilter.live.stream import LiveStream
 
@@ -40,13 +43,32 @@ def show(stream: LiveStream, stop: threading.Event) -> None:
     panel = Panel(stream, plain=console.options.ascii_only)
     live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
     # Losing the terminal ends the run as quitting does.
-    with suppress(OSError), key_presses() as pressed, live:
+    with suppress(OSError), _key_presses() as pressed, live:
         while not stop.is_set() and not stream.wait(_REFRESH_SECONDS):
-            for key in pressed().lower():
-                if key == "q":
+            for key in pressed():
+                if key in ("q", Keys.ControlC.value):
                     return
                 press(stream, key)
             live.update(panel.draw(*console.size), refresh=True)
+
+
+@contextmanager
+def _key_presses() -> Iterator[Callable[[], list[str]]]:
+    """Yield a function that returns the keys pressed since it was last called."""
+    if not _has_keyboard():
+        yield list
+        return
+    keyboard = create_input()
+    with keyboard.raw_mode():
+        yield lambda: [press.key.lower() for press in keyboard.read_keys()]
+
+
+def _has_keyboard() -> bool:
+    """A background job that touched the terminal would be suspended."""
+    try:
+        return os.isatty(0) if sys.platform == "win32" else os.tcgetpgrp(0) == os.getpgrp()
+    except OSError:
+        return False
 
 
 def _can_audition(stream: LiveStream) -> bool:

@@ -167,21 +167,21 @@ def test_a_pipeline_that_widens_and_narrows(saved):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (config("Limiter", "clip_limit: -3"), "line 7, filter 'off': Limiter cannot be imported"),
+        (config("Limiter", "clip_limit: -3"), "filter 'off': Limiter cannot be imported"),
         (config("Biquad", "type: Lowpass; freq: 90; q: 1; gian: 3"), "'gian' does not belong"),
-        (config("Biquad", "type: Lowpass; q: 1"), "line 7, .* Missing 'freq'"),
-        (config("Conv", "type: Raw; filename: gone.txt"), "line 7, .* no file .*gone.txt"),
-        (config("Gain", "gain: 1; gain: 2"), "line 9: .* 'gain' twice"),
-        (config("Gain", "gain: [1"), "line 10: It is not valid YAML"),
-        (CROSSFEED.replace("[half]}", "[halve]}"), "line 22, pipeline: There is no 'halve'"),
+        (config("Biquad", "type: Lowpass; q: 1"), "filter 'off': Missing 'freq'"),
+        (config("Conv", "type: Raw; filename: gone.txt"), "filter 'off': .* no file .*gone.txt"),
+        (config("Gain", "gain: 1; gain: 2"), "a key twice at line 9"),
+        (config("Gain", "gain: [1"), "It is not valid YAML: .* line 10"),
+        (CROSSFEED.replace("[half]}", "[halve]}"), "pipeline step 3: There is no 'halve'"),
         (CROSSFEED.replace("dest: 3", "dest: 4"), "mixer 'wide': It maps 1 to 4"),
         (
             "processors: {c: {type: Compressor}}\npipeline:\n- {type: Processor, name: c}",
-            "line 3, pipeline: The Compressor processor 'c' cannot",
+            "pipeline step 1: The Compressor processor 'c' cannot",
         ),
     ],
     ids=lambda value: value[-14:],
 )
-def test_what_cannot_be_followed_is_refused_by_name_and_line(saved, text, message):
+def test_what_cannot_be_followed_is_refused_by_name(saved, text, message):
     with pytest.raises(rt.Error, match=message):
         rt.load_design(saved(text, "c.yml"), RATE)

@@ -102,6 +102,7 @@ OVERSIZED = {
     "nested.toml": lambda: "format = " + "[" * 60_000,
     "dotted.toml": lambda: "a" + ".a" * 10**6 + " = 1",
     "number.toml": lambda: "format = " + "1" * 10**7,
+    "nested.yml": lambda: "filters:\n" + "- " * 10**6,
     "taps.txt": lambda: "0\n" * 2**22,
     "row.txt": lambda: "0;" * (2**20 + 1),
     "equalizer.txt": lambda: "Preamp: 0 dB\n" * 10**6,

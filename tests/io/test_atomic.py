@@ -86,6 +86,16 @@ def test_replacing_keeps_the_link_and_the_permissions(old, symlink):
     assert (old.read_text(), old.stat().st_mode) == ("new", mode)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such modes")
+def test_a_private_file_is_private_while_it_is_written_and_a_new_one_is_as_any_other(old):
+    usual = old.stat().st_mode
+    old.chmod(0o600)
+    with atomic_file(old) as file:
+        assert os.fstat(file.fileno()).st_mode & 0o777 == 0o600
+    write_text(new := old.with_name("new"), "new")
+    assert new.stat().st_mode == usual
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="there the limit is on the whole path")
 def test_the_longest_name_can_be_written(tmp_path):
     path = tmp_path / ("é" * 127)
@@ -103,6 +113,7 @@ def test_a_named_pipe_is_written_not_replaced(tmp_path):
     assert pipe.is_fifo()
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="there an open file cannot be deleted")
 def test_unfinished_files_can_be_discarded_from_outside(tmp_path):
     with pytest.raises(Error), atomic_file(tmp_path / "new"):
         discard_unfinished()

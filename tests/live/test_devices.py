@@ -8,7 +8,6 @@ import pytest
 import rtfilter as rt
 from benchmarks.sound_servers import wait_until
 from rtfilter.live import microphone
-from rtfilter.live.keys import console_reader
 
 MICROPHONE, SPEAKERS = "Microphone Array (Realtek(R) Audio)", "Speakers (Realtek(R) Audio)"
 CABLE = "CABLE Input (VB-Audio Virtual Cable)"
@@ -129,16 +128,3 @@ def test_a_file_ends_with_its_output_device(card):
         del card.devices[-1]
         card.stop()
         stream.wait()
-
-
-def test_the_codes_of_special_keys_on_windows_are_no_letters():
-    # Page Down, Insert, Delete and F8. Their codes come out with the next press.
-    presses = ["\xe0Q", "\xe0R", "r", "\xe0S", "\x00B", "\xe0\xe0", "b"]
-    waiting, read = [], []
-    console = SimpleNamespace(kbhit=lambda: len(waiting) > hidden, getwch=lambda: waiting.pop(0))
-    pressed = console_reader(console)
-    for press in presses:
-        waiting += press
-        hidden = len(press) - 1
-        read.append(pressed())
-    assert "".join(read) == "rb"

@@ -114,7 +114,7 @@ def _tags_in(chunk: Chunk, big_endian: bool = False) -> Tags:
             return Tags([(_CAF_FIELDS.get(key, key), text) for key, text in pairs if key and text])
         if name in _AIFF_FIELDS:
             return Tags([(_AIFF_FIELDS[name], decode_text(content))])
-    label = f"LIST {decode_text(content[:4])}" if name == "LIST" else name
+    label = f"LIST {content[:4].decode('latin-1')}" if name == "LIST" else name
     return Tags(untranslated=[label.strip()])
 
 

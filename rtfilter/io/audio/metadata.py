@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from rtfilter.errors import Error
+from rtfilter.io.text import decoded
 
 MAX_METADATA_BYTES = 64 << 20
 MAX_CHUNKS = 10_000
@@ -114,8 +115,4 @@ class Cursor:
 
 def decode_text(raw: bytes) -> str:
     """Text from a field that has no declared encoding."""
-    raw = raw.split(b"\0", 1)[0]
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")
+    return decoded(raw.partition(b"\0")[0])

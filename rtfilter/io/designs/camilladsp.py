@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from rtfilter import routing
 from rtfilter.arguments import sample_rate, whole
 from rtfilter.design.limits import cautions
@@ -98,8 +100,8 @@ class _Pipeline:
         if not steps and filters and self._document.value("devices") is None:
             result.caution("", "It has no pipeline, so its filters run in turn on all channels.")
             self._run(self._counted(list(filters)), [])
-        for step in steps:
-            self._step(step)
+        for number, step in enumerate(steps, 1):
+            self._step(number, step)
         if self._inputs and 0 < self._mixed < self._inputs:
             dropped = list(range(self._mixed + 1, self._inputs + 1))
             result.add("the end", {"type": "gain", "factor": 0.0, "channels": dropped})
@@ -120,8 +122,7 @@ class _Pipeline:
         return re.sub(r"(?i)\$channels\$", str(self._inputs or 2), name)
 
     @contextmanager
-    def _at(self, node: Any, what: str) -> Iterator[str]:
-        place = f"line {node.line}, {what}" if isinstance(node, Node) else what
+    def _at(self, place: str) -> Iterator[str]:
         try:
             with cautions() as said:
                 yield place
@@ -130,8 +131,8 @@ class _Pipeline:
         for message in said:
             self._result.caution(place, message)
 
-    def _step(self, step: Any) -> None:
-        with self._at(step, "pipeline"):
+    def _step(self, number: int, step: Any) -> None:
+        with self._at(f"pipeline step {number}"):
             given = Parameters(step)
             kind = given.name("type", ("Filter", "Mixer", "Processor"))
             if given.get("bypassed", keys.flag, False):
@@ -167,7 +168,7 @@ class _Pipeline:
         placed = {"channels": list(channels)} if channels else {}
         for name in names:
             filter = _table(self._document, "filters").value(name)
-            with self._at(filter, f"filter {name[:60]!r}") as place:
+            with self._at(f"filter {name[:60]!r}") as place:
                 if name not in self._entries:
                     self._entries[name] = self._reader.entries(filter)
                 for entry in self._entries[name]:
@@ -178,7 +179,7 @@ class _Pipeline:
 
     def _mix(self, name: str) -> None:
         mixer = _table(self._document, "mixers").value(name)
-        with self._at(mixer, f"mixer {name[:60]!r}") as place:
+        with self._at(f"mixer {name[:60]!r}") as place:
             mappings = self._counted(Parameters(mixer).get("mapping", listed, []))
             counts = Parameters(mixer.value("channels"))
             inputs, outputs = counts.get("in", _index), counts.get("out", _index)
@@ -201,8 +202,6 @@ class _Pipeline:
 
 def camilladsp_text(export: Export) -> str:
     """The `filters` and `pipeline` parts of a configuration, and `mixers` if it mixes."""
-    import yaml
-
     groups, mixers = by_channels(export.filters), {}
     if routing.mixes(export.filters):
         # Each path gets a channel of its own, between two mixers.
@@ -225,6 +224,7 @@ def camilladsp_text(export: Export) -> str:
         document | {"pipeline": [*mixing[:1], *steps, *mixing[1:]]},
         Dumper=getattr(yaml, "CSafeDumper", yaml.SafeDumper),
         sort_keys=False,
+        default_flow_style=None,  # taps in rows, not a line each
     )
     return f"# For CamillaDSP 3 or later, with devices.samplerate at {export.rate}.\n{text}"
 

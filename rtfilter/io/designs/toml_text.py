@@ -99,29 +99,7 @@ def design_text(
     import tomli_w
 
     head = {"format": FORMAT, "description": description, "default_rate": default_rate}
-    lines = [tomli_w.dumps({key: value for key, value in head.items() if value})]
-    for entry in entries:
-        lines.append("\n[[filter]]\n")
-        lines += [f"{key} = {_value_text(value)}\n" for key, value in entry.items()]
-    return "".join(lines)
-
-
-def _value_text(value: Any) -> str:
-    """tomli-w gives each number of a list its own line, which hides the rows of sections."""
-    import tomli_w
-
-    if isinstance(value, dict):
-        return (
-            "{ " + ", ".join(f"{key} = {_value_text(item)}" for key, item in value.items()) + " }"
-        )
-    if isinstance(value, list):
-        items = [_value_text(item) for item in value]
-        nested = any(isinstance(item, list | dict) for item in value)
-        if len(items) <= 8 and not nested:
-            return f"[{', '.join(items)}]"
-        step = 1 if nested else 4
-        rows = (", ".join(items[start : start + step]) for start in range(0, len(items), step))
-        return "[\n" + "".join(f"  {row},\n" for row in rows) + "]"
-    if isinstance(value, float):
-        return repr(float(value))
-    return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
+    # One by one, or short entries would be written inline, where nobody can append a [[filter]].
+    tables = (tomli_w.dumps({"filter": entry}, indent=2) for entry in entries)
+    body = "".join(table.replace("[filter]", "\n[[filter]]", 1) for table in tables)
+    return tomli_w.dumps({key: value for key, value in head.items() if value}) + body
