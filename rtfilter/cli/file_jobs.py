@@ -14,7 +14,7 @@ from typing import TextIO
 
 import typer
 
-from rtfilter.cli import slips, terminal
+from rtfilter.cli import browser, slips, terminal
 from rtfilter.errors import UsageError
 from rtfilter.files import batch, planning, results, tracks
 from rtfilter.files.results import Result
@@ -115,13 +115,7 @@ def _run_one(task: Task, request: Request, describe: Callable[[Result, TextIO], 
             if written := [path for path in outputs.values() if path != STANDARD_STREAM]:
                 terminal.say(f"Wrote {', '.join(written)}", file=text)
     if request.report and request.open_report and Path(request.report).is_file():
-        _open(Path(request.report))
-
-
-def _open(page: Path) -> None:
-    from rtfilter.cli import browser
-
-    browser.open_page(page)
+        browser.open_page(Path(request.report))
 
 
 def _by_track(result: Result) -> list[tuple[str, Result]]:
@@ -145,24 +139,35 @@ def _check_apart(outputs: Mapping[str, str], as_json: bool) -> None:
             raise UsageError(f"{rival} and {option} would both write to {where}. Change one.")
 
 
+def _jobs(request: Request, infix: str | None) -> list[planning.Job]:
+    extension = planning.extension_named(request.extension)
+    if infix and not planning.is_batch(request.inputs) and (source := request.inputs[0]) != "-":
+        output = planning.single_output(source, request.output, infix, extension)
+        return [planning.Job(source, output)]
+    return planning.plan(
+        request.inputs,
+        request.output,
+        infix=infix,
+        recursive=request.recursive,
+        extension=extension,
+        resuming=request.skip_existing,
+    )
+
+
+def _tell(result: Result) -> None:
+    if error := result["error"]:
+        terminal.complain(error if result["input"] in error else f"{result['input']}: {error}")
+    # The warnings of an output that was there already were given when it was made.
+    if result["status"] != "skipped" or not result["output"]:
+        for warning in result["warnings"]:
+            terminal.warn(f"{result['input']}: {warning}")
+
+
 def _run_many(task: Task, request: Request, summarize: Callable[[Result], str]) -> None:
     for option, path in request.side_outputs.items():
         if path is not None:
             raise UsageError(f"{option} names one file, so it needs one input, processed here.")
-    extension = planning.extension_named(request.extension)
-    if task.infix and not planning.is_batch(request.inputs) and request.inputs[0] != "-":
-        source = request.inputs[0]
-        output = planning.single_output(source, request.output, task.infix, extension)
-        jobs = [planning.Job(source, output)]
-    else:
-        jobs = planning.plan(
-            request.inputs,
-            request.output,
-            infix=task.infix,
-            recursive=request.recursive,
-            extension=extension,
-            resuming=request.skip_existing,
-        )
+    jobs = _jobs(request, task.infix)
     pages = PageEach.named(request.report) if request.report else None
     if pages:
         force = request.force or (request.skip_existing and pages.has_index())
@@ -172,7 +177,7 @@ def _run_many(task: Task, request: Request, summarize: Callable[[Result], str]) 
     tally = Counter(done=0, skipped=0, failed=0)
     with (
         _clearing_up_after(jobs),
-        _executor(request, len(jobs)) as executor,
+        _executor(request, jobs) as executor,
         terminal.progress_bar(f"{len(jobs):,} files") as show,
     ):
 
@@ -182,13 +187,7 @@ def _run_many(task: Task, request: Request, summarize: Callable[[Result], str]) 
             if not request.as_json and not sys.stderr.isatty():
                 where = terminal.printable(result["input"])
                 terminal.note(f"[{tally.total()}/{len(jobs)}] {result['status']}: {where}")
-            if error := result["error"]:
-                named = result["input"] in error
-                terminal.complain(error if named else f"{result['input']}: {error}")
-            # Those of an output that was there already were given when it was made.
-            if result["status"] != "skipped" or not result["output"]:
-                for warning in result["warnings"]:
-                    terminal.warn(f"{result['input']}: {warning}")
+            _tell(result)
 
         finished = batch.run_jobs(
             task,
@@ -211,7 +210,7 @@ def _run_many(task: Task, request: Request, summarize: Callable[[Result], str]) 
             if pages:
                 terminal.say(f"Wrote {pages.index}")
     if pages and request.open_report:
-        _open(pages.index)
+        browser.open_page(pages.index)
     if tally["failed"]:
         raise typer.Exit(1)
 
@@ -239,7 +238,9 @@ def _print_summary(
     terminal.say(", ".join(f"{count:,} {status}" for status, count in tally.items()) + ".")
 
 
-def _executor(request: Request, count: int) -> AbstractContextManager[Executor | None]:
+def _executor(
+    request: Request, jobs: Sequence[planning.Job]
+) -> AbstractContextManager[Executor | None]:
     from rtfilter.files import workers
 
     if request.cluster is not None:
@@ -248,7 +249,7 @@ def _executor(request: Request, count: int) -> AbstractContextManager[Executor |
                 "--jobs is for this machine. With --cluster, its workers set the pace."
             )
         return workers.cluster_workers(request.cluster)
-    processes = min(request.jobs or workers.core_count(), count)
+    processes = min(request.jobs or workers.worth_starting(job.source for job in jobs), len(jobs))
     return workers.LocalWorkers(processes) if processes > 1 else nullcontext()
 
 

@@ -1,9 +1,9 @@
 """Many files, on any executor."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -29,6 +29,8 @@ from rtfilter.structures.precision import Precision
 
 if TYPE_CHECKING:
     from rtfilter.filter import Filter
+
+Work = Callable[[str, str | None], Result]
 
 
 @python_names
@@ -80,34 +82,16 @@ def process_files(
             raise UsageError(
                 "A structure or a word length is for running a design. Give design= too."
             )
-        task = _cleaning_task(cleaning, output_options)
+        from rtfilter.tones.cleaning_options import CleaningOptions
+
+        task = Clean(CleaningOptions.named(**cleaning), output_options)
     elif cleaning:
         raise UsageError(f"The option {next(iter(cleaning))} is for cleaning, not for a design.")
     else:
         task = Apply.of(design, structure, output_options, precision)
     side_inputs = task.design_sources if isinstance(task, Apply) else ()
     task = on_tracks(task, track)
-    names = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
-    try:
-        sources = [os.fsdecode(name) for name in names]
-        folder = None if output is None else os.fsdecode(output)
-    except TypeError:
-        raise UsageError("The inputs and the output must be paths.") from None
-    if not sources:
-        return []
-    extension = extension_named(format)
-    lone = names is not inputs and not is_batch(sources) and sources != [STANDARD_STREAM]
-    if lone and task.infix and folder and names_a_file(folder):
-        jobs = [Job(sources[0], single_output(sources[0], folder, task.infix, extension))]
-    else:
-        jobs = plan(
-            sources,
-            folder,
-            infix=task.infix,
-            recursive=recursive,
-            extension=extension,
-            resuming=skip_existing,
-        )
+    jobs = _jobs(inputs, output, task.infix, extension_named(format), recursive, skip_existing)
 
     def finish(result: Result) -> None:
         names = [result["input"], result["output"] or ""]
@@ -127,10 +111,28 @@ def process_files(
     )
 
 
-def _cleaning_task(given: dict[str, Any], output_options: OutputOptions) -> Clean:
-    from rtfilter.tones.cleaning_options import CleaningOptions
-
-    return Clean(CleaningOptions.named(**given), output_options)
+def _jobs(
+    inputs: PathLike | Iterable[PathLike],
+    output: PathLike | None,
+    infix: str | None,
+    extension: str | None,
+    recursive: bool,
+    resuming: bool,
+) -> list[Job]:
+    names = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    try:
+        sources = [os.fsdecode(name) for name in names]
+        folder = None if output is None else os.fsdecode(output)
+    except TypeError:
+        raise UsageError("The inputs and the output must be paths.") from None
+    if not sources:
+        return []
+    lone = names is not inputs and not is_batch(sources) and sources != [STANDARD_STREAM]
+    if lone and infix and folder and names_a_file(folder):
+        return [Job(sources[0], single_output(sources[0], folder, infix, extension))]
+    return plan(
+        sources, folder, infix=infix, recursive=recursive, extension=extension, resuming=resuming
+    )
 
 
 def run_jobs(
@@ -151,56 +153,59 @@ def run_jobs(
     clear_abandoned()
     history.forget_old()
     side_inputs = [_anchored(name) for name in side_inputs]
-    finished: dict[int, Result] = {}
-    running: dict[Future[Result], int] = {}
 
-    def finish(index: int, result: Result) -> None:
-        job = jobs[index]
-        finished[index] = result | {"input": job.source, "output": job.output}
-        if job.output and "format" in result:
-            history.remember(job.source, job.output, finished[index])
-        if progress:
-            progress(finished[index])
+    def work_for(job: Job) -> Result | Work:
+        skipped = results.bare(job.source, job.output, "skipped")
+        if job.refusal:
+            return results.bare(job.source, job.output, "failed", job.refusal)
+        if job.passed_over:
+            return skipped | {"warnings": [f"Passed over, as {job.passed_over}."]}
+        if not (skip_existing and job.output and os.path.isfile(job.output)):  # noqa: PTH113 (never raises)
+            return partial(_run_job, task, side_inputs, force)
+        earlier = history.recall(job.source, job.output)
+        lacks_page = page_of and not Path(page_of(job.source)).exists()
+        if task.infix == Clean.infix and (lacks_page or (wants_findings and not earlier)):
+            return partial(_examine_again, task)
+        return (earlier or skipped) | {"status": "skipped"}
 
-    def start(index: int, work: Callable[[str, str | None], Result]) -> None:
-        job = jobs[index]
-        if executor is None:
-            finish(index, work(job.source, job.output))
-            return
-        # A worker's working folder may be another, or on another machine.
-        source, output = _anchored(job.source), job.output and _anchored(job.output)
-        try:
-            running[executor.submit(work, source, output)] = index
-        except BrokenExecutor as error:
-            finish(index, _failure(source, output, error))
+    finished: dict[Job, Result] = {}
+    with closing(_as_they_finish(jobs, work_for, executor)) as arriving:
+        for job, result in arriving:
+            finished[job] = result | {"input": job.source, "output": job.output}
+            if job.output and "format" in result:
+                history.remember(job.source, job.output, finished[job])
+            if progress:
+                progress(finished[job])
+    return [finished[job] for job in jobs]
 
+
+def _as_they_finish(
+    jobs: Sequence[Job], work_for: Callable[[Job], Result | Work], executor: Executor | None
+) -> Generator[tuple[Job, Result], None, None]:
+    running: dict[Future[Result], Job] = {}
     try:
-        for index, job in enumerate(jobs):
-            skipped = results.bare(job.source, job.output, "skipped")
-            if job.refusal:
-                finish(index, results.bare(job.source, job.output, "failed", job.refusal))
-            elif job.passed_over:
-                finish(index, skipped | {"warnings": [f"Passed over, as {job.passed_over}."]})
-            elif skip_existing and job.output and os.path.isfile(job.output):  # noqa: PTH113 (never raises)
-                earlier = history.recall(job.source, job.output)
-                lacks_page = page_of and not Path(page_of(job.source)).exists()
-                if task.infix == Clean.infix and (lacks_page or (wants_findings and not earlier)):
-                    start(index, partial(_examine_again, task))
-                else:
-                    finish(index, (earlier or skipped) | {"status": "skipped"})
+        for job in jobs:
+            if isinstance(work := work_for(job), dict):
+                yield job, work
+            elif executor is None:
+                yield job, work(job.source, job.output)
             else:
-                start(index, partial(_run_job, task, side_inputs, force))
+                # A worker's working folder may be another, or on another machine.
+                source, output = _anchored(job.source), job.output and _anchored(job.output)
+                try:
+                    running[executor.submit(work, source, output)] = job
+                except BrokenExecutor as error:
+                    yield job, _failure(source, output, error)
         for future in as_completed(running):
-            job = jobs[index := running[future]]
+            job = running[future]
             try:
                 result = future.result()
             except Exception as error:
                 result = _failure(job.source, job.output, error)
-            finish(index, result)
+            yield job, result
     finally:
         for future in running:
             future.cancel()
-    return [finished[index] for index in range(len(jobs))]
 
 
 def check_resuming(*, force: bool, skip_existing: bool) -> None:

@@ -5,7 +5,7 @@ import os
 import signal
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import (
     BrokenExecutor,
     Executor,
@@ -15,18 +15,30 @@ from concurrent.futures import (
 )
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
 from rtfilter.errors import Error, UsageError
+from rtfilter.io.audio.formats import CHUNKED, CONTAINER_OF_EXTENSION
 from rtfilter.io.temporary import discard_unfinished
 
 _CONNECT_SECONDS = 10
 
+# A process spends a second on imports, in which about so much uncompressed audio could be cleaned.
+_BYTES_A_PROCESS = 8 << 20
+_BYTES_A_FILE = 512 << 10  # what any file costs, however short
+_LOSSY_SAVING = 20  # the most by which lossy audio is usually smaller
 
-def core_count() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+
+def worth_starting(sources: Iterable[str]) -> int:
+    """A process for each core, or fewer where starting them would take longer than the work."""
+    work = 0
+    for source in map(Path, sources):
+        lossless = CONTAINER_OF_EXTENSION.get(source.suffix.lower()) in (*CHUNKED, "FLAC")
+        with suppress(OSError):
+            work += _BYTES_A_FILE + source.stat().st_size * (1 if lossless else _LOSSY_SAVING)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, 1 + work // _BYTES_A_PROCESS)
 
 
 class LocalWorkers(ThreadPoolExecutor):

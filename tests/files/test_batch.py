@@ -7,7 +7,7 @@ import pytest
 import soundfile
 
 import rtfilter as rt
-from rtfilter.files.workers import LocalWorkers
+from rtfilter.files.workers import LocalWorkers, worth_starting
 from tests.io.audio.builders import noise
 
 NAMES = ["a.wav", "B.WAV", "deep/a.wav", "deep/er/c.flac"]
@@ -194,3 +194,16 @@ def test_a_dask_cluster_on_loopback(cli):
         Path("out/a.wav").unlink()
         assert cli(*command, "--force").status == 0
     assert all(same(Path("tapes", name), Path("out", name)) for name in NAMES)
+
+
+@pytest.mark.parametrize(
+    ("name", "megabytes", "count", "processes"),
+    [("a.wav", 1, 3, 1), ("a.wav", 0, 40, 3), ("a.wav", 100, 2, 4), ("a.opus", 1, 3, 4)],
+)
+def test_a_small_batch_starts_fewer_processes(
+    tmp_path, monkeypatch, name, megabytes, count, processes
+):
+    monkeypatch.setattr("os.sched_getaffinity", lambda pid: range(4), raising=False)
+    with (tmp_path / name).open("wb") as file:
+        file.truncate(megabytes << 20)
+    assert worth_starting([str(tmp_path / name)] * count) == processes

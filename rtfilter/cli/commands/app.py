@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from rtfilter.cli.browser import open_address
 from rtfilter.cli.terminal import note
 
 
@@ -55,8 +56,6 @@ def _leave_at_once(stopped: threading.Event) -> None:
 
 
 def _open_browser(address: str) -> None:
-    from rtfilter.cli.browser import open_address
-
     def run() -> None:
         if not open_address(address):
             note("No browser would start. Paste the address into one.")

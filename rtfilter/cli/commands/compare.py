@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rtfilter.cli import completion, options, slips
+from rtfilter.cli import browser, completion, options, slips
 from rtfilter.cli.terminal import print_json, print_table, progress_bar, say, warn
 from rtfilter.errors import UsageError
 from rtfilter.quantities import parse_time
@@ -118,8 +118,6 @@ def command(
     else:
         _print_summary(page, output)
     if open_page:
-        from rtfilter.cli import browser
-
         browser.open_page(output)
 
 

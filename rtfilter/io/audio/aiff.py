@@ -22,26 +22,15 @@ def is_aiff(start: bytes) -> bool:
 
 def read_layout(read_at: ReadAt, start: int, file_size: int) -> Layout:
     chunks = ChunkList(read_at, start + 12, file_size, BIG_ENDIAN)
-    description = None
-    found_audio = False
-    while header := chunks.next_header():
-        name, size = header
-        if name == "COMM" and description is None:
-            description = chunks.take(size)
-        elif name == "FVER":
-            chunks.take(size)
-        elif name == "SSND" and not found_audio:
-            found_audio = True
-            preamble = 8 + int.from_bytes(read_at(chunks.position, 4), "big")
-            chunks.position += preamble
-            claimed = max(size - preamble, 0)
-            chunks.pass_audio(claimed, open_ended=claimed == 0)
-        elif not chunks.keep(name, size):
-            break
-    if description is None or len(description) < 18 or not found_audio:
-        missing = "COMM" if found_audio else "SSND"
-        raise Error(f"Its AIFF header is damaged or cut short: there is no whole {missing} chunk.")
-    layout = chunks.finish()
+
+    def at_audio(size: int) -> None:
+        preamble = 8 + int.from_bytes(read_at(chunks.position, 4), "big")
+        chunks.position += preamble
+        chunks.pass_audio(max(size - preamble, 0), open_ended=size <= preamble)
+
+    layout = chunks.walk("AIFF", ("COMM", "FVER"), "SSND", at_audio)
+    if len(description := chunks.described["COMM"]) < 18:
+        raise Error("Its AIFF header is damaged: the COMM chunk is too short.")
     layout.format = _parse_format(description, compressed=read_at(start + 8, 4) == b"AIFC")
     if layout.format and layout.size:
         layout.format = caf.with_speakers(layout.format, layout.metadata.chunks)

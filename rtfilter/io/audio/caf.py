@@ -64,23 +64,16 @@ def is_caf(start: bytes) -> bool:
 
 def read_layout(read_at: ReadAt, start: int, file_size: int) -> Layout:
     chunks = ChunkList(read_at, start + len(_MAGIC), file_size, _FRAMING)
-    description, found_audio = b"", False
-    while header := chunks.next_header():
-        name, size = header
-        if name == "desc" and not description:
-            description = chunks.take(size)
-        elif name == "data" and not found_audio:
-            found_audio = True
-            chunks.position += _EDIT_COUNT_BYTES
-            rest = max(file_size - chunks.position, 0)
-            claimed = rest if size == _UNKNOWN_SIZE else max(size - _EDIT_COUNT_BYTES, 0)
-            chunks.pass_audio(claimed, open_ended=claimed == 0)
-        elif not chunks.keep(name, size):
-            break
-    if len(description) < _DESCRIPTION.size or not found_audio:
-        missing = "desc" if found_audio else "data"
-        raise Error(f"Its CAF header is damaged or cut short: there is no whole {missing} chunk.")
-    layout = chunks.finish()
+
+    def at_audio(size: int) -> None:
+        chunks.position += _EDIT_COUNT_BYTES
+        rest = max(file_size - chunks.position, 0)
+        claimed = rest if size == _UNKNOWN_SIZE else max(size - _EDIT_COUNT_BYTES, 0)
+        chunks.pass_audio(claimed, open_ended=claimed == 0)
+
+    layout = chunks.walk("CAF", ("desc",), "data", at_audio)
+    if len(description := chunks.described["desc"]) < _DESCRIPTION.size:
+        raise Error("Its CAF header is damaged: the desc chunk is too short.")
     layout.metadata.chunks = [c for c in layout.metadata.chunks if c.name not in _STALE]
     if stored := _parse_format(description):
         layout.format = with_speakers(stored, layout.metadata.chunks)

@@ -89,6 +89,7 @@ class ChunkList:
         self, read_at: ReadAt, first: int, file_size: int | None, framing: Framing
     ) -> None:
         self.layout = Layout()
+        self.described: dict[str, bytes] = {}
         self.position = self._body = first
         self._read_at = read_at
         self.file_size = file_size
@@ -97,7 +98,35 @@ class ChunkList:
         self._leading = True
         self._count = 0
 
-    def next_header(self) -> tuple[str, int] | None:
+    def walk(
+        self,
+        container: str,
+        describing: tuple[str, ...],
+        audio: str,
+        at_audio: Callable[[int], None],
+    ) -> Layout:
+        """Fill `described` with the chunks that are written afresh, of which the first is needed.
+
+        `at_audio` gets the size that the `audio` chunk states, and calls `pass_audio`.
+        """
+        missing = [describing[0], audio]
+        while header := self._next_header():
+            name, size = header
+            if name == audio and name in missing:
+                at_audio(size)
+            elif name in missing or name in describing[1:]:
+                self.described[name] = self._take(size)
+            elif not self._keep(name, size):
+                break
+            missing = [each for each in missing if each != name]
+            if name == audio and self.file_size is None:  # a pipe stops at its first sample
+                break
+        if missing:
+            lack = f"there is no {missing[0].strip()} chunk"
+            raise Error(f"Its {container} header is damaged or cut short: {lack}.")
+        return self._finish()
+
+    def _next_header(self) -> tuple[str, int] | None:
         """Step over the next chunk's name and size, if there is one."""
         found = self._header_near(self.position, self._padding)
         self._count += 1
@@ -123,7 +152,7 @@ class ChunkList:
         self.position += size
         self._padding = len(self._framing.padding(size))
 
-    def take(self, size: int) -> bytes:
+    def _take(self, size: int) -> bytes:
         """The start of a chunk that describes the audio, and so is written afresh."""
         if size > _LARGEST_DESCRIPTION:
             raise Error(f"Its header is damaged: it claims {size:,} bytes to describe the audio.")
@@ -131,7 +160,7 @@ class ChunkList:
         self._step(size)
         return content
 
-    def keep(self, name: str, size: int) -> bool:
+    def _keep(self, name: str, size: int) -> bool:
         """Keep a chunk as metadata. False if the file ends inside it."""
         if not self._fits(self.position, size):
             self.position -= self._framing.header_size
@@ -205,7 +234,7 @@ class ChunkList:
                 return skipped + match.start()
         return present
 
-    def finish(self) -> Layout:
+    def _finish(self) -> Layout:
         """Account for what follows the last chunk."""
         if self.file_size is None:
             return self.layout

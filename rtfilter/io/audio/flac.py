@@ -7,7 +7,16 @@ from typing import BinaryIO
 
 from rtfilter.errors import Error
 from rtfilter.io.audio import comments
-from rtfilter.io.audio.metadata import COMMENTS, ID3, PICTURE, Chunk, Malformed, Metadata, ReadAt
+from rtfilter.io.audio.metadata import (
+    COMMENTS,
+    ID3,
+    PICTURE,
+    Chunk,
+    Malformed,
+    Metadata,
+    ReadAt,
+    reader_of,
+)
 from rtfilter.io.audio.speakers import USUAL_MASKS
 
 LARGEST_BLOCK = (1 << 24) - 1
@@ -72,11 +81,7 @@ def packed_blocks(chunks: list[Chunk]) -> Iterator[bytes]:
 
 
 def copy_with_metadata(encoded: BinaryIO, file: BinaryIO, chunks: list[Chunk]) -> None:
-    def read_at(offset: int, count: int) -> bytes:
-        encoded.seek(offset)
-        return encoded.read(count)
-
-    fresh = read_blocks(read_at, 0)
+    fresh = read_blocks(reader_of(encoded), 0)
     file.writelines(chunk.content for chunk in chunks if chunk.name == ID3)
     file.write(b"fLaC")
     file.writelines(packed_blocks([Chunk("STREAMINFO", fresh.description), *chunks]))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from rtfilter.errors import Error
 from rtfilter.io.text import decoded
@@ -18,6 +18,16 @@ APPENDED = "appended tags"
 
 ReadAt = Callable[[int, int], bytes]
 """Takes an offset and a count, and gives fewer bytes only at the end of the file."""
+
+
+def reader_of(file: BinaryIO) -> ReadAt:
+    size = file.seek(0, 2)
+
+    def read_at(offset: int, count: int) -> bytes:
+        file.seek(min(offset, size))  # a damaged header may give any number
+        return file.read(min(count, size))
+
+    return read_at
 
 
 @dataclass(frozen=True)

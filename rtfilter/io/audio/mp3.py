@@ -17,7 +17,7 @@ from typing import BinaryIO
 
 from rtfilter.io.audio import id3
 from rtfilter.io.audio.bitrate import MPEG_STEPS, Bitrate, Mode
-from rtfilter.io.audio.metadata import APPENDED, Chunk, Metadata, ReadAt
+from rtfilter.io.audio.metadata import APPENDED, Chunk, Metadata, ReadAt, reader_of
 
 _SYNC = re.compile(rb"\xff(?=[\xe2-\xff][\x10-\xeb])")
 _SEARCH_BYTES = 1 << 16
@@ -203,11 +203,7 @@ def missing_header(encoded: BinaryIO, samples: int) -> bytes:
 
     LAME leaves it out where it would not fit a frame of the constant bitrate. It may have any.
     """
-
-    def read_at(offset: int, count: int) -> bytes:
-        encoded.seek(offset)
-        return encoded.read(count)
-
+    read_at = reader_of(encoded)
     end, start = encoded.seek(0, 2), read_at(0, 4)
     if not _frame(start) or (stream := Stream(read_at, 0, end)).has_xing:
         return b""

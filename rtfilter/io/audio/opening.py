@@ -26,7 +26,7 @@ from rtfilter.io.audio import (
 from rtfilter.io.audio.chunks import LEAST_UNSTATED_BYTES, UNFINISHED, Layout
 from rtfilter.io.audio.ffmpeg import program
 from rtfilter.io.audio.formats import MP3
-from rtfilter.io.audio.metadata import ID3, Chunk, Metadata, ReadAt
+from rtfilter.io.audio.metadata import ID3, Chunk, Metadata, ReadAt, reader_of
 from rtfilter.io.audio.recording import Recording
 from rtfilter.io.audio.speakers import VORBIS_ORDERS
 
@@ -44,11 +44,7 @@ def open_file(path: Path, cleanup: ExitStack, track: int | None = None) -> Recor
         size = os.fstat(file.fileno()).st_size
         if size == 0:
             raise Error("It is empty.")
-
-        def read_at(offset: int, count: int) -> bytes:
-            file.seek(min(offset, size))
-            return file.read(min(count, size))
-
+        read_at = reader_of(file)
         # Taggers put ID3 in front of anything.
         prefix, start = Metadata(), 0
         while tag_size := id3.tag_size(read_at(start, 10)):

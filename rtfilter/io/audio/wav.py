@@ -30,29 +30,15 @@ def read_layout(read_at: ReadAt, start: int, file_size: int | None) -> Layout:
 
 
 def read_chunks(chunks: ChunkList, variant: str = "", order: str = "<") -> Layout:
-    description = long_size = None
-    found_audio = False
-    while header := chunks.next_header():
-        name, size = header
-        if name == "fmt " and description is None:
-            description = chunks.take(size)
-        elif name == "ds64":
-            long_size = int.from_bytes(chunks.take(size)[8:16], "little")
-        elif name == "data" and not found_audio:
-            found_audio = True
-            if long_size is not None and (size == _UNKNOWN or long_size):
-                chunks.pass_audio(long_size, open_ended=not 0 < long_size < 1 << 62)
-            else:
-                chunks.pass_audio(size, open_ended=_is_placeholder(size))
-            if chunks.file_size is None:
-                break
-        elif not chunks.keep(name, size):
-            break
-    if description is None or not found_audio:
-        missing = "format" if description is None else "audio"
-        raise Error(f"Its WAV header is damaged or cut short: there is no {missing} chunk.")
-    layout = chunks.finish()
-    layout.format = _parse_format(description, variant, order)
+    def at_audio(size: int) -> None:
+        long_size = int.from_bytes(chunks.described.get("ds64", b"")[8:16], "little")
+        if "ds64" in chunks.described and (size == _UNKNOWN or long_size):
+            chunks.pass_audio(long_size, open_ended=not 0 < long_size < 1 << 62)
+        else:
+            chunks.pass_audio(size, open_ended=_is_placeholder(size))
+
+    layout = chunks.walk("WAV", ("fmt ", "ds64"), "data", at_audio)
+    layout.format = _parse_format(chunks.described["fmt "], variant, order)
     return layout
 
 

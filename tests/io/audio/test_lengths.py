@@ -153,7 +153,7 @@ def test_an_aiff_past_4_gib_is_refused():
         (fmt(rate=0), "sample rate"),
         (fmt(bits=4000), "4000-bit"),
         (chunk(b"fmt ", bytes(16), size=0xFFFFFFF0), "damaged"),
-        (fmt() + chunk(b"LIST", b"", size=0xFFFFFFF0), "no audio chunk"),
+        (fmt() + chunk(b"LIST", b"", size=0xFFFFFFF0), "no data chunk"),
         (fmt() + chunk(b"many", b"") * 10_001, "limit"),
     ],
     ids=range(8),
