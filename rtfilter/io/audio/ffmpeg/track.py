@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Generator
 from contextlib import closing
 from fractions import Fraction
-from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -48,6 +47,7 @@ class Track:
         self.warnings: list[str] = []
         self._splices: list[timeline.Splice] | None = None
         self._decoded_frames = 0
+        self._first_stamp: int | None = None
         subtype = _subtype(stream)
         self._codec = PCM_CODECS.get(subtype, "pcm_f32le")
         self._conversion = ""
@@ -109,11 +109,13 @@ class Track:
         maps = [word for stream in timed for word in ("-map", f"0:{stream.index}")]
         return [*maps, "-c", "copy", "-f", "null", "-"]
 
-    @cached_property
+    @property
     def start(self) -> float:
-        """The time of the first sample, in seconds."""
-        with closing(self._stamps()) as stamps:
-            return next(stamps, (0, 0))[0] / self.format.rate
+        """The time of the first sample, in seconds. Any pass finds it."""
+        if self._first_stamp is None:
+            with closing(self._stamps()) as stamps:
+                next(stamps, None)
+        return (self._first_stamp or 0) / self.format.rate
 
     def _stamps(self, *, converting: bool = False) -> Generator[tuple[int, int], None, None]:
         """The timestamp and length of each decoded packet, both in frames."""
@@ -135,7 +137,10 @@ class Track:
                     tick = Fraction(line.split()[-1].decode()) * round(self.format.rate)
                 elif not line.startswith(b"#"):
                     _, _, stamp, _, size, *_ = line.split(b",")
-                    yield int(stamp) * tick.numerator // tick.denominator, int(size) // frame_size
+                    frame = int(stamp) * tick.numerator // tick.denominator
+                    if self._first_stamp is None:
+                        self._first_stamp = frame
+                    yield frame, int(size) // frame_size
                     count += 1
         if not converting and "on the fly" in run.log:
             if self.stream.codec == "flac":
