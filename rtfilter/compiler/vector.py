@@ -1,8 +1,9 @@
 """Explicit vectors of doubles for kernels.
 
 They are generic LLVM vectors, so they need no particular processor: one wider than a register
-becomes several registers. A width is a compile-time constant, `LANES` unless given. The operators
-``+ - * /`` work lane by lane, between vectors or with a number. No bound is checked.
+becomes several registers. A width is a compile-time constant, or a vector of that width, and `LANES`
+unless given. The operators ``+ - * /`` work lane by lane, between vectors or with a number. No
+bound is checked.
 """
 
 import operator
@@ -39,6 +40,8 @@ class _VectorModel(models.PrimitiveModel):
 
 def _of_width(width: Any) -> Vector | None:
     """The vector type for a width argument, or None while numba does not offer it as a constant."""
+    if isinstance(width, Vector):  # as wide as that one
+        return width
     for value in (width, getattr(width, "literal_value", None), getattr(width, "value", None)):
         if isinstance(value, int):
             return Vector(value)
@@ -173,6 +176,20 @@ def floor(typing: Any, vector: Any) -> Any:
         return _llvm(builder, "floor", list(values))
 
     return (vector(vector), generate) if _common(vector) else None
+
+
+@intrinsic
+def masked(typing: Any, vector: Any, mask: Any) -> Any:
+    """Each lane with only those of its 64 bits that are set in the integer `mask`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        number = builder.bitcast(values[1], ir.DoubleType())
+        both = values[0], _spread(context, builder, types.float64, number, vector.width)
+        integers = ir.VectorType(values[1].type, vector.width)
+        kept = builder.and_(*(builder.bitcast(each, integers) for each in both))
+        return builder.bitcast(kept, values[0].type)
+
+    return (vector(vector, types.int64), generate) if _common(vector) else None
 
 
 @intrinsic

@@ -18,38 +18,42 @@ from rtfilter.compiler.vector import (
     LANES,
     ODD_LANES,
     WOVEN_LANES,
-    absolute,
+    lane,
     load,
     permute,
     store,
-    where_less,
 )
 from rtfilter.engine.schedule import Route, Schedule
+from rtfilter.structures.saturation import admitted
 from rtfilter.structures.stage import Stage, aligned_zeros, round_up
 
 # The table starts with these. Then come the places at which each group's calls start, the place at
 # which the last group's end, and the calls.
-_CHANNELS, _GROUP, _CHUNK, _SCRATCH, _SCRATCH_ROW, _STARTS = range(6)
+_CHANNELS, _GROUP, _CHUNK, _SCRATCH, _SCRATCH_ROW, _INTERLEAVED, _STARTS = range(7)
 _KERNEL, _COEFFICIENTS, _STATE, _SAMPLES, _CALL = range(5)
 
 _CACHED_FRAMES = 1536  # so many pass through all the stages while they are in the nearest cache
-_NEIGHBOURS, _PIECE, _SQUARE = 8, 64, 4
-
-# A sample this large is no more a signal than infinity is, and could overflow a filter's state.
-_LARGEST_SAMPLE = 1e100
+_NEIGHBOURS = 8  # channels that are taken apart together: a cache line of doubles
+_SQUARE = 4  # channels and frames that are transposed in registers
+_PIECE = 64  # frames of fewer channels than that, copied while they are in the nearest cache
+_MOST_INTERLEAVED = 32  # channels; with more, too few frames fit in that cache
 
 
 class Chain:
     def __init__(self, stages: Sequence[Stage], routes: Sequence[Route], channels: int) -> None:
         self.stages, self.channels = tuple(stages), channels
-        schedule = Schedule(stages, routes, channels, _NEIGHBOURS)
+        whole = _interleaved(stages, routes, channels)
+        if whole:  # to the schedule, frames that stay whole are one channel
+            stages, routes = [whole], [Route([0], None, 0)]
+        schedule = Schedule(stages, routes, 1 if whole else channels, _NEIGHBOURS)
+        self._schedule = schedule  # it owns the coefficients that the table points to
         self.state = aligned_zeros(schedule.state_size)
-        self._state_starts = schedule.state_starts
         chunk = max([_CACHED_FRAMES, *(stage.best_frames for stage in stages)])
-        row = round_up(2 * chunk, LANES) + LANES  # a little over, so that rows share no cache set
+        # A little over, so that rows share no cache set.
+        row = round_up(2 * chunk * (channels if whole else 1), LANES) + LANES
         self._scratch = aligned_zeros(row * schedule.rows)
         groups = schedule.calls(self.state, self._scratch.reshape(-1, row))
-        table = [channels, schedule.group, chunk, self._scratch.ctypes.data, row]
+        table = [channels, schedule.group, chunk, self._scratch.ctypes.data, row, bool(whole)]
         table += accumulate(
             (_CALL * len(calls) for calls in groups), initial=_STARTS + len(groups) + 1
         )
@@ -63,7 +67,7 @@ class Chain:
 
     def counted(self, place: int) -> int:
         """The sum of a counter that every stage keeps in the header of its state."""
-        return int(self.state.view(np.int64)[place:][self._state_starts].sum())
+        return int(self.state.view(np.int64)[place:][self._schedule.state_starts].sum())
 
     def touch(self) -> None:
         """Have the system supply every page of memory now, and not during an audio callback."""
@@ -73,16 +77,24 @@ class Chain:
             self._touched = True
 
 
-@helper
-def _admitted(sample: float) -> float:
-    value = np.float64(sample)
-    return value if abs(value) < _LARGEST_SAMPLE else 0.0
+def _interleaved(stages: Sequence[Stage], routes: Sequence[Route], channels: int) -> Stage | None:
+    """A lone stage on every channel may have a kernel for which they need not be taken apart."""
+    if len(stages) != 1 or routes[0].source is not None or channels > _MOST_INTERLEAVED:
+        return None
+    make = stages[0].interleaved
+    return make(channels) if make and len(routes[0].channels) == channels else None
 
 
 @helper
-def _load_admitted(source: Any, index: int) -> Any:
-    samples = load(source, index)
-    return where_less(absolute(samples), _LARGEST_SAMPLE, samples, 0.0)
+def _sample(source: Any, index: int) -> Any:
+    return lane(admitted(load(source, index, 1)), 0)
+
+
+@helper
+def _run_interleaved(table: Any, source: Any, target: Any, frames: int) -> None:
+    row = advance(table, table[_STARTS])
+    buffers = pointer(row[_COEFFICIENTS], np.float64), pointer(row[_STATE], np.float64)
+    call(row[_KERNEL], (*buffers, source, target, frames))
 
 
 @helper
@@ -94,16 +106,20 @@ def _run_calls(table: Any, group: int, frames: int) -> None:
 
 
 @helper
-def _run_mono(table: Any, source: Any, target: Any, frames: int) -> None:
-    scratch, whole = pointer(table[_SCRATCH], np.float64), frames & -LANES
-    for n in range(0, whole, LANES):
-        store(scratch, n, _load_admitted(source, n))
-    for n in range(whole, frames):
-        scratch[n] = _admitted(source[n])
-    _run_calls(table, 0, frames)
-    for n in range(0, whole, LANES):
+def _run_row(table: Any, source: Any, target: Any, frames: int) -> None:
+    """One channel, or frames that stay interleaved."""
+    scratch, size = pointer(table[_SCRATCH], np.float64), frames * table[_CHANNELS]
+    for n in range(0, size & -LANES, LANES):
+        store(scratch, n, admitted(load(source, n)))
+    for n in range(size & -LANES, size):
+        scratch[n] = _sample(source, n)
+    if table[_INTERLEAVED]:
+        _run_interleaved(table, scratch, scratch, frames)
+    else:
+        _run_calls(table, 0, frames)
+    for n in range(0, size & -LANES, LANES):
         store(target, n, load(scratch, n))
-    for n in range(whole, frames):
+    for n in range(size & -LANES, size):
         target[n] = scratch[n]
 
 
@@ -111,7 +127,7 @@ def _run_mono(table: Any, source: Any, target: Any, frames: int) -> None:
 def _transpose(source: Any, source_row: int, target: Any, target_row: int, admit: bool) -> None:
     def row(index: int) -> Any:
         samples = load(source, index * source_row, _SQUARE)
-        return where_less(absolute(samples), _LARGEST_SAMPLE, samples, 0.0) if admit else samples
+        return admitted(samples) if admit else samples
 
     a, b, c, d = row(0), row(1), row(2), row(3)
     a, b = permute(a, b, "0 4 2 6"), permute(a, b, "1 5 3 7")
@@ -123,31 +139,27 @@ def _transpose(source: Any, source_row: int, target: Any, target_row: int, admit
 
 
 @helper
-def _run_neighbours(table: Any, group: int, source: Any, target: Any, frames: int) -> None:
-    """Channels that share cache lines, taken apart in pieces that stay in the nearest cache."""
-    channels, scratch = table[_CHANNELS], pointer(table[_SCRATCH], np.float64)
-    first = group * table[_GROUP]
-    last = first + table[_GROUP] if first + table[_GROUP] < channels else channels
-    row_size, source, target = table[_SCRATCH_ROW], advance(source, first), advance(target, first)
-    # Whole squares of four channels and frames are turned in registers.
-    wide, long = (last - first) & -_SQUARE, frames & -_SQUARE
-    for n in range(0, long, _SQUARE):
-        for channel in range(0, wide, _SQUARE):
-            square = advance(source, n * channels + channel)
-            _transpose(square, channels, advance(scratch, channel * row_size + n), row_size, True)
-    for start in range(0, frames, _PIECE):
-        for channel in range(0 if start + _PIECE > long else wide, last - first):
-            for n in range(long if channel < wide else start, min(start + _PIECE, frames)):
-                scratch[channel * row_size + n] = _admitted(source[n * channels + channel])
-    _run_calls(table, group, frames)
-    for n in range(0, long, _SQUARE):
-        for channel in range(0, wide, _SQUARE):
-            square = advance(scratch, channel * row_size + n)
-            _transpose(square, row_size, advance(target, n * channels + channel), channels, False)
-    for start in range(0, frames, _PIECE):
-        for channel in range(0 if start + _PIECE > long else wide, last - first):
-            for n in range(long if channel < wide else start, min(start + _PIECE, frames)):
-                target[n * channels + channel] = scratch[channel * row_size + n]
+def _exchange(table: Any, samples: Any, count: int, frames: int, to_rows: bool) -> None:
+    """Copy `count` neighbouring channels from interleaved frames to the rows, or back."""
+    channels, size = table[_CHANNELS], table[_SCRATCH_ROW]
+    rows = pointer(table[_SCRATCH], np.float64)
+    if count < _SQUARE or frames < _SQUARE:
+        for start in range(0, frames, _PIECE):
+            for channel in range(count):
+                for n in range(start, min(start + _PIECE, frames)):
+                    if to_rows:
+                        rows[channel * size + n] = _sample(samples, n * channels + channel)
+                    else:
+                        samples[n * channels + channel] = rows[channel * size + n]
+        return
+    for start in range(0, frames, _SQUARE):
+        for first in range(0, count, _SQUARE):
+            n, channel = min(start, frames - _SQUARE), min(first, count - _SQUARE)  # may overlap
+            frame, row = advance(samples, n * channels + channel), advance(rows, channel * size + n)
+            if to_rows:
+                _transpose(frame, channels, row, size, True)
+            else:
+                _transpose(row, size, frame, channels, False)
 
 
 @helper
@@ -155,11 +167,11 @@ def _run_stereo(table: Any, source: Any, target: Any, frames: int) -> None:
     left = pointer(table[_SCRATCH], np.float64)
     right, whole = advance(left, table[_SCRATCH_ROW]), frames & -LANES
     for n in range(0, whole, LANES):
-        early, late = _load_admitted(source, 2 * n), _load_admitted(source, 2 * n + LANES)
+        early, late = admitted(load(source, 2 * n)), admitted(load(source, 2 * n + LANES))
         store(left, n, permute(early, late, EVEN_LANES))
         store(right, n, permute(early, late, ODD_LANES))
     for n in range(whole, frames):
-        left[n], right[n] = _admitted(source[2 * n]), _admitted(source[2 * n + 1])
+        left[n], right[n] = _sample(source, 2 * n), _sample(source, 2 * n + 1)
     _run_calls(table, 0, frames)
     for n in range(0, whole, LANES):
         store(target, 2 * n, permute(load(left, n), load(right, n), WOVEN_LANES))
@@ -176,17 +188,21 @@ def run_chain(address: int, source: Any, target: Any, frames: int) -> None:
     table = pointer(address, np.int64)
     channels, chunk = table[_CHANNELS], table[_CHUNK]
     mode = flush_denormals()
+    if frames > 0 and table[_INTERLEAVED] and isinstance(source[0], np.float64):
+        _run_interleaved(table, source, target, frames)
+        frames = 0
     while frames > 0:
         count = frames if frames < 2 * chunk else chunk  # never leave a short last piece
-        if channels == 1:
-            _run_mono(table, source, target, count)
+        if channels == 1 or table[_INTERLEAVED]:
+            _run_row(table, source, target, count)
         elif channels == 2:
             _run_stereo(table, source, target, count)
         else:
-            group = 0
-            while group * table[_GROUP] < channels:
-                _run_neighbours(table, group, source, target, count)
-                group += 1
+            for first in range(0, channels, table[_GROUP]):
+                neighbours = min(table[_GROUP], channels - first)
+                _exchange(table, advance(source, first), neighbours, count, True)
+                _run_calls(table, first // table[_GROUP], count)
+                _exchange(table, advance(target, first), neighbours, count, False)
         source, target = advance(source, count * channels), advance(target, count * channels)
         frames -= count
     restore_denormals(mode)

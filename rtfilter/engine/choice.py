@@ -12,7 +12,7 @@ from rtfilter.engine.accuracy import stage_error
 from rtfilter.errors import Error
 from rtfilter.filter import MAX_SECTIONS, Filter
 from rtfilter.structures.catalogue import realize
-from rtfilter.structures.polynomials import is_stable
+from rtfilter.structures.polynomials import is_stable, settling_frames
 from rtfilter.structures.stage import (
     Options,
     Refusal,
@@ -46,21 +46,24 @@ class Link:
     """One filter of a chain, or several neighbours joined into one."""
 
     filter: Filter
-    members: int = 1
+    members: int
+    channels: int
 
     @cached_property
     def _times(self) -> dict[str, BlockTime]:
-        return block_times(self.filter)
+        return block_times(self.filter, self.channels)
 
-    def ranking(self, frames: int, channels: int = 1) -> list[str]:
+    def ranking(self, frames: int) -> list[str]:
         """Structures in order of their estimated time for blocks of `frames`."""
-        times = {name: _CALL_TIME + channels * time(frames) for name, time in self._times.items()}
+        times = {
+            name: _CALL_TIME + self.channels * time(frames) for name, time in self._times.items()
+        }
         times[next(iter(times))] /= _WORTH_CHANGING
         return sorted(times, key=times.__getitem__)
 
 
-def links_of(filters: Sequence[Filter], structure: str) -> list[Link]:
-    """Neighbours made of sections become one cascade, where eight cost no more than one."""
+def links_of(filters: Sequence[Filter], structure: str, channels: int = 1) -> list[Link]:
+    """Neighbours made of sections become one cascade, whose kernel runs several at once."""
     for filter in filters:
         if not _is_stable(filter):
             raise Error(
@@ -68,29 +71,29 @@ def links_of(filters: Sequence[Filter], structure: str) -> list[Link]:
                 "circle, so no structure can run it. Check the signs of its denominator, and "
                 "give a high order as sections, not as one polynomial."
             )
-    if structure not in (AUTO, "cascade"):
-        return [Link(filter) for filter in filters]
     links: list[Link] = []
-    for (joinable, _), group in groupby(filters, _kinship):
-        neighbours = list(group)
-        links += _joined(neighbours) if joinable else map(Link, neighbours)
+    for (joinable, _), group in groupby(filters, _joinable_on):
+        if joinable and structure in (AUTO, "cascade"):
+            links += _joined(list(group), channels)
+        else:
+            links += (Link(filter, 1, channels) for filter in group)
     return links
 
 
-def _kinship(filter: Filter) -> tuple[bool, tuple[int, ...] | None]:
+def _joinable_on(filter: Filter) -> tuple[bool, tuple[int, ...] | None]:
     return has_exact_sections(filter) and filter.source is None, filter.channels
 
 
-def _joined(filters: list[Filter]) -> Iterator[Link]:
+def _joined(filters: list[Filter], channels: int) -> Iterator[Link]:
     sections = np.vstack([filter.sos for filter in filters])
     if len(filters) == 1:
-        yield Link(filters[0])
+        yield Link(filters[0], 1, channels)
     elif len(sections) <= MAX_SECTIONS:
         joined = Filter.from_sos(sections, filters[0].rate)
-        yield Link(joined.on_channels(filters[0].channels), len(filters))
+        yield Link(joined.on_channels(filters[0].channels), len(filters), channels)
     else:
-        yield from _joined(filters[: len(filters) // 2])
-        yield from _joined(filters[len(filters) // 2 :])
+        yield from _joined(filters[: len(filters) // 2], channels)
+        yield from _joined(filters[len(filters) // 2 :], channels)
 
 
 def _is_stable(filter: Filter) -> bool:
@@ -99,12 +102,10 @@ def _is_stable(filter: Filter) -> bool:
     return filter.form == "taps" or sections_are_stable(filter.sos[:, 4:])
 
 
-def fastest_stage(
-    link: Link, frames: int, options: Options, channels: int = 1
-) -> tuple[str, Stage]:
+def fastest_stage(link: Link, frames: int, options: Options) -> tuple[str, Stage]:
     """The fastest exact structure, or failing that the most accurate acceptable one."""
     tried = []
-    for name in link.ranking(frames, channels):
+    for name in link.ranking(frames):
         try:
             stage, error = _measured(name, link.filter, options)
         except Refusal:
@@ -164,7 +165,7 @@ def _measured(structure: str, filter: Filter, options: Options) -> tuple[Stage, 
         raise Refusal("rounding its coefficients to double precision would make it unstable")
     frames = stage.probe_frames
     if filter.form == "sos" and not filter.recursive and structure != "cascade":
-        frames = max(frames, 1024 + 2 * filter.order)  # multiplying sections out can lose digits
+        frames = max(frames, settling_frames(filter))  # multiplying sections out can lose digits
     return stage, stage_error(stage, damped(filter, options.damping), frames) if frames else 0.0
 
 

@@ -83,7 +83,7 @@ class Processor:
         self._precision.check(self._structure)
         self._options = Options(block_size, self._precision.damping or 1.0)
         self._realizations: list[Realization] = []
-        self._links = links_of(self._filters, self._structure)
+        self._links = links_of(self._filters, self._structure, self._channels)
         self._routes = _routes([link.filter for link in self._links], self._channels)
         self._adapts = self._structure == AUTO and not (block_size or self._precision.bits)
         self._undecided = self._adapts
@@ -154,9 +154,7 @@ class Processor:
             ]
             chosen = [(each.structure, each.stage) for each in self._realizations]
         elif self._structure == AUTO:
-            chosen = [
-                fastest_stage(link, frames, self._options, self._channels) for link in self._links
-            ]
+            chosen = [fastest_stage(link, frames, self._options) for link in self._links]
         else:
             stages = named_stages(self._links, self._structure, self._options)
             chosen = [(self._structure, stage) for stage in stages]
@@ -167,8 +165,7 @@ class Processor:
     def _decide(self, frames: int) -> None:
         """Choose again for the length of the first block. The state is still at rest."""
         if frames != self._frames and any(
-            link.ranking(frames, self._channels)[0] != link.ranking(self._frames, self._channels)[0]
-            for link in self._links
+            link.ranking(frames)[0] != link.ranking(self._frames)[0] for link in self._links
         ):
             self._realize(frames)
         self._frames, self._undecided = frames, False

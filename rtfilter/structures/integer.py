@@ -11,11 +11,11 @@ import numpy as np
 
 from rtfilter.compiler.jit import helper
 from rtfilter.compiler.memory import advance, call, pointer
-from rtfilter.compiler.vector import LANES, broadcast, floor, load, multiply_add, store, total
-from rtfilter.structures.cascade import realize_in_words
+from rtfilter.compiler.vector import LANES, broadcast, load, store, total
+from rtfilter.structures import pipeline
 from rtfilter.structures.direct import realize_taps
-from rtfilter.structures.graph import Graph, depths, has_feedback
-from rtfilter.structures.saturation import OVERFLOWS, saturated
+from rtfilter.structures.graph import Floats, Graph, depths, has_feedback
+from rtfilter.structures.saturation import OVERFLOWS, nearest, saturated
 from rtfilter.structures.scaling import scaled
 from rtfilter.structures.stage import HEADER, Stage, pack, structure_kernel
 from rtfilter.structures.words import Sum, as_sum
@@ -27,38 +27,37 @@ def realize_integers(stage: Stage, data_bits: int) -> Stage:
     """`stage` has rounded coefficients. The result's graph is the scaled one."""
     assert stage.graph
     graph = scaled(stage.graph())
+    made = _fastest(graph, data_bits)
+    return replace(made, operations=stage.operations, named=stage.named, graph=lambda: graph)
+
+
+def _fastest(graph: Graph, data_bits: int) -> Stage:
     sums = [as_sum(each, data_bits) for each in graph]
-    inner = None
-    if max(each.bits for each in sums) <= _DOUBLE_BITS:
-        inner = _in_doubles(graph, data_bits)
-    inner = inner or _interpreted(stage, graph, sums, data_bits)
-    return replace(
-        stage,
-        kernel=in_words,
-        coefficients=pack([inner.kernel.address, 2 ** (data_bits - 1)], inner.coefficients),
-        state_size=HEADER + inner.state_size,
-        graph=lambda: graph,
-    )
+    spare_bits = _DOUBLE_BITS - max(each.bits for each in sums)
+    if spare_bits >= 0 and len(graph) == len(graph[0]) == 1 and not has_feedback(graph):
+        inner = realize_taps(graph[0][0].weights)
+    elif spare_bits >= pipeline.OFFSET_BITS and (rows := _as_sections(graph)) is not None:
+        return pipeline.realize(rows, data_bits)
+    else:
+        inner = _interpreted(graph, sums, data_bits)
+    coefficients = pack([inner.kernel.address, 2 ** (data_bits - 1)], inner.coefficients)
+    return Stage(in_words, coefficients, HEADER + inner.state_size)
 
 
-def _in_doubles(graph: Graph, data_bits: int) -> Stage | None:
-    if len(graph) == len(graph[0]) == 1 and not has_feedback(graph):
-        return realize_taps(graph[0][0].weights)
+def _as_sections(graph: Graph) -> Floats | None:
+    """Rows of b0, b1, b2, -a1, -a2, if the graph is a cascade of such sections."""
     rows = np.zeros((len(graph), 2, 3))
     for index, each in enumerate(graph):
         for source, weights in each:
-            if (
-                source - index not in (0, 1)
-                or weights.size > 3
-                or rows[index, source - index].any()
-            ):
+            side = source - index
+            if side not in (0, 1) or weights.size > 3 or rows[index, side].any():
                 return None
-            rows[index, source - index, : weights.size] = weights
-    return realize_in_words(rows.reshape(-1, 6)[:, [0, 1, 2, 4, 5]], data_bits)
+            rows[index, side, : weights.size] = weights
+    return rows.reshape(-1, 6)[:, [0, 1, 2, 4, 5]]
 
 
-def _interpreted(stage: Stage, graph: Graph, sums: list[Sum], data_bits: int) -> Stage:
-    """All signals share one ring, which turns under fixed places."""
+def _interpreted(graph: Graph, sums: list[Sum], data_bits: int) -> Stage:
+    """All signals share one ring. Each lies at a fixed distance from a position that moves."""
     room = np.add(depths(graph), 1)
     places, ring = np.cumsum(room) - room, 1 << int(room.sum()).bit_length()
     program = []
@@ -71,18 +70,18 @@ def _interpreted(stage: Stage, graph: Graph, sums: list[Sum], data_bits: int) ->
             program.append(np.column_stack(np.broadcast_arrays(*terms)).ravel())
     sizes = [len(graph), ring, 2 ** (data_bits - 1)]
     coefficients = pack(sizes, np.concatenate(program).astype(np.int64).view(np.float64))
-    return replace(stage, kernel=follow_graph, coefficients=coefficients, state_size=HEADER + ring)
+    return Stage(follow_graph, coefficients, HEADER + ring)
 
 
 @structure_kernel
 def follow_graph(coefficients: Any, state: Any, samples: Any, frames: int) -> None:
-    """The samples are whole numbers. A node is three integers, and so is each of its terms."""
+    """A node is three integers, and so is each of its terms."""
     sizes, counters = pointer(coefficients, np.int64), pointer(state, np.int64)
     nodes, mask, full_scale = sizes[0], sizes[1] - 1, sizes[2]
     ring, position, overflows = advance(counters, HEADER), counters[0], 0
     for n in range(frames):
         position = (position - 1) & mask
-        ring[position] = word = np.int64(samples[n])
+        ring[position] = word = np.int64(samples[n] * full_scale)
         row = advance(sizes, HEADER)
         for _ in range(nodes):
             terms, fraction_bits, place = row[0], row[1], row[2]
@@ -94,31 +93,29 @@ def follow_graph(coefficients: Any, state: Any, samples: Any, frames: int) -> No
                 word, overflows = -full_scale if word < 0 else full_scale - 1, overflows + 1
             ring[(position + place) & mask] = word
             row = advance(row, 3 * terms + 3)
-        samples[n] = word
+        samples[n] = word / full_scale
     counters[0] = position
     counters[OVERFLOWS] += overflows
 
 
 @helper
-def _round(samples: Any, frames: int, before: float, full_scale: float, after: float) -> int:
-    """Scale, round, saturate and scale again. Returns the number of overflows."""
+def _round(samples: Any, frames: int, step: float) -> int:
+    """Returns the number of overflows."""
     for n in range(frames, frames + -frames % LANES):
         samples[n] = 0.0  # the engine's rows have room for a whole last vector
     overflows = broadcast(0.0)
     for n in range(0, frames, LANES):
-        rounded = floor(multiply_add(load(samples, n), before, 0.5))
-        words, overflows = saturated(rounded, full_scale, overflows)
-        store(samples, n, words * after)
+        words, overflows = saturated(nearest(load(samples, n), step), 0.0, step, overflows)
+        store(samples, n, words)
     return int(total(overflows))
 
 
 @structure_kernel
 def in_words(coefficients: Any, state: Any, samples: Any, frames: int) -> None:
-    """Make words of the samples, run another kernel on them, and make samples of its results."""
+    """Round the samples to words, run another kernel on them, and round its results."""
     sizes, counters = pointer(coefficients, np.int64), pointer(state, np.int64)
-    full_scale = float(sizes[1])
-    overflows = _round(samples, frames, full_scale, full_scale, 1.0)
+    overflows = _round(samples, frames, 1 / sizes[1])
     call(sizes[0], (advance(coefficients, HEADER), advance(state, HEADER), samples, frames))
-    overflows += _round(samples, frames, 1.0, full_scale, 1 / full_scale)
+    overflows += _round(samples, frames, 1 / sizes[1])
     counters[OVERFLOWS] += overflows + counters[HEADER + OVERFLOWS]
     counters[HEADER + OVERFLOWS] = 0

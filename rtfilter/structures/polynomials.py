@@ -93,7 +93,9 @@ def is_stable(denominator: NDArray[np.float64]) -> bool:
 
 
 def settling_frames(filter: Filter) -> int:
-    """Samples for a stable IIR's slowest pole to build up, within what a quick probe can run."""
+    """Samples for a stable filter's response to build up, within what a quick probe can run."""
+    if not filter.recursive:
+        return 1024 + 2 * filter.order
     if filter.form == "ba" and filter.order > 32:  # not worth factoring
         return min(_SHORTEST_PROBE + 32 * filter.order, _LONGEST_PROBE)
     a1, a2 = filter.sos[:, 4:].T

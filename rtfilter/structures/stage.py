@@ -5,6 +5,9 @@
 A kernel filters one channel in place, for any number of frames. It is given only finite samples.
 An all-zero state is a filter at rest. Both buffers start on a cache line, with `HEADER` 64-bit
 integers: sizes in `coefficients`, positions in `state`.
+
+A structure may also offer a kernel for whole interleaved frames, with `source` and `target` in
+place of `samples`. That one admits the samples itself.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -23,9 +26,11 @@ from rtfilter.structures.cost import Operations
 from rtfilter.structures.graph import Floats, Graph
 
 HEADER = 8
+_NONE = Operations(0, 0)
 TOO_LONG_TO_FACTOR = f"more than {MAX_FACTORED_ORDER + 1:,} taps are too many to factor"
 
 structure_kernel = native(types.void(DOUBLES, DOUBLES, DOUBLES, types.intp))
+interleaved_kernel = native(types.void(DOUBLES, DOUBLES, DOUBLES, DOUBLES, types.intp))
 
 
 class Refusal(Exception):
@@ -57,7 +62,7 @@ class Stage:
     kernel: Native
     coefficients: Floats
     state_size: int  # doubles for each channel, header included
-    operations: Operations
+    operations: Operations = _NONE
     stable: bool = True  # false only after rounding
     # Samples of noise that show its error, or 0 if it uses the filter's own coefficients.
     probe_frames: int = 0
@@ -65,6 +70,7 @@ class Stage:
     # Its coefficients by name, as a user would take them. Each row has one binary point.
     named: Mapping[str, Floats] = field(default_factory=dict)
     graph: Callable[[], Graph] | None = None  # made only when it is needed
+    interleaved: Callable[[int], "Stage"] | None = None  # for whole frames of so many channels
 
 
 def aligned_zeros(count: int) -> Floats:

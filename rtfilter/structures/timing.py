@@ -5,6 +5,7 @@ Only their ratios matter. `benchmarks/kernel_times.py` measures them on any proc
 `benchmarks/auto_choice.py` shows how good the choices are.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -28,9 +29,6 @@ class KernelTime(NamedTuple):
     fixed: float  # for each sample
     each: float  # for each sample and each tap, term or vector of sections
 
-    def of(self, count: float) -> float:
-        return self.fixed + self.each * count
-
 
 # For registers of 8, 4 and 2 doubles. The last two rows scale the estimates of `partitions`.
 _BY_WIDTH = {
@@ -39,7 +37,7 @@ _BY_WIDTH = {
     "sparse": ((20, 0.2, 0.06), (20, 0.33, 0.095), (20, 0.4, 0.195)),
     "folded": ((20, 0.6, 0.0195), (20, 0.55, 0.037), (20, 0.6, 0.088)),
     "folded dot": ((0, 2.5, 0.07), (0, 3.0, 0.115), (0, 3.0, 0.14)),
-    "cascade": ((0, 0, 1.65), (0, 0, 2.15), (0, 0, 5.5)),
+    "cascade": ((0, 0, 1.65), (0, 0, 1.8), (0, 0, 5.5)),
     "parallel": ((32, 1.2, 1.1), (32, 1.8, 1.9), (32, 2.0, 3.8)),
     "sampling": ((40, 1.2, 1.25), (40, 2.3, 1.95), (40, 2.8, 4.0)),
     "short iir": ((15, 3.9, 0), (15, 4.9, 0), (15, 5.0, 0)),
@@ -50,70 +48,59 @@ _BY_WIDTH = {
 }
 TIMES = {name: KernelTime(*row[(8, 4, 2).index(REGISTER_LANES)]) for name, row in _BY_WIDTH.items()}
 
-_CASCADE_DRAIN = 24  # steps that a block spends on filling and emptying the pipeline
+_CASCADE_RAMP = 20  # steps that a block spends on each place of the pipeline after the first
 
 
-def block_times(filter: Filter) -> dict[str, BlockTime]:
-    """The structures that can be the fastest for this filter. The most robust comes first."""
-    taps = filter.taps
-    return _iir_times(filter) if taps is None else _fir_times(filter, taps)
+def block_times(filter: Filter, channels: int = 1) -> dict[str, BlockTime]:
+    """For one channel, in the structures that can be the fastest. The most robust comes first."""
+    sections = len(filter.sos) if filter.form == "sos" else (filter.order + 1) // 2
+    cascade: dict[str, BlockTime] = {"cascade": partial(_cascade_time, sections, channels)}
+    if (taps := filter.taps) is not None:
+        return cascade | _fir_times(taps) if filter.form == "sos" else _fir_times(taps)
+    order = terms = filter.order
+    if filter.form == "ba":
+        terms = int(np.union1d(*map(np.flatnonzero, filter.ba)).size) - 1
+    return cascade | {
+        "parallel": partial(_time, "parallel", _groups(sections)),
+        "direct": partial(_time, "short iir" if order <= LANES else "long iir", terms),
+        "lattice": partial(_time, "lattice", order),
+    }
 
 
 def prefers_sparse(terms: int, length: int) -> bool:
     """Whether a list of the non-zero taps beats running through all of them."""
-    return _sparse_time(terms, TILE) < _dense_time(length, TILE)
+    return _sparse_time(terms, TILE) < _tiled_time("dense", length, TILE)
 
 
-def _fir_times(filter: Filter, taps: Floats) -> dict[str, BlockTime]:
+def _fir_times(taps: Floats) -> dict[str, BlockTime]:
     terms, length = int(np.count_nonzero(taps)), taps.size
-    sparse = prefers_sparse(terms, length)
+    sparse, dense = partial(_sparse_time, terms), partial(_tiled_time, "dense", length)
     times: dict[str, BlockTime] = {
-        "direct": partial(_sparse_time, terms) if sparse else partial(_dense_time, length),
+        "direct": sparse if prefers_sparse(terms, length) else dense,
         "overlap-add": partial(_overlap_add_time, length),
     }
     if symmetric_form(taps):
-        times["linear-phase"] = partial(_linear_phase_time, length)
+        times["linear-phase"] = partial(_tiled_time, "folded", length)
     resonators = nonzero_samples(taps).values.size
-    times["frequency-sampling"] = partial(_frequency_sampling_time, resonators)
-    if filter.form == "sos":
-        return {"cascade": partial(_cascade_time, len(filter.sos))} | times
-    return times
+    return times | {"frequency-sampling": partial(_time, "sampling", _groups(resonators))}
 
 
-def _iir_times(filter: Filter) -> dict[str, BlockTime]:
-    sections = len(filter.sos) if filter.form == "sos" else (filter.order + 1) // 2
-    terms = filter.order
-    if filter.form == "ba":
-        terms = int(np.union1d(*map(np.flatnonzero, filter.ba)).size) - 1
-    return {
-        "cascade": partial(_cascade_time, sections),
-        "parallel": partial(_parallel_time, sections),
-        "direct": partial(_direct_iir_time, filter.order, terms),
-        "lattice": partial(_plain_time, "lattice", filter.order),
-    }
+def _time(kernel: str, count: float, frames: int) -> float:
+    call, fixed, each = TIMES[kernel]
+    return call + frames * (fixed + each * count)
 
 
-def _plain_time(kernel: str, count: float, frames: int) -> float:
-    return TIMES[kernel].call + frames * TIMES[kernel].of(count)
-
-
-def _tiled_time(kernel: str, length: int, multiple: int, frames: int) -> float:
+def _tiled_time(kernel: str, length: int, frames: int) -> float:
     """Whole tiles of outputs, and then a dot product for each of a few that are left."""
     rest = frames % TILE if frames % TILE <= FEW_OUTPUTS else 0
-    tiles = _plain_time(kernel, round_up(length, multiple), round_up(frames - rest, TILE))
-    return tiles + rest * TIMES[f"{kernel} dot"].of(length)
-
-
-def _dense_time(length: int, frames: int) -> float:
-    return _tiled_time("dense", length, REGISTER_LANES, frames)
+    padded = round_up(length, REGISTER_LANES * (2 if kernel == "folded" else 1))
+    return _time(kernel, padded, round_up(frames - rest, TILE)) + _time(
+        f"{kernel} dot", length, rest
+    )
 
 
 def _sparse_time(terms: int, frames: int) -> float:
-    return _plain_time("sparse", terms, round_up(frames, TILE))
-
-
-def _linear_phase_time(length: int, frames: int) -> float:
-    return _tiled_time("folded", length, 2 * REGISTER_LANES, frames)
+    return _time("sparse", terms, round_up(frames, TILE))
 
 
 def _overlap_add_time(length: int, frames: int) -> float:
@@ -121,28 +108,17 @@ def _overlap_add_time(length: int, frames: int) -> float:
     if plan.bulk_sizes:
         transforms = partitions.bulk_transforms(plan, length, frames)
         planned = sum(partitions.bulk_time(size) * count for size, count in transforms)
-        return _plain_time("bulk", planned / frames, frames)
-    levels = _plain_time("partitioned", partitions.streaming_time(0, plan.levels), frames)
-    return _dense_time(plan.head, frames) + levels
+        return _time("bulk", planned / frames, frames)
+    levels = _time("partitioned", partitions.streaming_time(0, plan.levels), frames)
+    return _tiled_time("dense", plan.head, frames) + levels
 
 
 def _groups(sections: int) -> int:
     return round_up(max(sections, 1), LANES) // LANES
 
 
-def _cascade_time(sections: int, frames: int) -> float:
-    return _plain_time("cascade", _groups(sections), frames + _CASCADE_DRAIN)
-
-
-def _parallel_time(sections: int, frames: int) -> float:
-    return _plain_time("parallel", _groups(sections), frames)
-
-
-def _frequency_sampling_time(resonators: int, frames: int) -> float:
-    return _plain_time("sampling", _groups(resonators), frames)
-
-
-def _direct_iir_time(order: int, terms: int, frames: int) -> float:
-    if order <= LANES:
-        return _plain_time("short iir", 0, frames)
-    return _plain_time("long iir", terms, frames)
+def _cascade_time(sections: int, channels: int, frames: int) -> float:
+    group = math.gcd(channels, 4)
+    places = 4 // group if sections > 2 else 1
+    sweeps = math.ceil(max(sections, 1) / (2 * places))
+    return _time("cascade", sweeps / group, frames + _CASCADE_RAMP * (places - 1))

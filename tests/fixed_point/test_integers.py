@@ -57,6 +57,15 @@ def test_the_kernels_give_the_bits_of_python_s_integers(name, structure, bits, d
     )
 
 
+def test_overflows_are_counted_as_soon_as_their_block_is_out():
+    sos = signal.cheby1(12, 1, 0.3, output="sos") * [[1.3, 1.3, 1.3, 1, 1, 1]]
+    processor, words = rt.Processor(rt.Filter.from_sos(sos, RATE), data_bits=12), hard_signal(12)
+    for stop in range(218, 450, 29):
+        processor.reset()
+        processor.process(words[:stop] / 2048)
+        assert processor.overflows == in_python(graph_of(processor), words[:stop], 12)[1] > 0
+
+
 @each_case
 def test_a_graph_is_the_filter_that_the_float_kernel_runs(name, structure):
     damping = damping_of(structure)

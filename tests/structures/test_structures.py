@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import rtfilter as rt
+from rtfilter.structures import pipeline
 from rtfilter.structures.catalogue import STRUCTURES
 
 RATE = 48000
@@ -92,6 +93,35 @@ def test_cascade_gives_the_same_bits_in_any_blocks(sections, sizes):
     filter, samples = rt.design.notch(500, RATE, harmonics=sections), noise(1500)
     whole = run(filter, "cascade", samples, (samples.size,))
     assert np.array_equal(run(filter, "cascade", samples, sizes), whole)
+
+
+@pytest.mark.parametrize("data_bits", [None, 12])
+@pytest.mark.parametrize("channels", [2, 3, 8, 33])
+@pytest.mark.parametrize("sections", [1, 2, 3, 11])
+def test_cascade_gives_a_channel_the_bits_that_it_would_get_alone(sections, channels, data_bits):
+    filter = rt.Filter.from_sos(signal.cheby2(2 * sections, 40, 0.4, output="sos"), RATE)
+    samples = 1.2 * noise(7500, channels)
+    samples[[0, 9, 5000, -1], -1] = np.nan, np.inf, 1e308, -np.inf
+    options = {"structure": "cascade", "data_bits": data_bits}
+    alone = [rt.Processor(filter, **options) for _ in range(channels)]
+    expected = np.transpose([each.process(x) for each, x in zip(alone, samples.T, strict=True)])
+    together, output = rt.Processor(filter, channels=channels, **options), samples.copy()
+    for block in np.split(output, [1, 16, 32, 49, 149, 7001]):
+        together.process(block, out=block)
+    assert np.array_equal(output, expected)
+    assert together.overflows == sum(each.overflows for each in alone)
+    if not data_bits:
+        samples[~(np.abs(samples) < 2)] = 0
+        assert_close(output, signal.sosfilt(filter.sos, samples, axis=0))
+
+
+@pytest.mark.parametrize("channels", [2, 8])
+def test_cascade_gives_the_same_bits_in_the_layouts_of_avx2_and_avx_512(channels, monkeypatch):
+    filter, samples = rt.design.notch(500, RATE, harmonics=11), noise(3000, channels)
+    monkeypatch.setattr(pipeline, "_WIDEST", 4)
+    narrow = run(filter, "cascade", samples)
+    monkeypatch.setattr(pipeline, "_WIDEST", 8)
+    assert np.array_equal(run(filter, "cascade", samples), narrow)
 
 
 @pytest.mark.parametrize("structure", IIR_STRUCTURES)
