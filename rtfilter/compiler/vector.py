@@ -1,9 +1,9 @@
 """Explicit vectors of doubles for kernels.
 
 They are generic LLVM vectors, so they need no particular processor: one wider than a register
-becomes several registers. A width is a compile-time constant, or a vector of that width, and `LANES`
-unless given. The operators ``+ - * /`` work lane by lane, between vectors or with a number. No
-bound is checked.
+becomes several registers. A width is a compile-time constant, or a vector of that width, and
+`LANES` unless given. The operators ``+ - * /`` work lane by lane, between vectors or with a number.
+No bound is checked.
 """
 
 import operator
