@@ -13,11 +13,15 @@ from pathlib import Path
 
 _NAME = re.compile(r"(?:rtfilter-|\..*\.)([0-9a-f]{8})-(\d{1,9})-[0-9a-f]{8}(?:\.part)?", re.DOTALL)
 
-# A process id means something only on one host and in one container, and folders are shared.
-_PLACE = socket.gethostname() + Path(os.path.realpath("/proc/self/ns/pid")).name
-_MACHINE = f"{zlib.crc32(os.fsencode(_PLACE)):08x}"
-
 _unfinished: set[Path] = set()
+
+
+def _machine() -> str:
+    """Process ids mean something only on one host and in one container, and folders are shared."""
+    namespace = ""
+    with suppress(OSError):
+        namespace = str(Path("/proc/self/ns/pid").readlink())
+    return f"{zlib.crc32(os.fsencode(socket.gethostname() + namespace)):08x}"
 
 
 @contextmanager
@@ -26,7 +30,7 @@ def temporary_name(beside: Path | None = None) -> Iterator[Path]:
 
     `tempfile` would make the file too, and private, which an output must not stay.
     """
-    mark = f"{_MACHINE}-{os.getpid()}-{secrets.token_hex(4)}"
+    mark = f"{_machine()}-{os.getpid()}-{secrets.token_hex(4)}"
     if beside:  # cut, so that it fits wherever the final name does
         path = beside.with_name(f".{beside.name[:40]}.{mark}.part")
     else:
@@ -51,7 +55,7 @@ def clear_abandoned(folder: Path | None = None) -> None:
         folder = folder or Path(tempfile.gettempdir())
         for name in os.listdir(folder):  # noqa: PTH208 (a Path for each name would be slow)
             owner = _NAME.fullmatch(name)
-            if owner and owner[1] == _MACHINE and _has_ended(int(owner[2])):
+            if owner and owner[1] == _machine() and _has_ended(int(owner[2])):
                 _remove(folder / name)
 
 
