@@ -81,9 +81,12 @@ def poles_of(filter: TransferFunction) -> NDArray[np.complex128]:
 
 
 def is_stable(filter: TransferFunction) -> bool:
-    if not filter.recursive:
-        return True
-    a1, a2 = filter.sos[:, 4:].T
+    return not filter.recursive or sections_are_stable(filter.sos[:, 4:])
+
+
+def sections_are_stable(denominators: NDArray[np.float64]) -> bool:
+    """Whether the poles of every row a1, a2 lie inside the unit circle."""
+    a1, a2 = denominators.T
     return bool(((np.abs(a2) < 1) & (np.abs(a1) < 1 + a2)).all())
 
 

@@ -1,4 +1,4 @@
-"""What a Processor or a rounded filter really does: its error, and its stopband's depth."""
+"""The error and the stopband's depth of a Processor or a rounded filter."""
 
 import math
 from collections.abc import Sequence
@@ -10,15 +10,15 @@ from rtfilter.design.analysis import chain_response, frequency_grid
 from rtfilter.engine.accuracy import probe_noise, reference_output, relative_error
 from rtfilter.engine.processor import Processor
 from rtfilter.filter import Filter
+from rtfilter.structures.graph import Floats
 from rtfilter.structures.polynomials import settling_frames
-from rtfilter.structures.stage import Floats
 
 _STOPPED = 0.1  # of the peak gain: where a design without a Spec is taken to have a stopband
 _MOST_BLOCKS = 2048
 
 
 class Judge:
-    """Holds Processors against the filters that they stand for."""
+    """Compares Processors and rounded filters with the exact filters."""
 
     def __init__(self, filters: Sequence[Filter]) -> None:
         self.filters = filters
@@ -38,7 +38,7 @@ class Judge:
         return 20 * math.log10(error) if error else -math.inf
 
     def attenuation_of(self, chain: Sequence[Filter]) -> float | None:
-        """From the peak of a design with no Spec down to what it stops, if it stops anything."""
+        """From the peak of a design with no Spec down to its stopbands, if it has any."""
         peak_hz, stopped_hz = self._landmarks
         if not stopped_hz.size:
             return None
@@ -48,7 +48,7 @@ class Judge:
 
     @cached_property
     def _landmarks(self) -> tuple[float, Floats]:
-        """The frequency of the peak, and those from the first null to the last of each deep dip."""
+        """The peak's frequency, and the stopbands: each deep dip, between its outermost nulls."""
         hz = frequency_grid(self.filters)
         gain = np.abs(chain_response(self.filters, hz))
         around = np.pad(gain, 1, constant_values=np.inf)

@@ -32,10 +32,6 @@ class Fewest:
     bits: int | None
     multiplies: float | None
 
-    @property
-    def cost(self) -> float:
-        return (self.bits or 0) * (self.multiplies or 0)
-
 
 @dataclass(frozen=True)
 class Result:

@@ -1,4 +1,4 @@
-"""What few bits do to a structure: to its response, its noise, its headroom and its silence."""
+"""A structure in few bits: its response, round-off noise, overflows and limit cycles."""
 
 import math
 from collections.abc import Sequence
@@ -71,7 +71,7 @@ def _assessed(judge: Judge, structure: str, precision: Precision) -> Rounded:
 def fewest_bits(
     design: str, filters: Sequence[Filter], structure: str, options: Precision
 ) -> Fewest:
-    """Every length is tried in turn, because a longer word can round less luckily."""
+    """Tries every length, because a longer word can miss a spec that a shorter one meets."""
     for bits in range(MIN_BITS, MAX_DATA_BITS + 1):
         with suppress(UnstableError):
             precision = Precision(bits, damping=options.damping)
@@ -99,7 +99,7 @@ def _against_specs(
 def _in_integers(judge: Judge, structure: str, precision: Precision) -> dict[str, Any]:
     assert precision.data_bits
     processor = Processor(judge.filters, structure=structure, **vars(precision))
-    made, step = processor._realizations, 2.0 ** (1 - precision.data_bits)
+    made, step = processor.realizations, 2.0 ** (1 - precision.data_bits)
     graph = in_series(each.stage.graph() for each in made if each.stage.graph)
     silence = np.zeros(output_response(graph).size + _WATCHED_FRAMES)
 

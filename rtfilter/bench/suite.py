@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rtfilter.bench.quality import Judge
-from rtfilter.bench.result import Fewest, Refused, Result, Rounded
+from rtfilter.bench.result import Fewest, Refused, Result
 from rtfilter.bench.rounding import assess, fewest_bits
 from rtfilter.bench.timing import time_blocks
 from rtfilter.engine.choice import StructureError, damped
@@ -46,7 +46,7 @@ def run_suite(
         fewest = trial.fewest_bits()
         findings.fewest_bits += fewest
         meeting = (each for each in fewest if each.bits)
-        findings.cheapest += sorted(meeting, key=lambda each: each.cost)[:1]
+        findings.cheapest += sorted(meeting, key=lambda f: (f.bits or 0) * (f.multiplies or 0))[:1]
         for index, (block_size, channels) in enumerate(shapes, 1):
             findings.results += trial.results(block_size, channels)
             progress((done + index / len(shapes)) / len(designs))
@@ -74,7 +74,7 @@ class _Trial:
                 self._judges[structure] = judge = judge or Judge(filters)
             else:
                 self._judges[structure] = Judge([damped(f, options["damping"]) for f in filters])
-        self._rounded = {structure: self._round(structure) for structure in self._judges}
+        self._rounded = {s: assess(filters, s, self._precisions(s)) for s in self._judges}
 
     def _options(self, structure: str, block_size: int) -> dict[str, Any]:
         damping = self._settings.damping if structure == "frequency-sampling" else None
@@ -83,9 +83,6 @@ class _Trial:
     def _precisions(self, structure: str) -> list[Precision]:
         damping = self._options(structure, 0)["damping"]
         return [replace(each, damping=damping) for each in self._settings.precisions]
-
-    def _round(self, structure: str) -> list[Rounded]:
-        return assess(self._filters, structure, self._precisions(structure))
 
     def fewest_bits(self) -> list[Fewest]:
         if not (self._settings.precisions and any(each.spec for each in self._filters)):
@@ -102,14 +99,12 @@ class _Trial:
             name: Processor(self._filters, channels=channels, **self._options(name, block_size))
             for name in self._judges
         }
-        automatic = set(
-            Processor(self._filters, channels=channels, block_size=block_size).structures
-        )
+        automatic = Processor(self._filters, channels=channels, block_size=block_size)
         timings = time_blocks(list(processors.values()), block_size, self._settings.seconds)
         deadline = block_size / self._filters[0].rate
-        results = []
+        results: list[Result] = []
         for (structure, processor), times in zip(processors.items(), timings, strict=True):
-            operations = [stage.operations for stage in processor._chain.stages]
+            operations = [stage.operations for stage in processor.chain.stages]
             result = Result(
                 design=self._name,
                 structure=structure,
@@ -122,12 +117,10 @@ class _Trial:
                 deadline_us=1e6 * deadline,
                 multiplies=sum(count.multiplies for count in operations),
                 additions=sum(count.additions for count in operations),
-                state_bytes=processor._chain.state.nbytes,
+                state_bytes=processor.chain.state.nbytes,
                 error_db=self._judges[structure].error_db(processor, block_size),
-                chosen_by_auto=automatic == {structure},
+                chosen_by_auto=set(automatic.structures) == {structure},
                 rounded=None,
             )
-            results += [replace(result, rounded=each) for each in self._rounded[structure]] or [
-                result
-            ]
+            results += [replace(result, rounded=r) for r in self._rounded[structure]] or [result]
         return results

@@ -8,18 +8,8 @@ from dataclasses import asdict, fields
 from rtfilter.bench.result import Fewest, Result, Rounded
 
 SPEED_HEADER = (
-    "structure",
-    "block",
-    "ch",
-    "Msample/s",
-    "x real time",
-    "median us",
-    "99.9% us",
-    "of deadline",
-    "mult",
-    "add",
-    "state kB",
-    "error dB",
+    *("structure", "block", "ch", "Msample/s", "x real time", "median us", "99.9% us"),
+    *("of deadline", "mult", "add", "state kB", "error dB"),
 )
 ROUNDING_HEADER = (
     *("structure", "bits", "spec", "error", "ripple", "attenuation"),
@@ -68,9 +58,8 @@ def answer(fewest: Sequence[Fewest], cheapest: Sequence[Fewest]) -> str:
     for each in cheapest:
         cost = f"{each.multiplies:g} multiplies of {each.bits} bits a sample"
         text += f"Cheapest: {each.structure}, with {cost}.\n"
-    return (
-        text + "'rtfilter design --bits N' designs it again for a word length, and may need fewer."
-    )
+    text += "'rtfilter design --bits N' designs it again for a word length, and may need fewer."
+    return text
 
 
 def as_csv(results: Sequence[Result]) -> str:

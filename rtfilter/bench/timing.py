@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtfilter.engine.processor import Processor
-from rtfilter.structures.stage import Floats
+from rtfilter.structures.graph import Floats
 
 _ROUNDS = 20
 _NOISE_SAMPLES = 2**15
@@ -43,13 +43,8 @@ def time_blocks(
     noise = np.random.default_rng(0).uniform(-1, 1, shape)
     blocks = list(noise if channels > 1 else noise[..., 0])
     counts = [_blocks_a_round(processor, blocks, seconds / _ROUNDS) for processor in processors]
-    rounds = [
-        [
-            _run(processor, blocks, count)
-            for processor, count in zip(processors, counts, strict=True)
-        ]
-        for _ in range(_ROUNDS)
-    ]
+    turns = list(zip(processors, counts, strict=True))
+    rounds = [[_run(each, blocks, count) for each, count in turns] for _ in range(_ROUNDS)]
     return [_summary(its_rounds) for its_rounds in zip(*rounds, strict=True)]
 
 

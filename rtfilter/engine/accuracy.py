@@ -13,7 +13,8 @@ from rtfilter.engine.chain import Chain
 from rtfilter.engine.entry import entry
 from rtfilter.engine.schedule import Route
 from rtfilter.filter import Filter
-from rtfilter.structures.stage import Floats, Stage
+from rtfilter.structures.graph import Floats
+from rtfilter.structures.stage import Stage
 
 _SLICE_BITS, _SLICES = 14, 5
 _NOISE_STEPS = 2**_SLICE_BITS  # so that the noise is a single slice
@@ -37,8 +38,8 @@ def stage_error(stage: Stage, filter: Filter, frames: int) -> float:
 
     if filter.form != "ba":
         return relative_error(*outputs(probe_noise(frames)))
-    # Factoring a polynomial moves its poles. The error gathers at their frequencies, where a tone
-    # meets all of it and noise only a share, so the response is compared too.
+    # Factoring a polynomial moves its poles. The error is then large only near their frequencies,
+    # which noise would average away, so the frequency response is compared too.
     with np.errstate(all="ignore"):
         responses = [np.fft.rfft(each, 4 * frames) for each in outputs(np.eye(1, frames)[0])]
     noisy = relative_error(*outputs(probe_noise(frames)))

@@ -11,15 +11,11 @@ import numpy as np
 from rtfilter.engine.accuracy import stage_error
 from rtfilter.errors import Error
 from rtfilter.filter import MAX_SECTIONS, Filter
+from rtfilter.measurement import sections_are_stable
 from rtfilter.structures.catalogue import realize
+from rtfilter.structures.forms import Refusal, has_exact_sections
 from rtfilter.structures.polynomials import is_stable, settling_frames
-from rtfilter.structures.stage import (
-    Options,
-    Refusal,
-    Stage,
-    has_exact_sections,
-    sections_are_stable,
-)
+from rtfilter.structures.stage import Options, Stage
 from rtfilter.structures.timing import BlockTime, block_times
 
 AUTO = "auto"
@@ -123,7 +119,7 @@ def fastest_stage(link: Link, frames: int, options: Options) -> tuple[str, Stage
 
 
 def _tolerated_error(filter: Filter) -> float:
-    """Whoever gives b and a accepts the direct form's error, where that form is usable at all."""
+    """For b and a, twice the error of the direct form that they describe, if that is acceptable."""
     if filter.form == "ba":
         with suppress(Refusal):
             error = _measured("direct", filter, Options())[1]
@@ -136,7 +132,7 @@ def named_stages(links: Sequence[Link], structure: str, options: Options) -> lis
     stages = []
     for link in links:
         try:
-            stages.append(checked_stage(structure, link.filter, options))
+            stages.append(_checked_stage(structure, link.filter, options))
         except Refusal as refusal:
             frames, plain = options.block_size or PRESUMED_FRAMES, Options(options.block_size)
             working = {fastest_stage(each, frames, plain)[0] for each in links}
@@ -149,7 +145,7 @@ def named_stages(links: Sequence[Link], structure: str, options: Options) -> lis
     return stages
 
 
-def checked_stage(structure: str, filter: Filter, options: Options) -> Stage:
+def _checked_stage(structure: str, filter: Filter, options: Options) -> Stage:
     """Raises `Refusal` unless the structure is stable and accurate for this filter."""
     stage, error = _measured(structure, filter, options)
     if error > ACCEPTABLE:
@@ -170,7 +166,7 @@ def _measured(structure: str, filter: Filter, options: Options) -> tuple[Stage, 
 
 
 def damped(filter: Filter, damping: float) -> Filter:
-    """The filter that frequency sampling realizes with its poles drawn in: h[n] r^n."""
+    """The filter that frequency sampling realizes with its poles at radius r: h[n] r^n."""
     if damping == 1:
         return filter
     taps = filter.ba[0]

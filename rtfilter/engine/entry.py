@@ -3,7 +3,7 @@
 Checking a short block in Python, making its output and passing both through numba's wrapper take
 three times as long as eight biquads do. So this is a built-in function, as an extension module
 would make one. It reads NumPy 2's array struct, so that layout is checked on import. Where it
-differs, the same checks are made in Python.
+differs, a slower entry in Python serves.
 """
 
 import ctypes
@@ -101,38 +101,26 @@ _IS_NATIVE = _layout_holds()
 def entry(chain: Chain, dtype: np.dtype[Any]) -> Entry:
     """A function of a block and `out` (or None) that runs the chain, without the GIL.
 
-    It returns the result. It does nothing and returns None unless both are plain, aligned,
-    C-contiguous arrays of this very `dtype` object and the right shape that do not partly overlap.
+    It returns the result. It does nothing and returns None for what it cannot use as it is, but
+    always takes an aligned, C-contiguous block of this very `dtype` object with no `out`.
     """
     return _native_entry(chain, dtype) if _IS_NATIVE else partial(_enter_in_python, chain, dtype)
 
 
 def _enter_in_python(chain: Chain, dtype: np.dtype[Any], block: Any, out: Any) -> Any:
-    def is_plain(array: Any) -> bool:
-        return (
-            type(array) is np.ndarray
-            and array.dtype is dtype
-            and array.flags.c_contiguous
-            and array.flags.aligned
-        )
-
-    if not is_plain(block) or block.ndim not in (1, 2):
+    """It leaves every `out` to the caller."""
+    if out is not None or type(block) is not np.ndarray or block.dtype is not dtype:
         return None
-    if (block.shape[1] if block.ndim == 2 else 1) != chain.channels:
+    if block.shape[1:] != (chain.channels,) and not block.ndim == chain.channels == 1:
         return None
-    if out is None:
-        out = np.empty_like(block)
-    elif not (is_plain(out) and out.flags.writeable and out.shape == block.shape) or (
-        0 < abs(out.ctypes.data - block.ctypes.data) < block.nbytes
-    ):
-        return None
-    _run_chain(chain.address, block.reshape(-1), out.reshape(-1), len(block))
+    out = block.copy()
+    _run_chain(chain.address, out.reshape(-1), len(out))
     return out
 
 
 @kernel
-def _run_chain(address: int, source: Any, target: Any, frames: int) -> None:
-    run_chain(address, advance(source, 0), advance(target, 0), frames)
+def _run_chain(address: int, samples: Any, frames: int) -> None:
+    run_chain(address, advance(samples, 0), advance(samples, 0), frames)
 
 
 def _native_entry(chain: Chain, dtype: np.dtype[Any]) -> Entry:

@@ -1,4 +1,4 @@
-"""The public face of the engine: filters in, a stream of blocks through."""
+"""Processor, which runs filters over a stream of blocks."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -10,14 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from rtfilter.arguments import brief, choice, whole
 from rtfilter.design.limits import caution
 from rtfilter.engine.chain import Chain
-from rtfilter.engine.choice import (
-    AUTO,
-    PRESUMED_FRAMES,
-    checked_stage,
-    fastest_stage,
-    links_of,
-    named_stages,
-)
+from rtfilter.engine.choice import AUTO, PRESUMED_FRAMES, fastest_stage, links_of, named_stages
 from rtfilter.engine.entry import Entry, entry
 from rtfilter.engine.rounding import Realization, checked
 from rtfilter.engine.schedule import Route
@@ -60,6 +53,8 @@ class Processor:
             inaccurate. The message names a structure that works.
     """
 
+    chain: Chain
+    realizations: list[Realization]  # only with word lengths
     _run: Entry  # for the type of the last block
 
     @python_names
@@ -82,7 +77,7 @@ class Processor:
         self._precision = Precision(bits, data_bits, damping)
         self._precision.check(self._structure)
         self._options = Options(block_size, self._precision.damping or 1.0)
-        self._realizations: list[Realization] = []
+        self.realizations = []
         self._links = links_of(self._filters, self._structure, self._channels)
         self._routes = _routes([link.filter for link in self._links], self._channels)
         self._adapts = self._structure == AUTO and not (block_size or self._precision.bits)
@@ -102,7 +97,7 @@ class Processor:
     @property
     def overflows(self) -> int:
         """With `data_bits`, how often a signal has saturated since construction or `reset`."""
-        return self._chain.counted(OVERFLOWS) if self._precision.data_bits else 0
+        return self.chain.counted(OVERFLOWS) if self._precision.data_bits else 0
 
     def process(self, block: ArrayLike, out: NDArray[Any] | None = None) -> NDArray[Any]:
         """Filter the next block, of shape (frames, channels), or (frames,) for one channel.
@@ -115,7 +110,7 @@ class Processor:
 
     def reset(self) -> None:
         """Forget all past input."""
-        self._chain.reset()
+        self.chain.reset()
         if self._adapts:
             self._undecided, self._run = True, _decline
 
@@ -131,7 +126,7 @@ class Processor:
         if self._undecided:
             self._decide(len(source))
         if source.dtype not in self._entries:
-            self._entries[source.dtype] = entry(self._chain, source.dtype)
+            self._entries[source.dtype] = entry(self.chain, source.dtype)
         self._run = self._entries[source.dtype]
         result = self._run(source, out)
         if result is None:
@@ -142,17 +137,17 @@ class Processor:
         return result
 
     def _use(self, stages: Sequence[Stage]) -> None:
-        self._chain = Chain(stages, self._routes, self._channels)
+        self.chain = Chain(stages, self._routes, self._channels)
         self._entries: dict[np.dtype[Any], Entry] = {}
         self._run = _decline
 
     def _realize(self, frames: int) -> None:
         if self._precision.bits:
-            self._realizations = [
+            self.realizations = [
                 checked(link.filter, self._structure, self._precision, self._options.block_size)
                 for link in self._links
             ]
-            chosen = [(each.structure, each.stage) for each in self._realizations]
+            chosen = [(each.structure, each.stage) for each in self.realizations]
         elif self._structure == AUTO:
             chosen = [fastest_stage(link, frames, self._options) for link in self._links]
         else:
@@ -171,16 +166,16 @@ class Processor:
         self._frames, self._undecided = frames, False
 
     @property
-    def _address(self) -> int:
+    def address(self) -> int:
         """For `run_chain`. It holds as long as this Processor lives."""
         self._adapts = self._undecided = False
-        self._chain.touch()
-        return self._chain.address
+        self.chain.touch()
+        return self.chain.address
 
     def __getstate__(self) -> dict[str, Any]:
         # The chain holds addresses, which mean nothing to a copy or in another process.
-        dropped = {"_entries": {}, "_realizations": [], "_run": _decline}
-        return vars(self) | dropped | {"_chain": self._chain.state}
+        dropped = {"_entries": {}, "realizations": [], "_run": _decline}
+        return vars(self) | dropped | {"chain": self.chain.state}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         vars(self).update(saved)
@@ -188,8 +183,8 @@ class Processor:
             self._realize(self._frames)
         else:
             pairs = zip(self._names, self._links, strict=True)
-            self._use([checked_stage(name, link.filter, self._options) for name, link in pairs])
-        self._chain.state[:] = saved["_chain"]
+            self._use([named_stages([link], name, self._options)[0] for name, link in pairs])
+        self.chain.state[:] = saved["chain"]
 
     def __repr__(self) -> str:
         return (

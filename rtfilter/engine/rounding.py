@@ -1,4 +1,4 @@
-"""A structure with rounded coefficients or in integers, and the filter that it then is."""
+"""A structure with rounded coefficients or in integers, and the filter that results."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,9 +10,10 @@ from rtfilter.engine.accuracy import stage_output
 from rtfilter.engine.choice import AUTO, StructureError, describe, links_of, named_stages
 from rtfilter.filter import MAX_TAPS, Filter
 from rtfilter.structures.catalogue import realize
+from rtfilter.structures.forms import Refusal
 from rtfilter.structures.graph import output_response
 from rtfilter.structures.precision import Precision
-from rtfilter.structures.stage import Options, Refusal, Stage
+from rtfilter.structures.stage import Options, Stage
 from rtfilter.structures.symmetry import symmetric_form
 
 
@@ -43,7 +44,7 @@ class Realization(NamedTuple):
 
 
 def _named(structure: str, filter: Filter) -> str:
-    """Rounding makes the choice audible, so for "auto" speed must not make it."""
+    """With rounding, structures sound different, so "auto" must not choose by speed."""
     if structure != AUTO:
         return structure
     if filter.form != "taps":

@@ -9,7 +9,8 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate, groupby
 from typing import Any, NamedTuple
 
-from rtfilter.structures.stage import HEADER, Floats, Stage, round_up, structure_kernel
+from rtfilter.structures.graph import Floats
+from rtfilter.structures.stage import HEADER, Stage, round_up, structure_kernel
 
 Call = tuple[int, int, int, int]
 
@@ -38,7 +39,7 @@ class Schedule:
         if self._sources:
             used = {*self._sources, *(channel for route in routes for channel in route.channels)}
             self._spares = sorted(channel for channel in used if channel >= channels)
-            self.rows += len(self._spares) + len(self._sources) + 1
+            self.rows += len(self._spares) + len(self._sources) + 2
 
     def calls(self, state: Floats, rows: Floats) -> list[list[Call]]:
         """For each group of channels, in the order in which they run."""
@@ -67,9 +68,9 @@ class Schedule:
         free = iter(addresses)
         row = {channel: next(free) for channel in (*range(self._channels), *self._spares)}
         before = {source: next(free) for source in self._sources}
-        term = next(free)
+        term, silence = next(free), next(free)  # nothing writes to the second
         for spare in self._spares:
-            yield _clear.address, 0, 0, row[spare]
+            yield _copy.address, 0, silence, row[spare]
         for _, grouped in groupby(runs, lambda each: each[0].step):
             step = list(grouped)
             for source in {route.source for route, _, _ in step if route.source is not None}:
@@ -87,12 +88,6 @@ class Schedule:
 
 def _size(stage: Stage) -> int:
     return round_up(stage.state_size, HEADER)
-
-
-@structure_kernel
-def _clear(unused: Any, other: Any, samples: Any, frames: int) -> None:
-    for n in range(frames):
-        samples[n] = 0.0
 
 
 @structure_kernel

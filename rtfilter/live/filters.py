@@ -89,7 +89,7 @@ class FilterSlot:
         with self._lock:
             path, structure = self._path, structure or self.structure
             processor = self.prepare(filters, structure, precision)
-            worker = Worker(self._function, processor._address, processor.process)
+            worker = Worker(self._function, processor.address, processor.process)
             if running:
                 history = min(round(_WARM_SECONDS * path.rate), path.input.reach // 2)
                 try:

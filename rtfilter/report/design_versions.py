@@ -71,7 +71,7 @@ def realizations(
             except Error as refusal:
                 refusals[label] = refusal
                 continue
-            realized = [each.realized() for each in processor._realizations]
+            realized = [each.realized() for each in processor.realizations]
             detail = f"{name}, {precision}" if rounding else name
             yield Realization(label, detail, filters, processor, realized)
         if rounding and len(refusals) == len(structures) * len(precisions) > 0:

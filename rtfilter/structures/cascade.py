@@ -5,19 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from rtfilter.filter import Filter
+from rtfilter.measurement import sections_are_stable
 from rtfilter.structures import pipeline
 from rtfilter.structures.cost import cascade_operations
+from rtfilter.structures.forms import has_exact_sections, sections_of
 from rtfilter.structures.graph import section
 from rtfilter.structures.polynomials import settling_frames
 from rtfilter.structures.scaling import arranged
-from rtfilter.structures.stage import (
-    Options,
-    Stage,
-    as_sos,
-    has_exact_sections,
-    sections_are_stable,
-    sections_of,
-)
+from rtfilter.structures.stage import Options, Stage, as_sos
 
 
 def realize(filter: Filter, options: Options) -> Stage:

@@ -25,7 +25,7 @@ _MARGIN = 128
 _STRETCH = 384  # a multiple of every TILE, and of the usual block sizes up to 128
 
 
-def line_sizes(past: int) -> tuple[int, int, int]:
+def sizes(past: int) -> tuple[int, int, int]:
     """The span and ring size to give `append`, and the state size, to remember `past` samples."""
     span = round_up(past, HEADER)
     ring = round_up(span + _STRETCH, _STRETCH)

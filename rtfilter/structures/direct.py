@@ -18,28 +18,13 @@ from rtfilter.compiler.vector import (
     total,
 )
 from rtfilter.filter import Filter
+from rtfilter.structures import delay_line
 from rtfilter.structures.cost import direct_operations
-from rtfilter.structures.delay_line import (
-    FEW_OUTPUTS,
-    TILE,
-    TILE_REGISTERS,
-    append,
-    line_sizes,
-    store_tile,
-)
-from rtfilter.structures.graph import node, section
+from rtfilter.structures.delay_line import FEW_OUTPUTS, TILE, TILE_REGISTERS, store_tile
+from rtfilter.structures.forms import Refusal
+from rtfilter.structures.graph import Floats, node, section
 from rtfilter.structures.polynomials import exact_ba, is_stable, settling_frames, to_floats
-from rtfilter.structures.stage import (
-    HEADER,
-    Floats,
-    Options,
-    Refusal,
-    Stage,
-    pack,
-    padded,
-    round_up,
-    structure_kernel,
-)
+from rtfilter.structures.stage import HEADER, Options, Stage, pack, padded, structure_kernel
 from rtfilter.structures.timing import prefers_sparse
 
 _MOST_MULTIPLIED_OUT = 512
@@ -54,7 +39,7 @@ def realize(filter: Filter, options: Options) -> Stage:
 def realize_taps(taps: Floats) -> Stage:
     delays = np.flatnonzero(taps)
     length = int(delays.max(initial=0)) + 1
-    span, ring, state_size = line_sizes(length)
+    span, ring, state_size = delay_line.sizes(length)
     if prefers_sparse(delays.size, length):
         terms = np.column_stack([delays, taps[delays]])
         kernel, coefficients = sparse_fir, pack([span, ring, delays.size], terms)
@@ -86,10 +71,9 @@ def _realize_iir(filter: Filter, options: Options) -> Stage:
         coefficients = pack([], padded(b[1:], LANES), padded(-a[1:], LANES), b[:1])
     else:
         delays = 1 + np.flatnonzero((b[1:] != 0) | (a[1:] != 0))
-        ring = round_up(order + 1, HEADER)
-        kernel, state_size = long_iir, HEADER + ring
+        kernel, state_size = long_iir, HEADER + order + 1
         terms = np.column_stack([delays, b[delays], -a[delays]])
-        coefficients = pack([ring, delays.size], b[:1], terms)
+        coefficients = pack([order + 1, delays.size], b[:1], terms)
     return Stage(
         kernel,
         coefficients,
@@ -113,8 +97,8 @@ def _step(registers: Any, taps: Any, entering: Any, step: int) -> Any:
 
 @helper
 def _tile(by_phase: Any, length: int, oldest: Any) -> Any:
-    # Taps a register apart meet the same samples a register apart. So the window of samples stays
-    # in registers and slides: one load for each tap, where the plain way loads the whole tile.
+    # Taps that are one register's width apart read the same samples, shifted by one register. So
+    # the window slides through the registers, and a tap costs one load in place of a whole tile.
     sums = other_sums = broadcast(0.0, TILE)
     steps = length // REGISTER_LANES
     turns = steps & -TILE_REGISTERS  # unrolled a whole turn at a time, sliding moves no register
@@ -137,7 +121,7 @@ def dense_fir(coefficients: Any, state: Any, samples: Any, frames: int) -> None:
     length, dot_length = sizes[2], sizes[3]
     by_phase = advance(coefficients, HEADER + dot_length)
     while frames > 0:
-        x, count = append(state, sizes[0], sizes[1], samples, frames)
+        x, count = delay_line.append(state, sizes[0], sizes[1], samples, frames)
         n = 0
         while count - n > FEW_OUTPUTS:
             store_tile(samples, n, count, _tile(by_phase, length, advance(x, n + 1 - length)))
@@ -159,7 +143,7 @@ def sparse_fir(coefficients: Any, state: Any, samples: Any, frames: int) -> None
     sizes = pointer(coefficients, np.int64)
     terms = advance(coefficients, HEADER)
     while frames > 0:
-        x, count = append(state, sizes[0], sizes[1], samples, frames)
+        x, count = delay_line.append(state, sizes[0], sizes[1], samples, frames)
         for n in range(0, count, TILE):
             sums = broadcast(0.0, TILE)
             for term in range(sizes[2]):

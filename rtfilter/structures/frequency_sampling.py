@@ -14,19 +14,11 @@ from rtfilter.compiler.memory import advance, call, clear, copy, pointer, stack_
 from rtfilter.filter import Filter
 from rtfilter.structures.cost import Operations
 from rtfilter.structures.direct import realize_taps
+from rtfilter.structures.forms import Refusal, taps_of
 from rtfilter.structures.frequency_samples import FrequencySamples, nonzero_samples
-from rtfilter.structures.graph import node
+from rtfilter.structures.graph import Floats, node
 from rtfilter.structures.resonators import BANK_FRAMES, Bank, run_bank
-from rtfilter.structures.stage import (
-    HEADER,
-    Floats,
-    Options,
-    Refusal,
-    Stage,
-    pack,
-    structure_kernel,
-    taps_of,
-)
+from rtfilter.structures.stage import HEADER, Options, Stage, pack, structure_kernel
 
 _PERIOD_IN_LENGTHS = 8
 _SHORTEST_PERIOD = 2048
@@ -49,8 +41,8 @@ def realize(filter: Filter, options: Options) -> Stage:
     period = max(_PERIOD_IN_LENGTHS * length, _SHORTEST_PERIOD)
     sizes = [bank.groups, comb.kernel.address, bank.coefficients.size, bank.state_size]
     multiplies, additions = np.multiply(bank.operations, 1 + length / period).round(1).tolist()
-    # Poles on the unit circle are harmless only while the comb cancels them, and nothing rounds
-    # what they hold.
+    # Poles on the unit circle are safe only if rounding has not moved them off the comb's zeros,
+    # and no integer arithmetic adds noise for them to accumulate.
     cancelled = np.array_equal(bank.sos[:, 4:], sections[:, 2:]) and not options.data_bits
     return Stage(
         frequency_sampling,

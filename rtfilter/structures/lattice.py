@@ -9,7 +9,8 @@ from rtfilter.compiler.memory import advance, clear, copy, pointer, stack_double
 from rtfilter.compiler.vector import LANES, broadcast, load, multiply_add, permute, store
 from rtfilter.filter import Filter
 from rtfilter.structures.cost import Operations
-from rtfilter.structures.graph import Graph, node
+from rtfilter.structures.forms import Refusal, check_order
+from rtfilter.structures.graph import Floats, Graph, node
 from rtfilter.structures.polynomials import (
     exact_ba,
     from_floats,
@@ -18,15 +19,7 @@ from rtfilter.structures.polynomials import (
     step_down,
     to_floats,
 )
-from rtfilter.structures.stage import (
-    HEADER,
-    Floats,
-    Options,
-    Refusal,
-    Stage,
-    pack,
-    structure_kernel,
-)
+from rtfilter.structures.stage import HEADER, Options, Stage, pack, structure_kernel
 from rtfilter.structures.symmetry import symmetric_form
 
 # The recursion costs the square of the order, and for an IIR it needs many more digits.
@@ -38,14 +31,12 @@ _UNIT_REFLECTION = "one of its reflection coefficients is ±1"
 
 
 def realize(filter: Filter, options: Options) -> Stage:
-    taps = filter.taps
-    limit = MAX_IIR_ORDER if taps is None else MAX_FIR_ORDER
-    if filter.order > limit:
-        raise Refusal(f"its order, {filter.order:,}, is above that structure's limit of {limit:,}")
-    return _realize_iir(filter, options) if taps is None else _realize_fir(taps, options)
+    check_order(filter, MAX_IIR_ORDER if filter.recursive else MAX_FIR_ORDER)
+    return _realize_iir(filter, options) if filter.recursive else _realize_fir(filter, options)
 
 
-def _realize_fir(taps: Floats, options: Options) -> Stage:
+def _realize_fir(filter: Filter, options: Options) -> Stage:
+    taps = filter.ba[0]
     if np.count_nonzero(taps) > 1 and symmetric_form(taps):
         raise Refusal(f"{_UNIT_REFLECTION}, as for every linear-phase FIR")
     if not taps[0]:
@@ -65,7 +56,7 @@ def _realize_fir(taps: Floats, options: Options) -> Stage:
         pack([order], gain, k),
         HEADER + order,
         Operations(2 * order + 1, 2 * order),
-        probe_frames=1024 + 2 * order,
+        probe_frames=settling_frames(filter),
         named={"gain": gain, "reflections": k},
         graph=lambda: _fir_graph(gain, k),
     )

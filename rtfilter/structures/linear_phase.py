@@ -17,38 +17,15 @@ from rtfilter.compiler.vector import (
     total,
 )
 from rtfilter.filter import Filter
+from rtfilter.structures import delay_line
 from rtfilter.structures.cost import linear_phase_operations
-from rtfilter.structures.delay_line import (
-    FEW_OUTPUTS,
-    TILE,
-    TILE_REGISTERS,
-    append,
-    line_sizes,
-    store_tile,
-)
+from rtfilter.structures.delay_line import FEW_OUTPUTS, TILE, TILE_REGISTERS, store_tile
+from rtfilter.structures.forms import linear_phase_taps
 from rtfilter.structures.graph import node
-from rtfilter.structures.stage import (
-    HEADER,
-    Floats,
-    Options,
-    Refusal,
-    Stage,
-    pack,
-    padded,
-    structure_kernel,
-    taps_of,
-)
-from rtfilter.structures.symmetry import symmetric_form
+from rtfilter.structures.stage import HEADER, Options, Stage, pack, padded, structure_kernel
 
 _DOT_WIDTH = 4 * REGISTER_LANES
 _BACKWARDS = " ".join(map(str, reversed(range(_DOT_WIDTH))))
-
-
-def linear_phase_taps(filter: Filter) -> tuple[Floats, int]:
-    form = symmetric_form(taps_of(filter))
-    if form is None:
-        raise Refusal("its taps are neither symmetric nor antisymmetric")
-    return form
 
 
 def realize(filter: Filter, options: Options) -> Stage:
@@ -59,7 +36,7 @@ def realize(filter: Filter, options: Options) -> Stage:
         half[-1] /= 2  # the centre sample is its own mirror image, and so counts twice
     by_phase = padded(half, REGISTER_LANES).reshape(-1, REGISTER_LANES).T
     for_dots = padded(half, _DOT_WIDTH)
-    span, ring, state_size = line_sizes(taps.size)
+    span, ring, state_size = delay_line.sizes(taps.size)
     sizes = [span, ring, taps.size, by_phase.shape[1], for_dots.size]
     return Stage(
         symmetric if sign > 0 else antisymmetric,
@@ -108,7 +85,7 @@ def _folded(coefficients: Any, state: Any, samples: Any, frames: int, add: bool)
     length, steps, dot_length = sizes[2], sizes[3], sizes[4]
     by_phase = advance(coefficients, HEADER + dot_length)
     while frames > 0:
-        x, count = append(state, sizes[0], sizes[1], samples, frames)
+        x, count = delay_line.append(state, sizes[0], sizes[1], samples, frames)
         n = 0
         while count - n > FEW_OUTPUTS:
             tile = _tile(by_phase, steps, advance(x, n), advance(x, n + 1 - length), add)

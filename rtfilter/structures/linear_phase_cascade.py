@@ -14,20 +14,11 @@ from rtfilter.compiler.vector import LANES, load, multiply_add, permute, store
 from rtfilter.factoring import MAX_FACTORED_ORDER, leja_order
 from rtfilter.filter import Filter
 from rtfilter.structures.cost import Operations
-from rtfilter.structures.graph import node
-from rtfilter.structures.linear_phase import linear_phase_taps
+from rtfilter.structures.forms import TOO_LONG_TO_FACTOR, Refusal, linear_phase_taps
+from rtfilter.structures.graph import Floats, node
+from rtfilter.structures.polynomials import settling_frames
 from rtfilter.structures.scaling import quietest_order
-from rtfilter.structures.stage import (
-    HEADER,
-    TOO_LONG_TO_FACTOR,
-    Floats,
-    Options,
-    Refusal,
-    Stage,
-    pack,
-    padded,
-    structure_kernel,
-)
+from rtfilter.structures.stage import HEADER, Options, Stage, pack, padded, structure_kernel
 
 _NEGLIGIBLE = 1e-13  # an end tap this small is a rounded zero, whose root would spoil the others
 _FRAMES = 256
@@ -56,7 +47,7 @@ def realize(filter: Filter, options: Options) -> Stage:
         pack([len(sections)], np.column_stack([orders, weights])),
         HEADER + LANES * len(sections),
         Operations(int((orders // 2 + 1).sum()), int(orders.sum())),
-        probe_frames=1024 + 2 * taps.size,
+        probe_frames=settling_frames(filter),
         named={"sections": np.array(rows)},
         graph=lambda: [node(branch) for branch in enumerate(rows)],
     )

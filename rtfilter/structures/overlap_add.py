@@ -22,6 +22,8 @@ from rtfilter.compiler.vector import LANES, broadcast, multiply_add
 from rtfilter.filter import Filter
 from rtfilter.structures.cost import Operations
 from rtfilter.structures.direct import realize_taps
+from rtfilter.structures.forms import taps_of
+from rtfilter.structures.graph import Floats
 from rtfilter.structures.partitions import Plan, bulk_transforms, hop, plan
 from rtfilter.structures.spectra import (
     RUN,
@@ -37,14 +39,12 @@ from rtfilter.structures.spectra import (
 )
 from rtfilter.structures.stage import (
     HEADER,
-    Floats,
     Options,
     Stage,
     pack,
     padded,
     round_up,
     structure_kernel,
-    taps_of,
 )
 
 # The coefficient buffer starts with these integers. Names ending in _AT are offsets in a buffer.
@@ -178,7 +178,7 @@ def _emit_pending(plan: Any, state: Any, samples: Any, count: int) -> None:
 def _multiply(
     work: Any, history: Any, spectra: Any, count: int, newest: int, first: int, last: int
 ) -> None:
-    """For some runs: file the new spectrum, and replace it by the sum over all partitions."""
+    """For some runs: store the new spectrum, and replace it by the sum over all partitions."""
     for run in range(first, last):
         past, response = advance(history, RUN * count * run), advance(spectra, RUN * count * run)
         store_run(past, RUN * newest, load_run(work, RUN * run))
@@ -202,8 +202,8 @@ def _tick(coefficients: Any, state: Any, level: int, clock: int) -> None:
     result = advance(work, 2 * size)
     elapsed = clock & (size - 1)
     tick, ticks = elapsed // plan[_TICK], size // plan[_TICK]
-    # Each level transforms on ticks of its own, so that no block meets two large transforms. Where
-    # there are ticks enough, the steps on either side of a transform get their own too.
+    # Each level transforms on ticks of its own, so that no block pays for two large transforms.
+    # With enough ticks, the steps on either side of a transform get their own too.
     gap = 1 if ticks >= 32 else 0
     forward = (level - 1) * (1 + 2 * gap) + gap if level else 0
     inverse = ticks - 1 - forward - gap

@@ -4,31 +4,17 @@ from decimal import Decimal
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polydiv
 
 from rtfilter.compiler.memory import advance, call, copy, pointer, stack_doubles
 from rtfilter.filter import Filter
 from rtfilter.structures.cost import Operations
 from rtfilter.structures.direct import realize_taps
-from rtfilter.structures.polynomials import (
-    Polynomial,
-    from_floats,
-    precision,
-    product,
-    quotient,
-    settling_frames,
-    to_floats,
-)
+from rtfilter.structures.forms import Refusal, check_order, sections_of
+from rtfilter.structures.graph import Floats
+from rtfilter.structures.polynomials import from_floats, precision, product, settling_frames
 from rtfilter.structures.resonators import BANK_FRAMES, Bank, run_bank
-from rtfilter.structures.stage import (
-    HEADER,
-    Floats,
-    Options,
-    Refusal,
-    Stage,
-    pack,
-    sections_of,
-    structure_kernel,
-)
+from rtfilter.structures.stage import HEADER, Options, Stage, pack, structure_kernel
 
 MAX_ORDER = 512  # the expansion's cost grows with the square of the order
 
@@ -38,10 +24,7 @@ _REPEATED = "two of its sections share a pole, which second-order fractions cann
 def realize(filter: Filter, options: Options) -> Stage:
     if not filter.recursive:
         raise Refusal("an FIR filter has no poles to expand in partial fractions")
-    if filter.order > MAX_ORDER:
-        raise Refusal(
-            f"its order, {filter.order:,}, is above that structure's limit of {MAX_ORDER}"
-        )
+    check_order(filter, MAX_ORDER)
     sections, direct_taps = _partial_fractions(filter)
     taps = options.rounded(direct_taps)
     bank, direct = Bank(sections, options), realize_taps(taps)
@@ -78,14 +61,14 @@ def _partial_fractions(filter: Filter) -> tuple[Floats, Floats]:
         for own, denominator in enumerate(denominators):
             below = np.where(np.arange(len(feedback)) == own, below, ring.times(below, denominator))
         gains = ring.ratio(above, below)
-        direct = quotient(product(numerators), product(denominators)) or [Decimal(0)]
-    return np.hstack([gains.T.astype(np.float64), feedback[:, 1:]]), to_floats(direct)
+        direct = polydiv(np.array(product(numerators)), np.array(product(denominators)))[0]
+    return np.hstack([gains.T.astype(np.float64), feedback[:, 1:]]), direct.astype(np.float64)
 
 
 class _Remainders:
     """Arithmetic modulo many denominators at once. A value is r0 + r1 z^-1, a column for each."""
 
-    def __init__(self, denominators: list[Polynomial]) -> None:
+    def __init__(self, denominators: list[list[Decimal]]) -> None:
         zero, one = Decimal(0), Decimal(1)
         self.one = np.array([[one, zero]] * len(denominators)).T
         # What 1 and z^-1 become when delayed. For a single pole, r1 is unused and stays zero.
@@ -101,7 +84,7 @@ class _Remainders:
     def _delayed(self, value: Any) -> Any:
         return value[0] * self._delays[0] + value[1] * self._delays[1]
 
-    def times(self, value: Any, polynomial: Polynomial) -> Any:
+    def times(self, value: Any, polynomial: list[Decimal]) -> Any:
         result = value * polynomial[-1]
         for weight in polynomial[-2::-1]:
             result = self._delayed(result) + value * weight

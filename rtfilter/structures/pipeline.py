@@ -205,7 +205,7 @@ def _sweep(weights: Any, state: Any, span: Any, intake: Any, done: int, shape: _
     (samples, stride, frames), lanes, width = span, shape.lanes, shape.width
     lags, depth = load(weights, 0, lanes), _LAG * (width // shape.group - 1)
     ring, history = stack_doubles(_RING), stack_doubles(_HISTORY)
-    n, rest = 0, _OFFSET if shape.in_words else 0.0
+    n, top, rest = 0, width - shape.group, _OFFSET if shape.in_words else 0.0
     while n < frames + depth:
         if n <= depth and n % _LAG == 0:
             for at in range(0, _HISTORY_ROWS * width, width):
@@ -215,9 +215,7 @@ def _sweep(weights: Any, state: Any, span: Any, intake: Any, done: int, shape: _
         stop = min(stop, n - n % _LAG + _LAG) if n < depth else stop
         # Filling, it writes over the first frame. Draining, it reads the top place's lag: zeros.
         strides = stride if n < frames else 0, stride if n >= depth else 0
-        source = (
-            advance(samples, n * stride) if n < frames else advance(weights, width - shape.group)
-        )
+        source = advance(samples, n * stride) if n < frames else advance(weights, top)
         buffers = weights, history, ring, source, advance(samples, (n - depth) * strides[1])
         if n % _LAG < frames:  # or else no place has a frame now
             done, overflows = _steps(buffers, strides, n, stop, intake, done, shape)
@@ -226,7 +224,7 @@ def _sweep(weights: Any, state: Any, span: Any, intake: Any, done: int, shape: _
                 intake[-1][0] += int(total(where_less(n - frames, lags, begun, 0.0)))
         n = stop
         if n >= frames and (n - frames) % _LAG == 0:
-            place = width - shape.group * (1 + (n - frames) // _LAG)
+            place = top - shape.group * ((n - frames) // _LAG)
             for at in range(0, _HISTORY_ROWS * width, width):
                 store(state, place + at, load(history, place + at, shape.group_lanes) - rest)
     return done
@@ -236,7 +234,7 @@ def _sweep(weights: Any, state: Any, span: Any, intake: Any, done: int, shape: _
 def _run(
     coefficients: Any, state: Any, source: Any, target: Any, frames: int, shape: _Shape
 ) -> None:
-    """The sweeps of one chunk also copy the next to `target`, a few samples each turn, so that
+    """The sweeps of one chunk also copy the next to `target`, a few samples at a time, so that
     memory and arithmetic work at once."""
     sizes, counter = pointer(coefficients, np.int64), advance(pointer(state, np.int64), OVERFLOWS)
     channels, chunk, lanes = sizes[_CHANNELS], sizes[_CHUNK], broadcast(0, REGISTER_LANES)

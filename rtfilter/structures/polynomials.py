@@ -8,11 +8,13 @@ import math
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, localcontext
+from functools import reduce
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rtfilter.filter import Filter
+from rtfilter.measurement import poles_of
+from rtfilter.structures.graph import Floats
 
 Polynomial = list[Decimal]
 
@@ -32,30 +34,12 @@ def from_floats(values: Iterable[float]) -> Polynomial:
     return polynomial
 
 
-def to_floats(polynomial: Polynomial) -> NDArray[np.float64]:
-    return np.array([float(value) for value in polynomial], dtype=np.float64)
+def to_floats(polynomial: Polynomial) -> Floats:
+    return np.array(polynomial, dtype=np.float64)
 
 
 def product(factors: Iterable[Polynomial]) -> Polynomial:
-    result = [Decimal(1)]
-    for factor in factors:
-        longer = [Decimal(0)] * (len(result) + len(factor) - 1)
-        for shift, weight in enumerate(factor):
-            for power, value in enumerate(result, shift):
-                longer[power] += weight * value
-        result = longer
-    return result
-
-
-def quotient(dividend: Polynomial, divisor: Polynomial) -> Polynomial:
-    """Empty if the divisor has the higher degree."""
-    degree, rest = len(divisor) - 1, list(dividend)
-    result = [Decimal(0)] * (len(rest) - degree)
-    for shift in reversed(range(len(result))):
-        weight = result[shift] = rest[shift + degree] / divisor[-1]
-        for power, value in enumerate(divisor, shift):
-            rest[power] -= weight * value
-    return result
+    return list(reduce(np.convolve, factors, np.array([Decimal(1)])))
 
 
 def exact_ba(filter: Filter) -> tuple[Polynomial, Polynomial]:
@@ -77,7 +61,7 @@ def step_down(polynomial: Polynomial) -> Polynomial:
     return [(value - reflection * mirror) * scale for value, mirror in pairs]
 
 
-def is_stable(denominator: NDArray[np.float64]) -> bool:
+def is_stable(denominator: Floats) -> bool:
     """The Schur-Cohn test: every reflection coefficient is smaller than 1."""
     if np.abs(denominator[1:]).sum() < 1:
         return True
@@ -98,7 +82,5 @@ def settling_frames(filter: Filter) -> int:
         return 1024 + 2 * filter.order
     if filter.form == "ba" and filter.order > 32:  # not worth factoring
         return min(_SHORTEST_PROBE + 32 * filter.order, _LONGEST_PROBE)
-    a1, a2 = filter.sos[:, 4:].T
-    radius = np.max(np.abs(np.abs(a1) + np.sqrt(a1 * a1 - 4 * a2 + 0j)) / 2)
-    time_constant = 1 / max(1 - float(radius), 1e-9)
+    time_constant = 1 / max(1 - float(np.abs(poles_of(filter)).max(initial=0)), 1e-9)
     return min(_SHORTEST_PROBE + math.ceil(5 * time_constant), _LONGEST_PROBE)

@@ -19,9 +19,10 @@ from rtfilter.compiler.vector import (
     permute,
     store,
 )
+from rtfilter.measurement import sections_are_stable
 from rtfilter.structures.cost import Operations
-from rtfilter.structures.graph import Graph, node, section
-from rtfilter.structures.stage import Floats, Options, as_sos, by_lane, sections_are_stable
+from rtfilter.structures.graph import Floats, Graph, node, section
+from rtfilter.structures.stage import Options, as_sos
 
 BANK_FRAMES = 192  # the most that one call of `run_bank` takes
 _SUMS = BANK_FRAMES * LANES
@@ -31,7 +32,8 @@ class Bank:
     def __init__(self, sections: Floats, options: Options) -> None:
         """Each row of `sections` is b0, b1, a1, a2."""
         gains, feedback = options.rounded(sections[:, :2]), options.rounded(sections[:, 2:])
-        self.coefficients = by_lane(np.hstack([gains, -feedback]), (0.0, 0.0, 0.0, 0.0), LANES)
+        rows = np.pad(np.hstack([gains, -feedback]), ((0, -len(sections) % LANES), (0, 0)))
+        self.coefficients = rows.reshape(-1, LANES, 4).swapaxes(1, 2)
         self.groups = len(self.coefficients)
         self.state_size = 2 * LANES * self.groups
         self.stable = sections_are_stable(feedback)

@@ -4,6 +4,7 @@ import numpy as np
 
 from rtfilter.design.analysis import frequency_grid
 from rtfilter.filter import Filter
+from rtfilter.structures.forms import Refusal
 from rtfilter.structures.graph import (
     MOST_CELLS,
     Branch,
@@ -13,7 +14,6 @@ from rtfilter.structures.graph import (
     shortest_response,
     signal_responses,
 )
-from rtfilter.structures.stage import Refusal
 
 _UNITY = 1 + 1e-6  # a gain of 1, as its measurement leaves it
 _MOST_ARRANGED = 96  # sections; the search takes about a second at this

@@ -19,22 +19,14 @@ from numpy.typing import ArrayLike
 
 from rtfilter.compiler.jit import Native, native
 from rtfilter.compiler.memory import DOUBLES
-from rtfilter.errors import Error
-from rtfilter.factoring import MAX_FACTORED_ORDER
-from rtfilter.filter import Filter
 from rtfilter.structures.cost import Operations
 from rtfilter.structures.graph import Floats, Graph
 
 HEADER = 8
 _NONE = Operations(0, 0)
-TOO_LONG_TO_FACTOR = f"more than {MAX_FACTORED_ORDER + 1:,} taps are too many to factor"
 
 structure_kernel = native(types.void(DOUBLES, DOUBLES, DOUBLES, types.intp))
 interleaved_kernel = native(types.void(DOUBLES, DOUBLES, DOUBLES, DOUBLES, types.intp))
-
-
-class Refusal(Exception):
-    """This structure cannot compute this filter. The text completes "because ..."."""
 
 
 @dataclass(frozen=True)
@@ -97,38 +89,7 @@ def padded(values: Floats, multiple: int) -> Floats:
     return np.concatenate([values, np.zeros(-values.size % multiple)])
 
 
-def by_lane(rows: Floats, filler: Sequence[float], lanes: int) -> Floats:
-    """One row a lane: shape (groups, columns, lanes), with `filler` in the spare lanes."""
-    full = np.vstack([rows, np.tile(filler, (-len(rows) % lanes, 1))])
-    return full.reshape(-1, lanes, len(filler)).transpose(0, 2, 1)
-
-
-def sections_are_stable(denominators: Floats) -> bool:
-    """Whether the poles of every row a1, a2 lie inside the unit circle."""
-    a1, a2 = denominators.T
-    return bool(((np.abs(a2) < 1) & (np.abs(a1) < 1 + a2)).all())
-
-
 def as_sos(numerators: Floats, feedback: Floats) -> Floats:
     """Rows in SciPy's layout, from rows of b0, b1 and perhaps b2, and rows of a1, a2."""
     numerators = np.pad(numerators, ((0, 0), (0, 3 - numerators.shape[1])))
     return np.ascontiguousarray(np.hstack([numerators, np.ones((len(feedback), 1)), feedback]))
-
-
-def has_exact_sections(filter: Filter) -> bool:
-    """Whether its sections were given, as against found by factoring."""
-    return filter.form == "sos" or filter.order <= 2
-
-
-def taps_of(filter: Filter) -> Floats:
-    taps = filter.taps
-    if taps is None:
-        raise Refusal("only an FIR filter has that form, and this one has feedback")
-    return taps
-
-
-def sections_of(filter: Filter) -> Floats:
-    try:
-        return filter.sos
-    except Error:
-        raise Refusal(TOO_LONG_TO_FACTOR) from None

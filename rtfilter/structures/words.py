@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rtfilter.structures.forms import Refusal
 from rtfilter.structures.graph import Floats, Graph, Node, noise_gains
-from rtfilter.structures.stage import Refusal
 
 _ACCUMULATOR_BITS = 64
 

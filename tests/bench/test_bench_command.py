@@ -29,7 +29,7 @@ def test_json_has_a_row_for_each_structure_and_shape(cli, lowpass):
     assert row["deadline_us"] == pytest.approx(256e6 / RATE)
     assert row["times_real_time"] == pytest.approx(row["samples_per_second"] / 2 / RATE)
     assert 0 < row["median_block_us"] <= row["p999_block_us"]
-    assert row["state_bytes"] == 2 * rows["cascade", 256, 1]["state_bytes"]
+    assert rows["direct", 256, 2]["state_bytes"] == 2 * rows["direct", 256, 1]["state_bytes"]
     assert -330 < row["error_db"] < -260 < rows["direct", 256, 2]["error_db"]
     assert sum(rows[name, 256, 1]["chosen_by_auto"] for name in names) == 1
 

@@ -136,7 +136,7 @@ def test_neighbouring_sections_share_one_cascade():
     notches = [rt.design.notch(60 * number, RATE) for number in range(1, 9)]
     processor = rt.Processor(notches)
     assert processor.structures == ("cascade",) * 8
-    assert len(processor._chain.stages) == 1
+    assert len(processor.chain.stages) == 1
 
 
 def test_rounding_is_signed_fixed_point_scaled_for_each_row():

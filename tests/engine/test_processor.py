@@ -233,9 +233,9 @@ def callback(address, samples):
 def test_compiled_code_runs_a_processor_by_its_address():
     samples, processor = noise(300, 2), rt.Processor(IIR, channels=2)
     output = samples.copy()
-    callback(processor._address, output[:100])
+    callback(processor.address, output[:100])
     processor.process(output[100:200], output[100:200])
-    callback(processor._address, output[200:])
+    callback(processor.address, output[200:])
     assert_close(output, expected(samples))
 
 

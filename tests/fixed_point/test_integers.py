@@ -41,7 +41,7 @@ def in_python(graph, words, bits):
 
 
 def graph_of(processor):
-    return in_series(stage.graph() for stage in processor._chain.stages)
+    return in_series(stage.graph() for stage in processor.chain.stages)
 
 
 @each_case

@@ -180,7 +180,7 @@ def test_combs_skip_their_zero_taps():
     for b, a in (comb, [1.0]), ([1.0], comb):
         processor = rt.Processor(rt.Filter.from_ba(b, a, RATE), structure="direct")
         assert_close(in_blocks(processor, samples, (3, 700)), signal.lfilter(b, a, samples))
-        assert processor._chain.stages[0].coefficients.size < 20
+        assert processor.chain.stages[0].coefficients.size < 20
 
 
 @pytest.mark.parametrize("length", [1500, 4096, 20001, 2**17])
@@ -204,7 +204,7 @@ def test_frequency_sampling_uses_only_the_nonzero_samples(length, offset):
     taps, samples = np.cos(2 * np.pi * turns) @ [1, 1, 1, 0.5] / length, noise(9000)
     processor = rt.Processor(fir(taps), structure="frequency-sampling")
     assert_close(in_blocks(processor, samples, (5, 333)), convolved(taps, samples), 1e-12)
-    assert processor._chain.stages[0].operations.multiplies <= 4 * 3 * 1.02
+    assert processor.chain.stages[0].operations.multiplies <= 4 * 3 * 1.02
 
 
 def test_damping_realizes_a_decaying_response():

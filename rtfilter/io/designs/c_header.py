@@ -7,6 +7,7 @@ import numpy as np
 from rtfilter.io.designs.c_source import header, identifier, literal, table
 from rtfilter.io.designs.export import Export
 from rtfilter.io.designs.structure_export import exported_realizations
+from rtfilter.structures.forms import Refusal
 from rtfilter.structures.graph import (
     Branch,
     Graph,
@@ -16,7 +17,6 @@ from rtfilter.structures.graph import (
     output_response,
 )
 from rtfilter.structures.scaling import scaled
-from rtfilter.structures.stage import Refusal
 from rtfilter.structures.words import Products, Sum, as_sum
 
 _MOST_WRITTEN_OUT = 8  # products of one signal; more go into a table and a loop

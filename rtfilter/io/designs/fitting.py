@@ -20,8 +20,8 @@ from rtfilter.io.designs.loading import Design
 from rtfilter.io.designs.recipes import build_entry
 from rtfilter.measurement import decibels, is_stable
 from rtfilter.spec import KINDS, Spec
+from rtfilter.structures.forms import Refusal
 from rtfilter.structures.precision import Precision
-from rtfilter.structures.stage import Refusal
 from rtfilter.structures.words import as_words
 
 _MOST_MARGIN = 24  # dB. Beyond it the rounding alone makes nearly all the error.
