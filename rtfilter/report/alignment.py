@@ -13,6 +13,9 @@ SEARCH_SECONDS = 10.0
 _MATCHED_SECONDS = 20.0
 _MOST_RIVALS = 8
 _LEAST_CONFIDENCE = 12.0  # unrelated noise peaks near 5 times the correlation's rms
+_PLAIN_SCORE = 2.0  # a copy scores about 90, and unrelated recordings under 1
+_COHERENT, _OVER_CHANCE = 0.4, 5.0  # one loud frame is coherent with anything, but only by chance
+_FEWEST_SHARED_BINS = 25  # of about 10 Hz: a common hum gives fewer, and a 500 Hz low-pass more
 _LOUDEST_SHARE = 0.02  # of a spectrogram's cells, which a cleaner passes as they are
 _LEAKAGE = 1e-7  # of the peak's power: cells below this may hold only a tone's skirts
 _FEWEST_BINS = 20  # in fewer, the cells may all be tones, which were meant to fall
@@ -56,7 +59,9 @@ def find_excerpt(excerpt: Array, other: Array, rate: float) -> Match | None:
     peaks, _ = signal.find_peaks(np.pad(heights, 1), heights.max() / 4, distance=max(1, rate / 40))
     rivals = sorted(peaks - 1, key=lambda position: -heights[position])[:_MOST_RIVALS]
     looks = (_look_closer(excerpt, other, int(position), rate) for position in rivals)
-    return max(looks, key=lambda look: look[0])[1]
+    score, shared_bins, match = max(looks, key=lambda look: look[0])
+    # Two onsets, or two cut ends, make a peak in any pair of recordings.
+    return match if score > _PLAIN_SCORE or shared_bins >= _FEWEST_SHARED_BINS else None
 
 
 def find_gain(excerpt: Array, other: Array, rate: float) -> float | None:
@@ -75,8 +80,13 @@ def find_gain(excerpt: Array, other: Array, rate: float) -> float | None:
     return float(gain) if plain and abs(gain) > _LEAST_GAIN_DB else None
 
 
-def _look_closer(excerpt: Array, other: Array, position: int, rate: float) -> tuple[float, Match]:
-    """The best match near `position` and its score. Bands count by how coherent they are."""
+def _look_closer(
+    excerpt: Array, other: Array, position: int, rate: float
+) -> tuple[float, int, Match]:
+    """The best match near `position`, after its score and the count of bins that the two share.
+
+    Bands count by how coherent they are.
+    """
     size = min(window_size(0.1, rate), len(excerpt) // 16 * 2)
     ours, theirs = (
         fft.rfft(sliding_window_view(each, size, axis=0)[:: size // 2] * np.hanning(size))
@@ -91,4 +101,11 @@ def _look_closer(excerpt: Array, other: Array, position: int, rate: float) -> tu
     correlation = fft.fftshift(fft.irfft(weights * np.exp(1j * np.angle(cross)), size))
     best = int(np.abs(correlation).argmax())
     position = min(max(0, position + best - size // 2), len(other) - len(excerpt))
-    return abs(correlation[best]), Match(position, inverted=bool(correlation[best] < 0))
+    chance = (np.abs(ours * theirs) ** 2).sum(axis=(0, 1))
+    shared = (coherence > _COHERENT) & (np.abs(cross) ** 2 > _OVER_CHANCE * chance)
+    shared &= np.abs(our_power) > _LEAKAGE * np.abs(our_power).max()
+    return (
+        abs(correlation[best]),
+        int(shared.sum()),
+        Match(position, inverted=bool(correlation[best] < 0)),
+    )

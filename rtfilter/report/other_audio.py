@@ -26,8 +26,8 @@ def version_from_file(path: Path, label: str, base: Comparison, notes: list[str]
     samples = around[position : position + frames]
     if match is None:
         notes.append(
-            f"{label} does not match the original at any delay up to {SEARCH_SECONDS:g} s, "
-            "so it plays unaligned."
+            f"{label} seems unrelated to the original: it matches at no delay up to "
+            f"{SEARCH_SECONDS:g} s. It plays unaligned, and its figures mean little."
         )
     elif match.inverted:
         samples = -samples

@@ -33,3 +33,15 @@ def test_a_copy_with_most_of_its_spectrum_gone_is_found(samples, band):
 @pytest.mark.parametrize("other", [TUNE + HUM, 0 * TUNE], ids=["tune", "silence"])
 def test_other_audio_is_no_match(other):
     assert find_excerpt((SPEECH + HUM)[RATE : 4 * RATE], other, RATE) is None
+
+
+@pytest.mark.parametrize("other", [TUNE, TUNE + HUM / 10, HUM, SPEECH[::-1]])
+def test_an_unrelated_file_between_silences_is_no_match(other):
+    assert find_excerpt(SPEECH + HUM / 10, np.pad(other, ((4 * RATE,) * 2, (0, 0))), RATE) is None
+
+
+def test_a_copy_that_a_gate_has_cut_up_is_found():
+    spectra = signal.stft(SPEECH[:, 0], nperseg=512)[2]
+    gains = np.random.default_rng(0).uniform(0, 1, spectra.shape) ** 2
+    gated = signal.istft(spectra * gains)[1][: len(SPEECH), None]
+    assert find_excerpt(SPEECH[RATE : 4 * RATE], gated, RATE) == Match(RATE, False)
