@@ -4,6 +4,7 @@ import base64
 import os
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -48,10 +49,6 @@ AudioNode.prototype.connect = function (target, ...rest) {
   return connect.call(this, target, ...rest);
 };
 """
-UNLABELLED = """() => [...document.querySelectorAll("button, input, select, a, [tabindex]")]
-  .filter((x) => x.checkVisibility())
-  .filter((x) => !(x.ariaLabel || x.labels?.length || /\\w/.test(x.innerText)))
-  .map((x) => x.outerHTML)"""
 _TAKE = """async (frames) => {
   played.length = 0;
   const sounding = () => played.slice(played.findIndex((x) => x.samples.some(Boolean)) >>> 0);
@@ -74,18 +71,21 @@ def next_played(page: Any, frames: int) -> NDArray[np.float32]:
 def running_app(
     *arguments: Any, folder: Path | None = None, environment: dict[str, str] | None = None
 ) -> Iterator[tuple[str, subprocess.Popen]]:
-    """The printed address, and the process."""
+    """The printed address, and the process, which has none of the user's saved edits."""
     command = [sys.executable, "-m", "rtfilter", "app", "--no-open", *map(str, arguments)]
     checkout = {"PYTHONPATH": str(Path(__file__).parents[1])}
-    with subprocess.Popen(
-        command,
-        cwd=folder,
-        env=os.environ | checkout | (environment or {}),
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-    ) as process:
+    with (
+        tempfile.TemporaryDirectory() as state,
+        subprocess.Popen(
+            command,
+            cwd=folder,
+            env=os.environ | checkout | {"XDG_STATE_HOME": state} | (environment or {}),
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+        ) as process,
+    ):
         try:
             assert process.stdout and process.stderr
             if not (address := process.stdout.readline().strip()):

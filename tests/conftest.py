@@ -83,3 +83,20 @@ def browser():
         _missing("Playwright")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=CHROMIUM_FLAGS)
+
+
+@pytest.fixture(scope="session")
+def barriers():
+    """What axe-core finds against WCAG 2.2 AA in a page as it stands, hover included."""
+    from axe_playwright_python.sync_playwright import Axe
+
+    tags = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa"]
+
+    def find(page, part=None):
+        options = {"runOnly": tags, "resultTypes": ["violations"]}
+        found = Axe().run(page, part, options).response["violations"]
+        return [
+            (rule["id"], x["target"], x["failureSummary"]) for rule in found for x in rule["nodes"]
+        ]
+
+    return find

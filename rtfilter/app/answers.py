@@ -2,7 +2,9 @@
 
 import json
 import math
+import shutil
 from collections.abc import Awaitable, Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,13 +13,14 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from rtfilter.app.export import Exists
-from rtfilter.app.library import Entry, Library, UnknownFile
-from rtfilter.app.search import explain
+from rtfilter.app.errors import Exists, UnknownFile, explain
 from rtfilter.errors import Error, UsageError
+from rtfilter.io.atomic import write_errors
 from rtfilter.report.wording import plain
 
-_MOST_JSON_BYTES = 1 << 20
+MOST_UPLOAD_BYTES = 4_000_000_000
+_MOST_JSON_BYTES = 1 << 24
+"""More than a browser's storage holds."""
 _STATUS: dict[type, int] = {UnknownFile: 404, Exists: 409, UsageError: 400}
 
 
@@ -81,15 +84,21 @@ async def query_of(request: Request) -> Query:
         raise UsageError("The request is not a JSON object.") from None
 
 
-async def receive_file(request: Request, library: Library) -> Entry:
-    """The request's body, as a dropped file."""
-    size = 0
-    library.check_upload(int(request.headers.get("content-length", 0)))
-    with library.receiving(request.query_params.get("name", "")) as (entry, file):
-        async for part in request.stream():
-            library.check_upload(size := size + len(part))
-            await run_in_threadpool(file.write, part)
-    return entry
+async def receive_file(request: Request, path: Path) -> None:
+    """Write the request's body to `path`. If that fails, its folder is deleted."""
+    stated, size = int(request.headers.get("content-length", 0)), 0
+    try:
+        with write_errors(f"a copy of {path.name}"), path.open("xb") as file:
+            async for part in request.stream():
+                if max(stated, size := size + len(part)) > MOST_UPLOAD_BYTES:
+                    raise Error(
+                        f"A dropped file may hold {MOST_UPLOAD_BYTES / 1e9:g} GB. Name a larger "
+                        "one on the command line: rtfilter app FILE"
+                    )
+                await run_in_threadpool(file.write, part)
+    except BaseException:
+        shutil.rmtree(path.parent)
+        raise
 
 
 def binary(array: np.ndarray, **about: Any) -> Response:

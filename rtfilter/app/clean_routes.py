@@ -14,13 +14,21 @@ from starlette.responses import FileResponse, Response
 from starlette.routing import Route
 
 from rtfilter.app import spectrogram
-from rtfilter.app.answers import Query, async_route, binary, query_of, receive_file, route
+from rtfilter.app.answers import (
+    MOST_UPLOAD_BYTES,
+    Query,
+    async_route,
+    binary,
+    query_of,
+    receive_file,
+    route,
+)
 from rtfilter.app.document import Document
-from rtfilter.app.edits import Edits
+from rtfilter.app.editing import act, restore
+from rtfilter.app.errors import UnknownFile
 from rtfilter.app.export import Export, Proposal, propose_file, propose_folder
-from rtfilter.app.library import MOST_UPLOAD_BYTES, Library, UnknownFile
+from rtfilter.app.library import Library
 from rtfilter.errors import Error
-from rtfilter.io.audio.reader import open_audio
 from rtfilter.report.wording import plain
 
 _LONGEST_WAIT_SECONDS, _WAIT_STEP_SECONDS = 10.0, 0.02
@@ -44,7 +52,8 @@ class CleanRoutes:
             route("GET", "/files", self._files),
             async_route("POST", "/files", self._upload),
             async_route("GET", "/files/{id}", self._state),
-            route("PUT", "/files/{id}/edits", self._edit),
+            route("POST", "/files/{id}/edits/{action}", self._edit),
+            route("POST", "/files/{id}/stored", lambda query: restore(self._library, query)),
             route("PUT", "/files/{id}/focus", self._focus),
             route("GET", "/files/{id}/sound", self._sound),
             route("GET", "/files/{id}/picture", self._picture),
@@ -53,10 +62,13 @@ class CleanRoutes:
             route("GET", "/files/{id}/loudness", self._loudness),
             route("GET", "/files/{id}/export", lambda query: self._proposal(query).as_json()),
             route("POST", "/files/{id}/export", self._start_export),
-            route("GET", "/export", lambda _: self._export and self._export.as_json()),
             route("DELETE", "/export", lambda _: self.close()),
             route("GET", "/download", self._download),
         ]
+
+    @property
+    def export(self) -> dict[str, Any] | None:
+        return self._export.as_json() if self._export and not self._export.seen else None
 
     def close(self) -> None:
         if self._export:
@@ -74,18 +86,9 @@ class CleanRoutes:
         }
 
     async def _upload(self, request: Request) -> dict[str, Any]:
-        entry = await receive_file(request, self._library)
-
-        def try_it() -> None:
-            with open_audio(entry.path) as audio:
-                next(audio.blocks())
-
-        try:
-            await run_in_threadpool(try_it)
-        except Error as error:
-            self._library.forget(entry)
-            raise Error(str(error).replace(str(entry.path), entry.typed)) from None
-        return entry.as_json()
+        path = self._library.place_for(request.query_params.get("name", ""))
+        await receive_file(request, path)
+        return (await run_in_threadpool(self._library.adopt, path)).as_json()
 
     async def _state(self, request: Request) -> dict[str, Any]:
         """Answers once there is a later revision than `since`, or after a while."""
@@ -100,7 +103,7 @@ class CleanRoutes:
 
     def _edit(self, query: Query) -> dict[str, Any]:
         document = self._document(query)
-        document.edit(Edits.from_json(query.values.get("edits")))
+        act(document, query)
         return document.as_json(query.optional("drawn"))
 
     def _focus(self, query: Query) -> None:
@@ -176,7 +179,9 @@ class CleanRoutes:
     def _proposal(self, query: Query) -> Proposal:
         entry = self._library.entry(query.text("id"))
         if query.flag("folder"):
-            return propose_folder(self._library, entry)
+            return propose_folder(
+                self._library, entry.history.present if query.flag("shared") else None
+            )
         return propose_file(self._library, entry, query.text("name"))
 
     def _start_export(self, query: Query) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
@@ -11,9 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtfilter.app.edits import Edits
+from rtfilter.app.entry import Entry
+from rtfilter.app.errors import explain
+from rtfilter.app.history import History
 from rtfilter.app.samples import Samples
-from rtfilter.app.search import Progress, Search, explain
+from rtfilter.app.search import Progress, Search
 from rtfilter.app.sources import Listing
+from rtfilter.errors import Error
 from rtfilter.report.wording import plain
 from rtfilter.tones.cleaning import sources_to_remove
 from rtfilter.tones.model.description import programme_level
@@ -23,7 +28,6 @@ from rtfilter.tones.model.tone import Findings
 from rtfilter.tones.pipeline import findings_of, obstacle_to_judging, sources_of
 
 if TYPE_CHECKING:
-    from rtfilter.app.library import Entry
     from rtfilter.tones.subtract.subtraction import Subtraction
 
 _LEAST_REST_SECONDS = 0.4
@@ -60,7 +64,7 @@ class Outcome:
 
 
 class Document:
-    def __init__(self, entry: "Entry", scratch: Path) -> None:
+    def __init__(self, entry: Entry, scratch: Path) -> None:
         self.entry = entry
         self.samples = Samples(entry.path, scratch)
         self._stamp = _stamp_of(entry.path)
@@ -68,10 +72,11 @@ class Document:
         self._closed = False
         self._news, self._awaited = threading.Event(), threading.Event()
         self._linked: list[Source] = []
+        edits = self._fitting_edits()
         nothing, rate = Findings([], [], self.duration), self.samples.rate
         waiting = Progress([], [(0.0, self.duration)], 0.0, 0.0, 0.0, 0.0)
-        self.outcome = Outcome(next(_revisions), entry.edits, waiting, nothing, Listing(), [], rate)
-        self.search = Search(self.samples, entry.edits.options.detection, self._announce)
+        self.outcome = Outcome(next(_revisions), edits, waiting, nothing, Listing(), [], rate)
+        self.search = Search(self.samples, edits.options.detection, self._announce)
         threading.Thread(target=self._follow, daemon=True).start()
 
     @property
@@ -83,11 +88,14 @@ class Document:
         """Whether another program has written the file since. One that has gone stays open."""
         return _stamp_of(self.entry.path) not in (None, self._stamp)
 
-    def edit(self, edits: Edits) -> None:
-        """Refuses, and changes nothing, if `clean` would refuse them."""
+    def check(self, edits: Edits) -> None:
         edits.check(self.samples.rate, self.duration if self.samples.complete else 0.0)
+
+    def edit(self, act: Callable[[History[Edits]], None]) -> None:
+        """`act` has the history to itself, and an `outcome` that holds still."""
         with self._lock:
-            self.entry.edits = edits
+            act(self.entry.history)
+            edits = self._fitting_edits()
             self.search.steer(edits.options.detection)
             progress, linked = self.outcome.progress, self._linked
             if edits.search != self.outcome.edits.search:
@@ -135,7 +143,8 @@ class Document:
             "decoded": samples.available,
             "format": samples.reader.format.container,
             "edits": outcome.edits.as_json(),
-            "command": plain(outcome.edits.command(self.entry.typed)),
+            "command": plain(self.entry.command(outcome.edits)),
+            "history": self.entry.history.as_json(),
             "done": progress.done,
             "pending": merged(progress.pending),
             "notes": [plain(note) for note in notes],
@@ -151,6 +160,18 @@ class Document:
         self._announce(True)
         self.search.close()
         self.samples.close()
+
+    @property
+    def _edits(self) -> Edits:
+        return self.entry.history.present
+
+    def _fitting_edits(self) -> Edits:
+        """Saved ones may lie outside a file that has been written again. Those join the past."""
+        try:
+            self.check(self._edits)
+        except Error:
+            self.entry.history.change(Edits(), self.check)
+        return self._edits
 
     def _announce(self, awaited: bool) -> None:
         self._news.set()
@@ -178,19 +199,19 @@ class Document:
     def _catch_up(self) -> None:
         """Linking is done outside the lock, so that a switch never waits for it."""
         with self._lock:
-            asked, progress = self.entry.edits.search, self.search.progress()
+            asked, progress = self._edits.search, self.search.progress()
             linked = self._linked if progress.fits == self.outcome.progress.fits else None
         if linked is None:
             linked = self._link(progress)
         with self._lock:
-            if asked == self.entry.edits.search:
+            if asked == self._edits.search:
                 self._settle(progress, linked)
             else:
                 self._announce(True)
 
     def _link(self, progress: Progress) -> list[Source]:
         sources = sources_of(
-            progress.fits, self.samples.rate, self.duration, self.entry.edits.options.detection
+            progress.fits, self.samples.rate, self.duration, self._edits.options.detection
         )
         for source in sources:
             _ = source.partials  # slow, and kept
@@ -198,7 +219,7 @@ class Document:
 
     def _settle(self, progress: Progress, linked: list[Source]) -> None:
         """Redo the steps after the linking, from the first whose input has changed."""
-        old, edits = self.outcome, self.entry.edits
+        old, edits = self.outcome, self._edits
         findings, listing, options = old.findings, old.listing, edits.options
         news = linked is not self._linked or progress.searched != old.progress.searched
         if news or (edits.keep, edits.add) != (old.edits.keep, old.edits.add):

@@ -1,11 +1,11 @@
 """What the user has changed. It is the options of a `clean` command, and nothing else."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, Self
 
+from rtfilter.arguments import choice
 from rtfilter.errors import Error, UsageError
-from rtfilter.files.command import clean_command
 from rtfilter.tones.cleaning_options import CleaningOptions
 from rtfilter.tones.model.regions import Region, clock, parse_region, parse_span
 from rtfilter.tones.options import DetectionOptions
@@ -16,44 +16,63 @@ _SHORTEST_LESSON_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
-class Edits:
-    content: str = "auto"
+class Marks:
+    """The regions to remove and to protect, which both views have."""
+
     add: tuple[Region, ...] = ()
     keep: tuple[Region, ...] = ()
-    limit: tuple[tuple[Region, float], ...] = ()
+
+    def marked(self, kind: str, region: Region) -> Self:
+        """Protection wins wherever the two meet, so removing a line lifts its own."""
+        if choice("mark", kind, ("add", "keep")) == "keep":
+            return replace(self, keep=tuple(dict.fromkeys((*self.keep, region))))
+        keep = tuple(x for x in self.keep if not (_covers(x, region) and _covers(region, x)))
+        if wider := [x for x in keep if _covers(x, region)]:
+            raise Error(f"{region} lies in {wider[0]}, which is protected. Drop that edit first.")
+        return replace(self, add=tuple(dict.fromkeys((*self.add, region))), keep=keep)
+
+    def unmarked(self, kind: str, region: Region) -> Self:
+        rest = (x for x in getattr(self, choice("mark", kind, ("add", "keep"))) if x != region)
+        return replace(self, **{kind: tuple(rest)})
+
+    def as_json(self) -> dict[str, Any]:
+        return {kind: list(map(region_json, getattr(self, kind))) for kind in ("add", "keep")}
+
+
+class Limit(NamedTuple):
+    """A source's switch and amount. The amount outlasts being switched off."""
+
+    region: Region
+    db: float | None = None
+    on: bool = True
+
+
+@dataclass(frozen=True)
+class Edits(Marks):
+    content: str = "auto"
+    limit: tuple[Limit, ...] = ()
     learn: tuple[float, float] | None = None
 
     @classmethod
     def from_json(cls, given: Any) -> "Edits":
-        """Each value is rounded as the command would write it, so that the two stay equal."""
+        """As it is saved, or as an earlier release left it in a browser."""
         try:
-            add, keep = ([written(x) for x in given.get(name, [])] for name in ("add", "keep"))
-            limit = {written(x["region"]): round(float(x["db"]), 1) for x in given.get("limit", [])}
-            learn = None
-            if lesson := given.get("learn"):
-                learn = parse_span(lesson["text"], "The stretch to learn from")
-            edits = cls(
-                given.get("content", "auto"),
-                tuple(dict.fromkeys(add)),
-                tuple(dict.fromkeys(keep)),
-                tuple(limit.items()),
-                learn and (round(learn[0], 3), round(learn[1], 3)),
+            add, keep = (
+                tuple(dict.fromkeys(written(x["text"]) for x in given[kind]))
+                for kind in ("add", "keep")
             )
+            limits = tuple(map(_limit_from, given["limit"]))
+            lesson = given["learn"]
+            edits = cls(add, keep, given["content"], limits, lesson and lesson_in(lesson["text"]))
             _ = edits.options
-        except UsageError:
-            raise
         except (AttributeError, KeyError, TypeError, ValueError):
-            raise UsageError("Those edits cannot be read. Reload the page.") from None
-        if len(add) + len(keep) + len(limit) > _MOST_REGIONS:
-            raise UsageError(f"A command holds at most {_MOST_REGIONS} regions. Remove some.")
+            raise UsageError("Those edits cannot be read.") from None
         return edits
 
     def as_json(self) -> dict[str, Any]:
-        return {
+        return super().as_json() | {
             "content": self.content,
-            "add": [region_json(region) for region in self.add],
-            "keep": [region_json(region) for region in self.keep],
-            "limit": [{"region": region_json(x), "db": most} for x, most in self.limit],
+            "limit": [x._asdict() | {"region": region_json(x.region)} for x in self.limit],
             "learn": self.learn and _span_json(*self.learn),
         }
 
@@ -62,7 +81,8 @@ class Edits:
         detection = DetectionOptions(
             content=self.content, add=self.add, keep=self.keep, learn=self.learn
         )
-        return CleaningOptions(limit=self.limit, detection=detection)
+        limits = [(x.region, x.db if x.on else 0) for x in self.limit]
+        return CleaningOptions(limit=limits, detection=detection)
 
     @property
     def search(self) -> tuple[Any, ...]:
@@ -71,11 +91,13 @@ class Edits:
 
     @property
     def names_times(self) -> bool:
-        regions = (*self.add, *self.keep, *(region for region, _ in self.limit))
+        regions = (*self.add, *self.keep, *(x.region for x in self.limit))
         return self.learn is not None or any(region.is_timed for region in regions)
 
     def check(self, rate: float, duration: float) -> None:
-        """Refuse what lies outside the audio. A `duration` of 0 is not known yet."""
+        """Refuse what `clean` would. A `duration` of 0 is not known yet."""
+        if len(self.add) + len(self.keep) + len(self.limit) > _MOST_REGIONS:
+            raise UsageError(f"A command holds at most {_MOST_REGIONS} regions. Remove some.")
         check_regions(self.options.detection, rate, duration)
         if self.learn:
             start, end = self.learn
@@ -85,13 +107,15 @@ class Edits:
                     "Select a longer one."
                 )
 
-    def command(self, source: str, *more: str) -> str:
-        return clean_command(source, self.options, *more)
+
+def written(text: str) -> Region:
+    """Rounded as a command would write it, so that the two stay equal."""
+    return parse_region(str(parse_region(text)))
 
 
-def written(given: Any) -> Region:
-    """A region from the page, as a command would read it back."""
-    return parse_region(str(parse_region(str(given["text"]))))
+def lesson_in(text: str) -> tuple[float, float]:
+    start, end = parse_span(text, "The stretch to learn from")
+    return round(start, 3), round(end, 3)
 
 
 def region_json(region: Region) -> dict[str, Any]:
@@ -103,3 +127,18 @@ def _span_json(start: float, end: float) -> dict[str, Any]:
     finite = end < float("inf")
     text = f"{clock(start)}-{clock(end) if finite else ''}"
     return {"text": text, "start": start, "end": end if finite else None}
+
+
+def _limit_from(given: Any) -> Limit:
+    """In a browser's storage, 0 dB stood for off."""
+    return Limit(
+        written(given["region"]["text"]), given["db"] or None, given.get("on", given["db"] != 0)
+    )
+
+
+def _covers(outer: Region, inner: Region) -> bool:
+    low, high = outer.band
+    return (
+        low <= inner.low <= inner.high <= high
+        and outer.start <= inner.start < inner.end <= outer.end
+    )

@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from rtfilter.app.edits import Edits
-from rtfilter.app.library import Entry, Library
-from rtfilter.app.search import explain
-from rtfilter.errors import Error, UsageError
-from rtfilter.files.command import as_argument
+from rtfilter.app.entry import Entry
+from rtfilter.app.errors import Exists, explain
+from rtfilter.app.library import Library
+from rtfilter.errors import UsageError
+from rtfilter.files.command import clean_command
 from rtfilter.files.output import OutputOptions
-from rtfilter.files.planning import Job, plan, single_output
+from rtfilter.files.planning import Job, plan
 from rtfilter.files.tasks import Clean
 from rtfilter.io.atomic import check_output, write_errors
 from rtfilter.io.audio.formats import container_for
@@ -23,58 +24,60 @@ from rtfilter.report.wording import counted, plain
 _CLOSING_SECONDS = 5.0
 
 
-class Exists(Error):
-    """The user must be asked first."""
-
-
 class _Cancelled(BaseException):
     """Not an Exception, so that nothing on the way takes it for a fault of one file."""
 
 
 @dataclass(frozen=True)
 class Proposal:
-    jobs: list[Job]
-    edits: Edits
+    jobs: dict[Job, Edits]
     command: str
     download: bool
     """A dropped file or a demo clip has no folder of the user's, so the browser saves it."""
 
     def as_json(self) -> dict[str, Any]:
-        output = Path(self.jobs[0].output or "")
+        output = Path(next(iter(self.jobs)).output or "")
         return {
-            "command": plain(self.command),
+            "command": self.command,
             "name": plain(output.name),
             "folder": None if self.download else plain(str(output.parent.absolute())),
             "count": len(self.jobs),
-            "timed": self.edits.names_times,
+            "timed": any(edits.names_times for edits in self.jobs.values()),
         }
 
 
 def checked_name(name: str) -> str:
-    if name != Path(name).name or name.startswith(".") or not name.isprintable() or ":" in name:
-        raise UsageError("Give a file name without a folder, and with no dot at its start.")
+    """Without the spaces around it, which nobody means."""
+    name = name.strip()
+    if name != Path(name).name or name[:1] in ("", ".") or not name.isprintable() or ":" in name:
+        raise UsageError("Give a file name, without a folder and with no dot at its start.")
     return name
 
 
-def propose_file(library: Library, entry: Entry, name: str | None) -> Proposal:
+def propose_file(library: Library, entry: Entry, name: str) -> Proposal:
     """`name` is for a file beside the input; the page cannot choose another folder."""
-    usual = Path(single_output(str(entry.path), None, Clean.infix, None))
-    name = usual.name if not name or name == plain(usual.name) else checked_name(name)
+    usual, edits, download = entry.usual_output, entry.history.present, entry.origin != "given"
+    name = usual.name if name in ("", plain(usual.name)) else checked_name(name)
     container_for(name)
-    download = entry.origin != "given"
-    typed = os.path.join("" if download else os.path.dirname(entry.typed), name)  # noqa: PTH118, PTH120
-    named = name != usual.name or entry.origin == "demo"
-    command = entry.edits.command(entry.typed, *(("-o", as_argument(typed)) if named else ()))
     folder = library.scratch / f"export-{entry.id}" if download else usual.parent
-    return Proposal([Job(str(entry.path), str(folder / name))], entry.edits, command, download)
+    job = Job(str(entry.path), str(folder / name))
+    return Proposal({job: edits}, plain(entry.command(edits, name)), download)
 
 
-def propose_folder(library: Library, entry: Entry) -> Proposal:
-    if library.folder is None or entry.origin != "given":
+def propose_folder(library: Library, shared: Edits | None) -> Proposal:
+    """Each file gets its own edits, or else the `shared` ones."""
+    if library.folder is None:
         raise UsageError("No folder was given. Start with one: rtfilter app FOLDER")
-    given = [each.typed for each in library.entries if each.origin == "given"]
-    jobs = plan(given, None, infix=Clean.infix)
-    return Proposal(jobs, entry.edits, entry.edits.command(library.folder), download=False)
+    given = {x.typed: shared or x.history.present for x in library.entries if x.origin == "given"}
+    alike: dict[Edits, list[str]] = {}
+    for name, edits in given.items():
+        alike.setdefault(edits, []).append(name)
+    commands = (
+        clean_command(names if len(alike) > 1 else library.folder, edits.options)
+        for edits, names in alike.items()
+    )
+    jobs = {x: given[x.source] for x in plan(list(given), None, infix=Clean.infix) if x.output}
+    return Proposal(jobs, "\n".join(map(plain, commands)), download=False)
 
 
 class Export:
@@ -87,6 +90,8 @@ class Export:
         self._label, self._done = "Starting", 0.0
         self._results: list[dict[str, Any]] = []
         self._cancelled = False
+        self.seen = False
+        """Whether the user has dismissed its outcome. Until then, every page shows it."""
         outputs = [Path(job.output) for job in proposal.jobs if job.output and not job.refusal]
         if proposal.download:
             with write_errors("a temporary file"):
@@ -106,16 +111,19 @@ class Export:
     @property
     def download(self) -> Path | None:
         ready = self.proposal.download and self._results and not self._results[0]["failure"]
-        return Path(self.proposal.jobs[0].output or "") if ready else None
+        return Path(next(iter(self.proposal.jobs)).output or "") if ready else None
 
     def cancel(self) -> None:
-        self._cancelled = True
+        """Or, once it has ended, dismiss it."""
+        self.seen = not self.running
+        self._cancelled |= self.running
         self._thread.join(_CLOSING_SECONDS)
 
     def as_json(self) -> dict[str, Any]:
         return {
             "running": self.running,
             "cancelled": self._cancelled,
+            "count": len(self.proposal.jobs),
             "label": self._label,
             "done": self._done,
             "results": list(self._results),
@@ -123,19 +131,20 @@ class Export:
         }
 
     def _run(self) -> None:
-        task = Clean(self.proposal.edits.options, OutputOptions())
         with suppress(_Cancelled):
-            for job in self.proposal.jobs:
+            for job, edits in self.proposal.jobs.items():
                 assert job.output
                 failure, warnings = job.refusal, []
                 try:
                     if not failure:
                         check_output(job.output, inputs=self._inputs, force=self._replace)
+                        task = Clean(edits.options, OutputOptions())
                         warnings = task.run(job.source, job.output, self._bar)["warnings"]
                 except Exception as error:  # whatever is wrong with one file, the rest are done
                     failure = explain(error)
                 self._results.append(
                     {
+                        "source": plain(Path(job.source).name),
                         "name": plain(Path(job.output).name),
                         "failure": failure and plain(failure),
                         "warnings": [plain(text) for text in warnings],

@@ -1,65 +1,32 @@
-"""The files that the page may open: those given, those dropped, and the demo clips.
-
-The page names a file by its id, never by a path.
-"""
+"""The files that the page may open: those given, those dropped, and the demo clips."""
 
 import hashlib
 import os
-import re
 import shutil
 import stat
+import tempfile
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO, Literal
 
+from rtfilter.app.document import Document
 from rtfilter.app.edits import Edits
+from rtfilter.app.entry import Entry
+from rtfilter.app.errors import UnknownFile
+from rtfilter.app.history import History, id_of
+from rtfilter.app.samples import Samples
 from rtfilter.errors import Error
 from rtfilter.files.planning import plan
-from rtfilter.io.atomic import atomic_file, write_errors
-from rtfilter.report.wording import plain
+from rtfilter.io.atomic import write_errors
 
-if TYPE_CHECKING:
-    from rtfilter.app.document import Document
-
-MOST_UPLOAD_BYTES = 4_000_000_000
 _MOST_OPEN = 3
-"""Each open file holds its tracks, and perhaps a decoded copy."""
+"""Each open file holds its sources, and perhaps a decoded copy."""
 _DEMOS = {
     "speech_hum.wav": "Speech with mains hum",
     "speech_whistle.wav": "Speech with a whistle",
     "speech_rising.wav": "A tone that swells",
     "tune_hum.wav": "Music with mains hum",
 }
-_UNSAFE_IN_A_NAME = re.compile(r'[\x00-\x1f<>:"/\\|?*]')
-
-
-class UnknownFile(Error):
-    pass
-
-
-@dataclass
-class Entry:
-    path: Path
-    origin: Literal["given", "dropped", "demo"]
-    typed: str
-    """Its name in a command."""
-    edits: Edits = field(default_factory=Edits)
-
-    @property
-    def id(self) -> str:
-        return hashlib.sha256(os.fsencode(self.path.absolute())).hexdigest()[:16]
-
-    def as_json(self) -> dict[str, Any]:
-        detail = _DEMOS[self.path.name] if self.origin == "demo" else ""
-        return {
-            "id": self.id,
-            "name": plain(self.path.name),
-            "origin": self.origin,
-            "detail": detail,
-        }
 
 
 class Library:
@@ -68,8 +35,8 @@ class Library:
         self.folder = given if given is not None and os.path.isdir(given) else None  # noqa: PTH112
         self._lock = threading.Lock()
         self._open: dict[str, Document] = {}
-        entries = [Entry(Path(name), "given", name) for name in _files_of(given)]
-        entries += [Entry(path, "demo", str(path)) for path in _demo_clips()]
+        entries = [Entry(id_of(Path(x)), Path(x), "given", x) for x in _files_of(given)]
+        entries += [Entry(id_of(x), x, "demo", str(x), _DEMOS[x.name]) for x in _demo_clips()]
         self._entries: dict[str, Entry] = {}
         for entry in entries:
             self._entries.setdefault(entry.id, entry)
@@ -83,10 +50,8 @@ class Library:
             raise UnknownFile("That file is not among those given or dropped. Drop it here.")
         return self._entries[name]
 
-    def document(self, name: str) -> "Document":
+    def document(self, name: str) -> Document:
         """The open file. Opening one more closes that which has been unused longest."""
-        from rtfilter.app.document import Document
-
         entry = self.entry(name)
         with self._lock:
             document = self._open.pop(name, None)
@@ -98,33 +63,33 @@ class Library:
                 self._open.pop(next(iter(self._open))).close()
             return self._open[name]
 
-    def check_upload(self, size: int) -> None:
-        if size > MOST_UPLOAD_BYTES:
-            raise Error(
-                f"A dropped file may hold {MOST_UPLOAD_BYTES / 1e9:g} GB. Name a larger one on "
-                "the command line: rtfilter app FILE"
-            )
+    def edit(self, entry: Entry, act: Callable[[History[Edits]], None]) -> None:
+        """Without opening the file."""
+        with self._lock:
+            if document := self._open.get(entry.id):
+                document.edit(act)
+            else:
+                act(entry.history)
 
-    @contextmanager
-    def receiving(self, name: str) -> Iterator[tuple[Entry, BinaryIO]]:
-        """Yield a file to fill. It joins the library if the block ends without an error."""
-        name = _UNSAFE_IN_A_NAME.sub("_", name).strip(". ")[-60:] or "dropped"
-        folder = self.scratch / os.urandom(8).hex()
-        entry = Entry(folder / name, "dropped", name)
+    def place_for(self, name: str) -> Path:
+        """For a dropped file, in a folder of its own."""
+        name = Path(name.replace("\0", "")).name
+        with write_errors("a temporary file"):
+            return Path(tempfile.mkdtemp(dir=self.scratch), name if name.strip(".") else "dropped")
+
+    def adopt(self, path: Path) -> Entry:
+        """A dropped file has no path to know it by, so its name and content find its edits."""
         try:
-            with write_errors("a temporary file"):
-                folder.mkdir()
-            with atomic_file(entry.path) as file:
-                yield entry, file
-        except BaseException:
-            shutil.rmtree(folder, ignore_errors=True)
-            raise
-        self._entries[entry.id] = entry
-
-    def forget(self, entry: Entry) -> None:
-        """Delete a dropped file."""
-        del self._entries[entry.id]
-        shutil.rmtree(entry.path.parent, ignore_errors=True)
+            Samples(path, self.scratch).close()
+        except Error as error:
+            shutil.rmtree(path.parent)
+            raise Error(str(error).replace(str(path), path.name)) from None
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, lambda: hashlib.sha256(os.fsencode(path.name)))
+        entry = Entry(digest.hexdigest()[:16], path, "dropped", path.name)
+        if self._entries.setdefault(entry.id, entry) is not entry:
+            shutil.rmtree(path.parent)
+        return self._entries[entry.id]
 
     def close(self) -> None:
         with self._lock:

@@ -6,13 +6,13 @@ from starlette.responses import HTMLResponse, Response
 from starlette.routing import Route
 
 from rtfilter.app.answers import Query, route
-from rtfilter.app.library import UnknownFile
+from rtfilter.app.errors import UnknownFile
 from rtfilter.report.palette import css_variables
 
 # By hand, because Windows takes its types from a registry in which .js is often text/plain.
 _TYPES = {"js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
 _PACKAGES = {"app": "rtfilter.app", "report": "rtfilter.report"}
-_SHARED_MODULES = ("player", "timeline", "abx", "results", "keys")
+_SHARED_MODULES = ("player", "timeline", "abx", "results", "keys", "repeats")
 
 
 def routes() -> list[Route]:

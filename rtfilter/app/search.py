@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from rtfilter.app.errors import explain
 from rtfilter.app.samples import Samples
-from rtfilter.errors import Error
 from rtfilter.tones.audio.recording import BLOCK_FRAMES
 from rtfilter.tones.model.regions import Region
 from rtfilter.tones.model.segment import Fit
@@ -220,11 +220,3 @@ class Search:
             part = held[:, first : first + BLOCK_FRAMES]
             part[:] = self._samples.read(place.start + first, part.shape[1])[:, rows].T
         return Piece(held, place.start, place.channels, place.is_last)
-
-
-def explain(error: Exception) -> str:
-    if isinstance(error, MemoryError):
-        return "There is not enough memory. Close other programs, and try again."
-    if isinstance(error, Error):
-        return str(error)
-    return f"rtfilter has a fault: {type(error).__name__}: {error}"

@@ -14,6 +14,7 @@ from starlette.applications import Starlette
 from starlette.routing import Mount
 
 from rtfilter.app import page
+from rtfilter.app.answers import route
 from rtfilter.app.clean_routes import CleanRoutes
 from rtfilter.app.guard import Guard
 from rtfilter.app.library import Library
@@ -24,7 +25,7 @@ from rtfilter.io.atomic import scratch_folder
 
 _HOST = "127.0.0.1"
 _USUAL_PORT = 25060
-"""A browser keeps the edits by port, so the next run tries the same one."""
+"""Earlier releases left edits in the browser, which shows them only to a page on this port."""
 _SWITCH_SECONDS = 0.0002
 """A request gives up the interpreter at each NumPy call, and by default would wait 5 ms each time
 for the search to give it back."""
@@ -52,7 +53,8 @@ class Server:
         clean = CleanRoutes(self.library, stopping)
         cleanup.callback(clean.close)
         live = cleanup.enter_context(closing(LiveRoutes(self.library, stopping)))
-        routes = [Mount("/api", routes=[*clean.routes(), *live.routes()]), *page.routes()]
+        status = route("GET", "/status", lambda _: {"export": clean.export, "live": live.active})
+        routes = [Mount("/api", routes=[status, *clean.routes(), *live.routes()]), *page.routes()]
         config = uvicorn.Config(
             Guard(Starlette(routes=[Mount(f"/{token}", routes=routes)]), token, port),
             loop="asyncio",

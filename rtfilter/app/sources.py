@@ -5,9 +5,9 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from rtfilter.app.edits import Edits, region_json
+from rtfilter.app.edits import Edits, Limit, region_json
 from rtfilter.tones.model.description import describe
-from rtfilter.tones.model.kinds import Form
+from rtfilter.tones.model.kinds import Form, Reason
 from rtfilter.tones.model.regions import Region
 from rtfilter.tones.model.segment import merged
 from rtfilter.tones.model.selection import named_by
@@ -38,14 +38,14 @@ class Listing:
         self.serial, self._duration, self._programme = serial, duration, programme
         self.sources: dict[int, Source] = {}
         self._last_key: int = earlier._last_key if earlier else 0
-        free = dict(earlier.sources) if earlier else {}
+        free = {key: x.whole for key, x in earlier.sources.items()} if earlier else {}
         doubts = sorted(
             (x for x in sources if not x.removed), key=lambda x: x.confidence, reverse=True
         )
         unlisted = set(doubts[_MOST_DOUBTS:])
         self.unlisted = len(unlisted)
         for source in (x for x in sources if x not in unlisted):
-            if (key := _key_among(free, source)) is None:
+            if (key := _key_among(free, source.whole)) is None:
                 key = self._last_key = self._last_key + 1
             free.pop(key, None)
             self.sources[key] = source
@@ -54,12 +54,27 @@ class Listing:
     def rows(self, edits: Edits) -> list[dict[str, Any]]:
         rows = []
         for key, source in self.sources.items():
-            limits = [pair for pair in edits.limit if self._named_by(pair[0]) is source]
+            limits = [x for x in edits.limit if self._named_by(x.region) is source]
+            region = self._region(source)
+            _, db, on = limits[-1] if limits else Limit(region)
+            # A doubtful one is on from the moment that it is added, before the search answers.
+            state = {"db": db, "on": on if source.removed else region in edits.add}
             rows.append(
-                self._descriptions[key]
-                | {"limits": [str(x) for x, _ in limits], "db": limits[-1][1] if limits else None}
+                self._descriptions[key] | state | {"limits": [str(x.region) for x in limits]}
             )
         return rows
+
+    def limited(self, edits: Edits, region: Region, **changes: Any) -> Edits:
+        """With another `db` or `on` for the source that `region` names, and nothing else."""
+        source = self._named_by(region)
+        own = [
+            x
+            for x in edits.limit
+            if x.region == region or (source and self._named_by(x.region) is source)
+        ]
+        new = (own[-1] if own else Limit(region))._replace(**changes)
+        others = tuple(x for x in edits.limit if x not in own)
+        return replace(edits, limit=others if new == Limit(new.region) else (*others, new))
 
     @cached_property
     def lines(self) -> dict[int, dict[str, Any]]:
@@ -78,6 +93,7 @@ class Listing:
             "pitch": words.pitch,
             "detail": f"{detail[0].upper()}{detail[1:]}.{doubt}",
             "doubtful": doubtful,
+            "confidence": None if source.reason is Reason.NAMED else source.confidence,
             "region": region_json(self._region(source)),
             "hz": source.strongest.frequency,
             "start": source.start,
@@ -85,8 +101,8 @@ class Listing:
         }
 
     def _region(self, source: Source) -> Region:
-        region = source.box
-        if source.end - source.start >= _THROUGHOUT * self._duration:
+        region = source.whole.box
+        if source.whole.end - source.whole.start >= _THROUGHOUT * self._duration:
             always = replace(region, start=0.0, end=float("inf"))
             if not source.removed or self._named_by(always) is source:
                 return always

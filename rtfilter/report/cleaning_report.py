@@ -34,9 +34,15 @@ class CleaningReport:
     """`add` each pair of the cleaning's blocks, then `write`."""
 
     def __init__(
-        self, cleaning: Cleaning, recording: AudioReader, path: PathLike, *, title: str
+        self,
+        cleaning: Cleaning,
+        recording: AudioReader,
+        path: PathLike,
+        *,
+        title: str,
+        index: str | None,
     ) -> None:
-        self._path = path
+        self._path, self._index = path, index
         self._cleaning, self._recording, self._title = cleaning, recording, Path(title).name
         check_rate(self._title, recording.rate)
         check_length(self._title, cleaning.findings.duration)
@@ -78,6 +84,7 @@ class CleaningReport:
             comparison,
             wanted_frames=min(self._wanted_frames, self._frames),
             heading="Cleaning report",
+            index=self._index,
             more_charts=[_pitch_chart(sources, cleaning.findings.duration)] if sources else [],
             tables=[table for table in (_doubt_table(result), self._tone_table()) if table.rows],
         )

@@ -39,7 +39,16 @@ MOST_BYTES = 30_000_000
 _PICTURE_BYTES_EACH = 1_000_000  # what a version's spectrograms and curves seldom exceed
 RATES = (3_000, 384_000)  # what Web Audio takes
 _STYLES = ("page.css", "player.css", "abx.css")
-_SCRIPTS = ("player.js", "excerpt.js", "timeline.js", "results.js", "abx.js", "keys.js", "main.js")
+_SCRIPTS = (
+    "player.js",
+    "excerpt.js",
+    "timeline.js",
+    "results.js",
+    "abx.js",
+    "keys.js",
+    "repeats.js",
+    "main.js",
+)
 _IMPORT = re.compile(r"^import .*;\n", re.MULTILINE)
 """The app loads the scripts as modules. Here they are joined into one, in the order above."""
 _CEILING = -0.2  # dBFS; resamplers differ a little in the peaks that they find
@@ -90,13 +99,15 @@ def write_page(
     heading: str = "Listening comparison",
     more_charts: Sequence[Chart] = (),
     tables: Sequence[Table] = (),
+    index: str | None = None,
 ) -> Page:
+    """`index` is the address of a page that lists this one."""
     room = MOST_BYTES - _PICTURE_BYTES_EACH * (1 + len(comparison.versions))
     while True:
         comparison, audio = encode_to_fit(comparison, room)
         noted = replace(comparison, notes=[*comparison.notes, *_cuts(comparison, wanted_frames)])
         entries = _entries(noted, audio)
-        html = _html(noted, audio, entries, heading, more_charts, tables)
+        html = _html(noted, audio, entries, more_charts, tables, heading=heading, index=index)
         if len(html) < MOST_BYTES:
             write_bytes(path, html)
             return Page(noted, entries, len(html))
@@ -111,20 +122,21 @@ def _html(
     comparison: Comparison,
     audio: Audio,
     entries: Sequence[Entry],
-    heading: str,
     more_charts: Sequence[Chart],
     tables: Sequence[Table],
+    **header: str | None,
 ) -> bytes:
     painter = SpectrogramPainter(comparison)
     rows = [_row(entry, comparison.rate) for entry in entries]
     return _render(
-        heading=heading,
+        **header,
         title=plain(comparison.title),
         facts=_facts(comparison),
         notes=[plain(note) for note in comparison.notes],
         duration=comparison.duration,
         versions=rows,
-        columns=_filled_columns(rows),
+        # A table of tones has their falls over the whole recording, and one figure is enough.
+        columns=_filled_columns(rows, falls=not any(x.name == "tones" for x in tables)),
         can_match=entries[0].offset is not None,
         charts=filter(None, [spectra_chart(comparison), response_chart(comparison), *more_charts]),
         tables=tables,
@@ -201,11 +213,10 @@ def _facts(comparison: Comparison) -> list[str]:
     ]
 
 
-def _filled_columns(rows: Sequence[dict[str, str]]) -> dict[str, str]:
+def _filled_columns(rows: Sequence[dict[str, str]], *, falls: bool) -> dict[str, str]:
     """The key and heading of each column that has something to show."""
     headings = {
-        "strongest": "Strongest tone",
-        "median": "Median tone",
+        **({"strongest": "Strongest tone", "median": "Median tone"} if falls else {}),
         "elsewhere": "Change elsewhere",
         "delay": "Delay",
         "loudness": "Loudness",

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
+from urllib.parse import quote
 
 from rtfilter.errors import Error
 from rtfilter.files.results import Result
@@ -24,6 +25,8 @@ _INDEX_TITLE = re.compile(r"<title>[\d,]+ recordings? · Cleaning report".encode
 @dataclass(frozen=True)
 class OnePage:
     path: str
+    index: str | None = None
+    """The address of a page that lists it."""
 
     def path_for(self, source: str) -> str:
         return self.path
@@ -31,7 +34,7 @@ class OnePage:
     def begin(self, source: str, cleaning: "Cleaning", audio: "AudioReader") -> "Report":
         from rtfilter.report.cleaning_report import CleaningReport
 
-        return CleaningReport(cleaning, audio, self.path, title=audio.name)
+        return CleaningReport(cleaning, audio, self.path, title=audio.name, index=self.index)
 
 
 @dataclass(frozen=True)
@@ -59,8 +62,9 @@ class PageEach:
         with write_errors(str(self.folder)):
             self.folder.mkdir(parents=True, exist_ok=True)
             Path(self.path_for(source)).unlink(missing_ok=True)
+        index = "../" * (self.folder != self.index.parent) + quote(os.fsencode(self.index.name))
         try:
-            return OnePage(self.path_for(source)).begin(source, cleaning, audio)
+            return OnePage(self.path_for(source), index).begin(source, cleaning, audio)
         except Error as error:  # a recording that a browser cannot play is still cleaned
             return _NoPage(str(error))
 

@@ -77,8 +77,20 @@ class App:
         answer = self.send("POST", f"{self.file}/export", **values)
         while answer.status == 200 and answer.json["running"]:
             time.sleep(0.02)
-            answer = self.get("export")
+            answer.body = json.dumps(self.get("status").json["export"])
         return answer
+
+    def edit(self, action, file=None, **values):
+        return self.send("POST", f"{file or self.file}/edits/{action}", **values)
+
+
+@pytest.fixture(autouse=True)
+def state(tmp_path_factory, monkeypatch):
+    """The folder of saved edits, for a server in this process or in another."""
+    folder = tmp_path_factory.mktemp("state") / "rtfilter" / "app"
+    monkeypatch.setenv("XDG_STATE_HOME", str(folder.parents[1]))
+    monkeypatch.setattr("rtfilter.app.history.state_folder", lambda: folder)
+    return folder
 
 
 @pytest.fixture
@@ -105,14 +117,18 @@ def visit(browser):
     """Open the app. The test fails on a script's error, or a request to any other server."""
     faults, contexts = [], {}
 
-    def open_page(address, *, tapped=False):
+    def open_page(address, *, tapped=False, script=None):
         if tapped not in contexts:
             size = {"width": 1100, "height": 640}
             contexts[tapped] = browser.new_context(viewport=size, bypass_csp=tapped)
-            contexts[tapped].set_default_timeout(120_000)  # the first run compiles
+            contexts[tapped].set_default_timeout(
+                int(__import__("os").environ.get("PATIENCE", 120_000))
+            )  # the first run compiles
         page, own = contexts[tapped].new_page(), ("data:", "blob:", address.rsplit("/", 2)[0] + "/")
         if tapped:
             page.add_init_script(TAP)
+        if script:
+            page.add_init_script(script)
         page.on("pageerror", faults.append)
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
         page.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))

@@ -1,16 +1,21 @@
 """The clean view in Chromium, down to the samples that it plays and the files that it writes."""
 
+import hashlib
+import json
+import re
 import shlex
 import shutil
-import socket
+import threading
 from pathlib import Path
 
 import numpy as np
+import pytest
 import soundfile
 from scipy.signal import correlate
 
 import rtfilter as rt
-from benchmarks.app_driver import UNLABELLED, next_played
+from benchmarks.app_driver import next_played
+from rtfilter.files.tasks import Clean
 
 RATE, SECONDS = 8000, 6
 HEARD = RATE // 8
@@ -52,7 +57,6 @@ def test_it_plays_each_version_and_each_edit(start_app, take, visit):
     page = visit(start_app("take.wav").address, tapped=True)
     page.wait_for_selector(SETTLED)
     assert "Mains hum 50 Hz with 2 harmonics" in page.inner_text("#found")
-    assert page.evaluate(UNLABELLED) == []
     page.keyboard.press(" ")
     hears(page, cleaned)
     page.keyboard.press("1")
@@ -98,10 +102,24 @@ def test_a_loop_holds_and_switching_leaves_no_gap(start_app, take, visit):
     assert hum.min() < 0.05 < 0.12 < hum.max()
 
     page.keyboard.press("t")
-    page.wait_for_selector("#abx[open]")
+    page.get_by_role("button", name="Start the test").click()
+    for key in ("Shift+A", "Escape", "t"):
+        page.keyboard.press(key)
+    page.wait_for_selector("#abx[open] #abx-count:visible:has-text('Trial 2')")
+    for key in ("Escape", "x"):  # with other edits it would be another test
+        page.keyboard.press(key)
+    shows(page, "--limit")
+    page.get_by_label("Amount of Mains hum").wait_for()
+    page.keyboard.press("x")
+    page.get_by_label("Amount of Mains hum").fill("9")
+    shows(page, "=9")
+    page.click("#open-abx")
+    page.wait_for_selector("#abx[open] #abx-setup")
 
 
-def test_edits_by_mouse_survive_a_reload_and_export_as_the_command(start_app, take, visit, cli):
+def test_edits_by_mouse_survive_a_reload_and_export_as_the_command(
+    start_app, take, visit, cli, barriers
+):
     page = visit(start_app("take.wav").address)
     page.wait_for_selector(SETTLED)
     page.keyboard.press(" ")  # untapped, so that the page's policy must let the player run
@@ -133,11 +151,14 @@ def test_edits_by_mouse_survive_a_reload_and_export_as_the_command(start_app, ta
     page.wait_for_function(
         "x => document.getElementById('export-command').innerText == x", arg=command
     )
-    page.locator("#export [name=start]").click()
+    page.locator("#export [name=start]").dblclick(delay=150)
     page.wait_for_selector("#export .warning:has-text('already exists')")
+    assert barriers(page) == []
     assert result.read_text() == "mine"
-    page.locator("#export [name=replace]").click()
+    for key in ("Tab", "Tab", "Enter"):
+        page.keyboard.press(key)
     page.wait_for_selector("#export .success")
+    assert page.evaluate("document.activeElement.name") == "start"
     exported = result.read_bytes()
     assert cli(*shlex.split(command)[1:], "--force").status == 0
     assert exported == result.read_bytes()
@@ -154,48 +175,147 @@ def test_a_doubtful_source_is_listed_off_and_can_be_switched_on(start_app, visit
     noise = np.random.default_rng(1).normal(0, 0.01, len(t))
     soundfile.write("note.wav", note * (1 + 0.5 * np.sin(2 * t)) + noise, RATE)
     app = start_app("note.wav")
-    app.send("PUT", f"{app.file}/edits", edits={"content": "music"})
+    app.edit("content", text="music")
     page = visit(app.address)
     switch = page.locator("#doubtful [role=switch][aria-label*='440 Hz']").first
     assert switch.get_attribute("aria-checked") == "false"
+    assert re.search(r"Confidence [0-6]?\d%", page.inner_text("#doubtful"))
     switch.press("Enter")
     shows(page, "--add 440")
     page.wait_for_selector("#found [aria-checked=true][aria-label*='440 Hz']")
 
 
-def test_a_dropped_file_keeps_its_name_as_text_and_downloads(start_app, take, visit, cli):
-    name = "{{7+7}} &amp; 'x'.wav"
+def drop(page, name, content):
+    page.set_input_files("#chooser", {"name": name, "mimeType": "", "buffer": content})
+
+
+def test_a_dropped_file_keeps_its_name_and_its_export_outlasts_a_reload(
+    start_app, take, visit, cli, monkeypatch, barriers
+):
+    name = "{{7+7}} &amp; 'x' <img src=x onerror=alert(1)>" + "y" * 40 + ".wav"
     page = visit(start_app().address)
     assert page.locator("#demo-files a").count() == 4
-    page.set_input_files("#chooser", {"name": "bad.wav", "mimeType": "", "buffer": b"RIFF"})
-    page.wait_for_selector("#toast:has-text('bad.wav')")
-    page.set_input_files("#chooser", {"name": name, "mimeType": "", "buffer": take.read_bytes()})
-    page.wait_for_selector(SETTLED)
-    assert page.inner_text("#file-name") == name
+    drop(page, "bad.wav", b"RIFF")
+    page.locator("#toast:has-text('bad.wav') button").hover()
+    assert barriers(page) == []
+    drop(page, "first.wav", take.read_bytes())
+    page.click("#open-export")
+    drop(page, name, take.read_bytes())
+    shows(page, "yyy.wav")
+    assert (page.inner_text("#file-name"), page.is_visible("#export")) == (name, False)
+
+    go, run = threading.Event(), Clean.run
+    monkeypatch.setattr(Clean, "run", lambda *given: go.wait() and run(*given))
     page.keyboard.press("e")
-    with page.expect_download() as download:
-        page.locator("#export [name=start]").click()
-    shutil.copy(take, name)
-    assert cli(*shlex.split(page.inner_text("#export-command"))[1:]).status == 0
-    saved = Path(download.value.suggested_filename)
-    assert Path(download.value.path()).read_bytes() == saved.read_bytes()
-
-
-def test_edits_outlast_the_server(start_app, take, visit):
-    name = take.rename("<img src=x onerror=alert(1)>.wav").name
-    # Not the usual port, which another test might take in between.
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    app = start_app(name, port)
-    page = visit(app.address)
-    page.wait_for_selector(SETTLED)
-    assert page.inner_text("#file-name") == name
-    page.keyboard.press("x")
-    shows(page, "--limit 50=0")
-    app.close()
-    page.wait_for_selector("#gone:has-text('has stopped')")
-    page.fill("#region input", "1320")
     page.keyboard.press("Enter")
-    page.wait_for_function("document.forms.region.region.value === ''")
+    page.wait_for_selector("#export-progress")
+    page.reload()
+    page.wait_for_selector("#alerts #export-progress")
+    go.set()
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download").click()
+    shutil.copy(take, name)
+    assert cli(*shlex.split(page.inner_text("#command"))[1:]).status == 0
+    assert Path(download.value.path()).read_bytes() == Path(f"{name[:-4]}.clean.wav").read_bytes()
+    assert download.value.suggested_filename.endswith("y" * 40 + ".clean.wav")
+
+
+def test_a_folder_export_names_each_failure_and_a_lost_server_is_said(start_app, take, visit):
+    Path("tapes").mkdir()
+    shutil.copy(take, "tapes/a.wav")
+    soundfile.write("tapes/b.wav", np.zeros(RATE), RATE)
+    app = start_app("tapes")
+    page = visit(app.address)
+    page.get_by_role("link", name="a.wav").click()
+    page.fill("#region input", "1320@2-4")
+    page.keyboard.press("Enter")
+    page.click("#open-export")
+    page.get_by_role("button", name="The whole folder").click()
+    page.wait_for_selector("#export-command:has-text('clean tapes/b.wav')")
+    page.get_by_label("Apply this file's edits to all").check()
+    page.wait_for_selector("#export-timed")
+    page.locator("#export [name=start]").dblclick(delay=100)
+    page.wait_for_selector("#export .success:has-text('a.clean.wav')")
+    assert page.inner_text("#export-results .failure").startswith("b.wav: ")
+    page.keyboard.press("Escape")
+    page.click("#to-files")
+    app.close()
+    page.wait_for_selector("#gone:has-text('Disconnected')")
+
+
+def test_edits_that_the_last_release_left_in_the_browser_open_whole(start_app, take, visit):
+    stored = (Path(__file__).parent / "stored" / "browser.json").read_text()
+    name = hashlib.sha256(bytes(take)).hexdigest()[:16]
+    script = f"localStorage.setItem('edits of {name} at {RATE}', {json.dumps(stored)})"
+    app = start_app("take.wav")
+    page = visit(app.address, script=script)
+    edited = "--content music --learn 0:04.5-0:05.9 --keep 100 --limit 50={}"
+    edited += " --add 1100-1600@0:01.8-0:04.2"
+    shows(page, edited.format(0))
+    assert page.get_by_role("switch", name="Mains hum").get_attribute("aria-checked") == "false"
+    assert page.evaluate("localStorage.length") == 0
     page.close()
-    shows(visit(start_app(name, port).address), "--limit 50=0 --add 1320")
+    app.close()
+    page = visit(start_app("take.wav").address)  # on any port, the server has them now
+    page.click("#undo")
+    shows(page, edited.format(12))
+    page.dblclick("#redo")
+    shows(page, edited.format(0) + " --add 3000")
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_random_edits_in_two_tabs_export_and_play_as_they_should(start_app, take, visit, seed):
+    """The model is a list of states with a place in it, and shares no code with the app."""
+    random, samples = np.random.default_rng(seed), soundfile.read(take)[0]
+    address = start_app("take.wav").address
+    tabs = [visit(address, tapped=True) for _ in range(2)]
+    states, place = [{"on": True, "db": None, "keep": ()}], 0
+    steps = ["switch", "amount", "hold", "protect", "undo", "redo"] * 2 + ["reload", "undo"]
+
+    def flags(on, db, keep):
+        limit = [f"--limit 50={db if on else 0}"] * bool(db or not on)
+        return " ".join(["rtfilter clean take.wav", *(f"--keep {x}" for x in keep), *limit])
+
+    for step in random.permutation(steps):
+        page, now = tabs[random.integers(2)], states[place]
+        page.wait_for_function("x => command.textContent === x", arg=flags(**now))
+        slider, change = page.get_by_label("Amount of Mains hum"), {}
+        if step == "switch":
+            page.get_by_role("switch", name="Mains hum").dblclick()
+            change = {"on": not now["on"]}
+        elif step in ("amount", "hold") and now["on"]:
+            presses = 7 if step == "hold" else 1
+            slider.focus()
+            for _ in range(presses):
+                page.keyboard.down("ArrowLeft")
+            page.keyboard.up("ArrowLeft")
+            change = {"db": (now["db"] or 41) - presses}
+        elif step == "protect":
+            region = str(
+                random.choice([x for x in ("50", "90-110", "700") if x not in now["keep"]])
+            )
+            page.fill("#region input", region)
+            page.click("#region [value=keep]")
+            change = {"keep": (*now["keep"], region)}
+        elif step == "reload":
+            page.reload()
+        elif step in ("undo", "redo"):
+            page.keyboard.press("Control+z" if step == "undo" else "Control+y")
+            place = min(max(place + (1 if step == "redo" else -1), 0), len(states) - 1)
+        if change:
+            states, place = [*states[: place + 1], now | change], place + 1
+        page.wait_for_function("x => command.textContent === x", arg=flags(**states[place]))
+        page.wait_for_selector(f"#found [aria-checked={str(states[place]['on']).lower()}]")
+        page.wait_for_selector(f"#found [aria-valuetext^='{states[place]['db'] or 'Full'}']")
+        page.wait_for_function("!document.forms.region.region.value")
+
+    on, db, keep = states[place].values()
+    expected = rt.clean(
+        samples, RATE, keep=keep, limit={50: db if on else 0} if db or not on else {}
+    )
+    page.click("#clean .play")
+    hears(page, expected[:, 0])
+    page.click("#open-export")
+    page.keyboard.press("Enter")
+    page.wait_for_selector("#export .success")
+    np.testing.assert_allclose(soundfile.read("take.clean.wav")[0], expected, atol=1e-6)

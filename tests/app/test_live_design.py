@@ -1,7 +1,9 @@
 """The live view's designs, sources and commands, which need no device."""
 
 import shlex
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,9 +11,12 @@ from scipy import signal
 
 import rtfilter as rt
 from rtfilter.app.live.draft import Draft
+from rtfilter.app.live.scope import Scope
 from rtfilter.app.live.settings import VIRTUAL, Settings
 from rtfilter.app.live.sources import Sources
 from rtfilter.cli import streaming
+from rtfilter.structures.precision import Precision
+from rtfilter.tones.model.regions import Region
 from rtfilter.tones.model.tone import Tone
 
 
@@ -23,7 +28,8 @@ def test_a_moved_cutoff_takes_its_stopband_along_and_is_saved(start_app):
     assert app.send("POST", "live/design/set", index=1, field="0", value=9e4).status in (400, 422)
     Path("mine.toml").write_text("mine")
     assert app.send("POST", "live/design/save", name="mine").status == 409
-    assert app.send("POST", "live/design/save", name="../mine").status == 400
+    for name in ("../mine", " ", " .toml"):
+        assert app.send("POST", "live/design/save", name=name).status == 400
     saved = app.send("POST", "live/design/save", name="mine", replace=True).json
     assert saved["command"] == "rtfilter live mine.toml --auto"
 
@@ -42,10 +48,67 @@ def test_an_opened_design_cannot_name_other_files(start_app):
         answer = app.drop("theirs.toml", text.encode(), "live/design/open")
         assert "rtfilter design FILE" in answer.json["error"]
     state = app.drop(
-        "hum.toml", Draft.ready("hum60").text.encode("utf-16"), "live/design/open"
+        "hum.toml", Draft().ready("hum60").text.encode("utf-16"), "live/design/open"
     ).json
     assert state["design"]["filters"][0]["fields"][0]["value"] == 60
     assert not list(app.server.library.scratch.iterdir())
+
+
+def shown_design(app):
+    """What the command at the bottom would run."""
+    words = shlex.split(app.get("live").json["command"], posix=sys.platform != "win32")
+    return [each.sos.tolist() for each in rt.load_design(words[2].strip('"'), 48_000)]
+
+
+def test_the_command_holds_the_design_through_edits_undo_and_a_restart(start_app):
+    app = start_app()
+    for _ in range(4):
+        state = app.send("POST", "live/design/add", kind="notch").json
+    pitches = sorted(each["fields"][0]["value"] for each in state["design"]["filters"])
+    assert np.diff(np.log2(pitches)).min() > 0.4
+    notches = shown_design(app)
+    app.send("POST", "live/design/save", name="mine")
+    assert shown_design(app) == notches
+    app.send("POST", "live/design/remove", index=3)
+    assert shown_design(app) == notches[:3]
+    assert "live hum50 " in app.send("POST", "live/design/choose", name="hum50").json["command"]
+    # From another folder, with the name of a file in this one.
+    app.drop("mine.toml", Draft().ready("hum60").text.encode(), "live/design/open")
+    assert shown_design(app) == [each.sos.tolist() for each in rt.load_design("hum60", 48_000)]
+    app.close()
+    app = start_app()
+    for _ in range(2):
+        app.send("POST", "live/design/undo")
+    assert shown_design(app) == notches[:3]
+
+
+def test_a_word_length_shows_in_the_curve_and_is_exported_as_c(start_app, cli):
+    app = start_app()
+    exact = app.send("POST", "live/design/choose", name="telephone").json["design"]["curve"]
+    assert "unstable" in app.send("POST", "live/design/compute", bits=3).json["error"]
+    curve = app.send("POST", "live/design/compute", bits=12, data_bits=16).json["design"]["curve"]
+    processor = rt.Processor(rt.load_design("telephone", 48_000), bits=12)
+    response = processor.process(np.eye(1, 1 << 14)[0])
+    gain = np.abs(signal.freqz(response, worN=curve["hz"], fs=48_000)[1])
+    rounded, unrounded = (10 ** (np.array(each["db"]) / 20) for each in (curve, exact))
+    assert np.abs(rounded - gain).max() < 0.02 < np.abs(unrounded - gain).max()
+    printed = cli("design", "telephone", "--format", "c", "--bits", 12, "--data-bits", 16).out
+    assert app.send("POST", "live/design/c").json["result"] == ["telephone.h", printed]
+
+
+@pytest.mark.parametrize(("hz", "waver"), [(60, 0), (3000, 0.01)])
+def test_the_fall_of_a_named_line_is_measured(hz, waver):
+    t = np.arange(120_000) / 48_000
+    line = 0.02 * np.sin(2 * np.pi * np.cumsum(hz * (1 + waver * np.sin(30 * t))) / 48_000)
+    noise = np.random.default_rng(0).normal(0, 0.003, len(t))
+
+    def fall(left, at=hz):
+        sound = 0, (noise + line)[:, None], (noise + left * line)[:, None]
+        return Scope(SimpleNamespace(read=lambda _: sound), 48_000, 1).fall_in(Region(at, at))
+
+    assert fall(0.5) == (pytest.approx(6, abs=0.3), True)
+    assert fall(0)[1] is False
+    assert fall(1, at=700) is None
 
 
 def hum(pitch, *numbers):
@@ -69,10 +132,14 @@ def test_a_source_that_is_off_stays_listed_and_spares_later_harmonics():
 def test_the_shown_command_asks_for_the_same_stream(cli, monkeypatch, output, auto):
     asked = {}
     monkeypatch.setattr(streaming, "run", lambda design, **rest: asked.update(rest, design=design))
-    chosen = {"output": output, "auto": auto, "content": "music", "keep": [{"text": "1k"}]}
-    command = Settings(structure="lattice").changed(chosen).command("voice", [])
+    chosen = {"output": output, "auto": auto, "content": "music"}
+    draft = Draft().computed("lattice", Precision(16, 16))
+    command = (
+        Settings().marked("keep", Region(1000, 1000)).changed(chosen).command("voice", draft, [])
+    )
     assert cli(*shlex.split(command)[1:]).status == 0
     assert (asked["design"], asked["structure"], asked["auto"]) == ("voice", "lattice", auto)
+    assert asked["data_bits"] == 16
     assert asked.get("microphone", False) == (output == VIRTUAL)
     assert asked["output"] == (None if output == VIRTUAL else output)
     assert (asked["keep"], asked["content"]) == ((["1000"], "music") if auto else (None, None))

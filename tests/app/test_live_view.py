@@ -5,7 +5,7 @@ import pytest
 import soundfile
 
 import rtfilter as rt
-from benchmarks.app_driver import UNLABELLED, running_app
+from benchmarks.app_driver import running_app
 from benchmarks.pulse_probes import RATE, capturing, playing
 from benchmarks.sound_servers import missing, pulse_server, wait_until
 
@@ -43,13 +43,13 @@ def server():
         yield server
 
 
-def test_it_steers_a_stream_that_is_asked_to_outlive_the_page(server, visit, tmp_path):
+def test_it_steers_a_stream_that_is_asked_to_outlive_the_page(server, visit, tmp_path, barriers):
     with running_app(folder=tmp_path, environment=server.environment) as (address, process):
         page = visit(address)
         page.click("#to-live")
         page.select_option("#live-output", "virtual microphone")
         page.wait_for_selector("#live-command:has-text('rtfilter mic')")
-        page.click("#power")
+        page.dblclick("#power", delay=100)
         page.wait_for_selector("#live[data-phase=running]")
         with capturing(server, "rtfilter") as call:
             hum = page.get_by_role("switch", name="Mains hum")
@@ -58,8 +58,10 @@ def test_it_steers_a_stream_that_is_asked_to_outlive_the_page(server, visit, tmp
             assert 0 < float(page.inner_text("#latency").split()[0]) < 1000
             hum.click()
             hears(call, there=[60, 120], gone=[2732])
-            hum.click()
+            page.fill("#live-region input", "60")
+            page.keyboard.press("Enter")
             hears(call, gone=[60, 120])
+            page.wait_for_selector("#live-edits .help:has-text('Down')")
 
             box = page.locator(".waterfall").first.bounding_box()
             up = np.log(2700 / 20) / np.log(RATE / 2 / 20)
@@ -69,7 +71,6 @@ def test_it_steers_a_stream_that_is_asked_to_outlive_the_page(server, visit, tmp
             hears(call, gone=[60], there=[2732])
 
             page.click("#auto")
-            page.wait_for_selector("#live-status:has-text('Off')")  # which moves the buttons
             page.click("#add-filter [value=highpass]")
             page.locator(".handle").hover()
             page.mouse.down()
@@ -79,7 +80,11 @@ def test_it_steers_a_stream_that_is_asked_to_outlive_the_page(server, visit, tmp
             hears(call, gone=[60, 180], there=[2732])
             page.select_option("#structure", "parallel")
             page.wait_for_selector("#design-about:has-text('Runs as parallel')")
-            assert page.evaluate(UNLABELLED) == []
+            page.select_option("#structure", "auto")
+            page.select_option("#words", "24/24")
+            page.wait_for_selector("#live-command:has-text('--data-bits 24')")
+            hears(call, gone=[60, 180], there=[2732])
+            assert barriers(page) == []
             page.click("#save-design")
             page.keyboard.press("Enter")
             page.wait_for_selector("#toast:has-text('Saved')")
@@ -144,13 +149,29 @@ def test_the_page_tells_of_no_microphone_and_of_a_full_disk(server, visit, tmp_p
     environment = server.environment | {"PULSE_SOURCE": ""}
     with running_app(folder=tmp_path, environment=environment) as (address, process):
         page = visit(f"{address}#live")
+        page.set_viewport_size({"width": 400, "height": 700})
         page.select_option("#live-output", "virtual microphone")
+
+        def names(words):
+            page.wait_for_selector(
+                f"#live-input option:checked:has-text('{words}')", state="attached"
+            )
+
+        remap = "master=microphone.monitor source_name=usb source_properties=device.description=USB"
+        names("none connected")
+        module = server.pactl("load-module", "module-remap-source", remap).strip()
+        names("USB")
+        server.pactl("unload-module", module)
         page.click("#power")
         page.wait_for_selector("#live-alarms:has-text('Waiting for a microphone')")
-        assert "monitor" not in page.inner_text("#live-input option:checked").lower()
-        remap = "master=microphone.monitor source_name=usb source_properties=device.description=USB"
+        names("none connected")
+        page.locator("#live-command").scroll_into_view_if_needed()
+        assert page.locator("#live-alarms").bounding_box()["y"] == 0
         server.pactl("load-module", "module-remap-source", remap)
-        page.wait_for_selector("#live-input option:checked:has-text('USB')", state="attached")
+        names("USB")
+        server.pactl("set-source-mute", "usb", 1)
+        page.wait_for_selector("#live-alarms:has-text('muted')")
+        server.pactl("set-source-mute", "usb", 0)
         page.wait_for_selector("#live-alarms", state="hidden")
         resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (200_000, 200_000))
         page.click("#record")
@@ -160,16 +181,27 @@ def test_the_page_tells_of_no_microphone_and_of_a_full_disk(server, visit, tmp_p
             wait_until(lambda: call.latest(FRAMES).any(), "the call")
         process.terminate()
         page.wait_for_selector("#live[data-phase=stopped]")
+        assert "Disconnected" in page.inner_text("#alerts")
 
 
 def test_a_sound_server_that_stops_is_named_in_the_page(server, visit, tmp_path):
     with running_app(folder=tmp_path, environment=server.environment) as (address, _):
         page = visit(f"{address}#live")
-        page.click("#add-filter [value=notch]")
+        for count in (1, 2, 3):
+            page.click("#add-filter [value=notch]")
+            page.wait_for_selector(f"#filters li:nth-child({count})")
+        page.get_by_label("Delete Notch 2").dblclick(delay=150)
+        page.select_option("#design", "hum50")
+        page.wait_for_selector("#live-command:has-text('hum50')")
+        page.click("#live-undo")
+        page.get_by_label("Delete Notch 2").click()
+        page.wait_for_selector("#filters li:only-child")
         page.locator(".handle").press("PageUp")
         page.wait_for_selector(".handle[aria-valuenow='1259.9']")
         page.click("#power")
         page.wait_for_selector("#live[data-phase=running]")
         server.process.terminate()
-        page.wait_for_selector("#live[data-phase=stopped] #live-failure:has-text('server')")
+        page.wait_for_selector(
+            "body:has(#live[data-phase=stopped]) #live-alarms:has-text('server')"
+        )
         assert page.get_by_label("Frequency, Hz", exact=True).input_value() == "1259.9"

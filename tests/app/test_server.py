@@ -15,8 +15,9 @@ import soundfile
 
 import rtfilter as rt
 from benchmarks.app_driver import running_app
-from rtfilter.app import library
+from rtfilter.app import answers
 from rtfilter.app.clean_routes import CleanRoutes
+from rtfilter.app.history import id_of
 from rtfilter.app.live.routes import LiveRoutes
 from rtfilter.io.audio.writer import AudioWriter
 
@@ -60,9 +61,18 @@ def test_every_route_needs_the_token_the_host_and_the_origin(start_app, take):
     app = start_app(take)
     files = app.server.library
     routes = CleanRoutes(files, lambda: False).routes() + LiveRoutes(files, bool).routes()
-    asks = [(min(x.methods), "api" + x.path.format(id=files.entries[0].id)) for x in routes]
+    asks = [
+        (min(x.methods), "api" + x.path.format(id=files.entries[0].id, action="undo"))
+        for x in routes
+    ]
     socket = {"Connection": "Upgrade", "Upgrade": "websocket", "Sec-WebSocket-Version": "13"}
-    for method, path in [*asks, ("GET", ""), ("GET", "app/web/main.js"), ("GET", "unknown")]:
+    for method, path in [
+        *asks,
+        ("GET", "api/status"),
+        ("GET", ""),
+        ("GET", "app/web/main.js"),
+        ("GET", "unknown"),
+    ]:
         for root, headers in [
             ("/", {}),
             ("/", socket),
@@ -84,7 +94,7 @@ def test_only_given_and_dropped_files_can_be_read(start_app, take, tmp_path):
     app = start_app(take)
     for path in (
         "api/files/other.wav",
-        f"api/files/{library.Entry(other, 'given', '').id}",
+        f"api/files/{id_of(other)}",
         "app/web/..%2Fserver.py",
         "app/web/app.html",
     ):
@@ -99,7 +109,7 @@ def test_a_refused_upload_leaves_nothing(start_app, take, monkeypatch):
     error = app.drop("broken.wav", b"RIFF" + bytes(100)).json["error"]
     assert "broken.wav" in error
     assert tempfile.gettempdir() not in error
-    monkeypatch.setattr(library, "MOST_UPLOAD_BYTES", 1000)
+    monkeypatch.setattr(answers, "MOST_UPLOAD_BYTES", 1000)
     assert "may hold" in app.drop("long.wav", take.read_bytes()[:2000]).json["error"]
     assert not list(app.server.library.scratch.iterdir())
 
@@ -123,7 +133,7 @@ def test_a_full_disk_is_named_and_costs_no_edit(start_app, take, tmp_path, monke
         raise OSError(errno.ENOSPC, "No space left on device")
 
     app = start_app(take)
-    app.send("PUT", f"{app.file}/edits", edits={"keep": [{"text": "100"}]})
+    app.edit("mark", kind="keep", text="100")
     monkeypatch.setattr(AudioWriter, "write", fail)
     failure = app.export().json["results"][0]["failure"]
     assert "space" in failure
@@ -132,30 +142,43 @@ def test_a_full_disk_is_named_and_costs_no_edit(start_app, take, tmp_path, monke
     assert app.settled()["command"].endswith("--keep 100")
 
 
-def test_a_folder_is_exported_as_its_command_would(start_app, take, cli):
+@pytest.mark.parametrize("shared", [False, True])
+def test_a_folder_is_exported_as_its_commands_would(start_app, take, cli, shared):
     Path("tapes").mkdir()
     for name in ("a.wav", "b c.wav"):
         shutil.copy(take, Path("tapes", name))
     app = start_app("tapes")
-    app.send("PUT", f"{app.file}/edits", edits={"keep": [{"text": "100"}]})
-    command = app.get(f"{app.file}/export", folder="true").json["command"]
-    app.export(folder=True)
-    exported = {path: path.read_bytes() for path in Path("tapes").glob("*.clean.wav")}
-    assert len(exported) == 2
+    for entry, hz in zip(app.server.library.entries, ("100", "150"), strict=False):
+        app.edit("mark", f"files/{entry.id}", kind="keep", text=hz)
+    app.close()
+    app = start_app("tapes")  # in which the second is never opened
+    commands = app.get(f"{app.file}/export", folder="true", shared=str(shared).lower()).json[
+        "command"
+    ]
+    app.export(folder=True, shared=shared)
+    exported = {path: path.read_bytes() for path in sorted(Path("tapes").glob("*.clean.wav"))}
+    kept = [np.abs(np.fft.rfft(soundfile.read(x)[0][:, 0]))[[600, 900]] > 100 for x in exported]
+    assert np.array(kept).tolist() == [[True, False], [shared, not shared]]
     for path in exported:
         path.unlink()
-    run_shown(cli, command)
+    for command in commands.splitlines():
+        run_shown(cli, command)
     assert exported == {path: path.read_bytes() for path in exported}
 
 
-@pytest.mark.parametrize(
-    "edits",
-    [None, {"add": [{"text": "9k"}]}, {"add": [3]}, {"content": "x"}, {"learn": {"text": "9-10"}}],
-)
-def test_bad_edits_change_nothing(start_app, take, edits):
+def test_bad_edits_change_nothing(start_app, take):
     app = start_app("take.wav")
-    assert app.send("PUT", f"{app.file}/edits", edits=edits).status in (400, 422)
-    assert app.get(app.file).json["command"] == "rtfilter clean take.wav"
+    app.edit("mark", kind="keep", text="900-1100")
+    for action, values in [
+        ("mark", {"kind": "add", "text": "9k"}),
+        ("mark", {"kind": "add", "text": "1k"}),
+        ("mark", {"kind": "content", "text": "1k"}),
+        ("amount", {"text": "50", "db": -3}),
+        ("content", {"text": "x"}),
+        ("learn", {"text": "9-10"}),
+    ]:
+        assert app.edit(action, **values).status in (400, 422)
+    assert app.edit("undo").json["command"] == "rtfilter clean take.wav"
 
 
 def test_pieces_searched_in_any_order_sound_as_clean_does(start_app):
@@ -168,14 +191,13 @@ def test_pieces_searched_in_any_order_sound_as_clean_does(start_app):
     soundfile.write("long.flac", tones + np.random.default_rng(2).normal(0, 0.01, len(t)), rate)
     app = start_app("long.flac")
     app.send("PUT", f"{app.file}/focus", time=70)
-    limit = {"region": {"text": "60"}, "db": 12}
-    edits = {"add": [{"text": "880@55-61"}], "limit": [limit]}
-    app.send("PUT", f"{app.file}/edits", edits=edits)
+    app.edit("amount", text="60", db=12)
+    app.edit("mark", kind="add", text="880@55-61")
     listed = {x["name"]: x["detail"] for x in app.settled()["sources"] if not x["doubtful"]}
     assert listed.pop("Mains hum").startswith("Throughout")
     assert [detail[:8] for detail in listed.values()] == ["From 0:5"]
-    for step in ({}, edits):  # an undo and a redo
-        app.send("PUT", f"{app.file}/edits", edits=step)
+    for way in ("undo", "redo"):
+        app.edit(way)
         app.settled()
     heard = np.concatenate(
         [

@@ -44,6 +44,9 @@ def test_a_folder_gets_an_index_that_leads_to_its_pages(cli, opened, browser):
     assert "series-1" in page.locator("#spectra .wide path[style*=series]").last.evaluate(
         "path => path.outerHTML"
     )
+    assert "Strongest tone" not in page.inner_text("#measures")  # the table of tones has the falls
+    page.get_by_role("link", name="All recordings").click()
+    assert page.url == opened[0]
     page.context.close()
 
 

@@ -216,6 +216,33 @@ def test_a_blind_test_by_keyboard_gives_the_binomial_p_value_and_a_safe_csv(visi
     )
 
 
+def test_repeated_input_answers_once_and_escape_loses_nothing(visit, page_file, barriers):
+    page = visit(page_file)
+    page.hover("#open-abx")
+    assert barriers(page) == []
+    page.focus("#open-abx")
+    press(page, "Space")
+    page.fill("[name=trials]", "5")
+    press(page, "Enter")
+    page.focus("[data-answer=A]")
+    for _ in range(6):
+        page.keyboard.down("Enter")
+    page.keyboard.up("Enter")
+    press(page, "Escape", "t")
+    assert page.inner_text("#abx-count") == "Trial 2 of 5"
+    for _ in range(4):
+        page.dblclick("[data-answer=B]")
+    press(page, "Escape", "t")
+    assert page.is_visible("#abx-score") and page.inner_text("#abx-score").endswith("of 5 right")
+
+
+def test_removed_only_plays_when_it_is_chosen_first(visit, page_file, samples):
+    page = visit(page_file, script=RENDER_OFFLINE)
+    page.click("#removed")
+    part = during(0.2, 1)
+    np.testing.assert_allclose(rendered(page)[part], (samples[0] - samples[1])[part, 0], atol=1e-6)
+
+
 def test_x_plays_what_was_drawn_and_the_page_does_not_show_it(visit, page_file, samples):
     seen = []
     for draw in (0, 1):
@@ -255,6 +282,9 @@ def test_names_stay_text_and_the_page_fits_the_screen(visit, page_file, width, s
     for selector in (".version.current b", "#hearing", ".note", "#measures .current th"):
         assert page.text_content(selector) == MARKUP
     assert page.evaluate("document.documentElement.scrollWidth") <= width
+    if width < 400:
+        page.locator(".scroll").first.press("ArrowRight")
+        page.wait_for_function("document.querySelector('.scroll').scrollLeft > 0")
     assert page.locator("#spectra svg:visible").count() == 1
     red = page.evaluate("getComputedStyle(document.body).backgroundColor.match(/\\d+/)[0]")
     assert (int(red) < 128) == (scheme == "dark")

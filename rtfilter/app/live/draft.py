@@ -1,7 +1,7 @@
 """A design that is being edited by its notches and cutoffs."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +10,16 @@ import numpy as np
 from rtfilter.arguments import choice
 from rtfilter.design.limits import cautions
 from rtfilter.design.paths import signal_paths
+from rtfilter.engine.rounding import realizations
 from rtfilter.errors import Error, UsageError
 from rtfilter.filter import Filter
-from rtfilter.io.designs.loading import Design, read_design, ready_designs
+from rtfilter.io.designs.loading import Design, ready_designs
 from rtfilter.io.designs.recipes import read_entry
+from rtfilter.io.designs.saving import DesignOutput
 from rtfilter.io.designs.toml_text import design_text, parse_design
 from rtfilter.io.text import read_text
+from rtfilter.live.filters import STRUCTURE_CHOICES
+from rtfilter.structures.precision import Precision
 
 Entry = Mapping[str, Any]
 
@@ -42,6 +46,7 @@ _OTHER_KEYS = {
     "attenuation": "Depth, dB",
 }
 _LOWEST_HZ, _FLOOR_DB, _CURVE_POINTS = 10.0, -120.0, 900
+_APART_OCTAVES = 0.45
 _ROUND_A_NOTCH = np.array([-3, -1, -0.4, -0.1, 0, 0.1, 0.4, 1, 3])
 """In widths. A notch is narrower than the curve's steps, and would fall between them."""
 
@@ -53,76 +58,118 @@ class Draft:
     name: str = ""
     """What a command calls it: a ready design or a file. Empty for none."""
     changed: bool = False
-    """Whether it differs from what `name` holds."""
+    """Whether it differs from what `name` held."""
+    structure: str = "auto"
+    precision: Precision = field(default_factory=Precision)
 
     @classmethod
-    def ready(cls, name: str) -> "Draft":
-        if not name:
-            return cls()
-        designs = ready_designs()
-        design = read_design(designs[choice("design", name, designs)])
-        return cls(tuple(design.entries), design.description, design.name)
+    def from_json(cls, given: Any) -> "Draft":
+        precision = Precision(given["bits"], given["data_bits"])
+        draft = (
+            cls().holding(given["design"], given["name"]).computed(given["structure"], precision)
+        )
+        return replace(draft, changed=given["changed"])
 
-    @classmethod
-    def dropped(cls, path: Path) -> "Draft":
-        """Other formats, and the key `file`, would read files that the page was never given."""
-        remedy = "To convert it: rtfilter design FILE -o NEW.toml"
-        try:
-            description, tables, _ = parse_design(read_text(path))
-            entries = tuple(map(read_entry, tables))
-        except Error as error:
-            reason = str(error).replace(str(path), path.name)
-            raise Error(f"{path.name} is not an rtfilter design. {reason} {remedy}") from None
-        if any("file" in entry for entry in entries):
-            raise Error(f"{path.name} names another file, which the app may not read. {remedy}")
-        return cls(entries, description, path.name)
+    def as_json(self) -> dict[str, Any]:
+        return {"design": self.text, **self._about}
+
+    def shown(self) -> dict[str, Any]:
+        filters = [
+            {"name": _NAMES.get(x["type"], x["type"].capitalize()), "fields": list(_fields(x))}
+            for x in self.entries
+        ]
+        return {"description": self.description, "filters": filters, **self._about}
 
     @property
     def text(self) -> str:
         return design_text(self.entries, self.description)
 
+    def holding(self, text: str, name: str) -> "Draft":
+        """With the filters of a design file, to be computed as these were."""
+        description, tables, _ = parse_design(text)
+        entries = tuple(map(read_entry, tables))
+        return Draft(entries, description, name, False, self.structure, self.precision)
+
+    def ready(self, name: str) -> "Draft":
+        designs = ready_designs()
+        text = read_text(designs[choice("design", name, designs)]) if name else Draft().text
+        return self.holding(text, name)
+
+    def dropped(self, path: Path) -> "Draft":
+        """Other formats, and the key `file`, would read files that the page was never given."""
+        remedy = "To convert it: rtfilter design FILE -o NEW.toml"
+        try:
+            draft = self.holding(read_text(path), path.name)
+        except Error as error:
+            reason = str(error).replace(str(path), path.name)
+            raise Error(f"{path.name} is not an rtfilter design. {reason} {remedy}") from None
+        if any("file" in entry for entry in draft.entries):
+            raise Error(f"{path.name} names another file, which the app may not read. {remedy}")
+        return draft
+
+    def computed(self, structure: str, precision: Precision) -> "Draft":
+        structure = choice("structure", structure, STRUCTURE_CHOICES)
+        return replace(self, structure=structure, precision=precision)
+
     def filters(self, rate: float, channels: int | None = None) -> list[Filter]:
         with cautions():  # the curve shows a gain that is out of the ordinary
-            design = Design(None, "", self.entries, [""] * len(self.entries))
-            return design.filters(rate, channels)
+            return self._design.filters(rate, channels)
+
+    def c_header(self, rate: float) -> tuple[str, str]:
+        """A file's name, and what `rtfilter design --format c` prints."""
+        design = replace(self._design, path=Path(self.name or "design"))
+        output = DesignOutput(design, None, "c", False, self.structure, self.precision)
+        return f"{design.name}.h", output.write(self.filters(rate), rate) or ""
 
     def added(self, kind: str, hz: float | None) -> "Draft":
         entry = read_entry({"type": kind, **_NEW[choice("filter", kind, _NEW)]})
-        return self._with([*self.entries, entry if hz is None else _moved(entry, 0, hz)])
+        return self._with([*self.entries, _moved(entry, 0, hz or self._free(_edges(entry)[1][0]))])
 
     def removed(self, index: int) -> "Draft":
         entries = list(self.entries)
         del entries[self._place(index)]
         return self._with(entries)
 
-    def set(self, index: int, field: str, value: float) -> "Draft":
-        """`field` is the key of a number, or the place of an edge from 0."""
+    def set(self, index: int, key: str, value: float) -> "Draft":
+        """`key` is that of a number, or the place of an edge from 0."""
         entries = list(self.entries)
         entry = entries[self._place(index)]
-        choice("field", field, [each["field"] for each in _fields(entry)])
-        moved = _moved(entry, int(field), value) if field.isdecimal() else {**entry, field: value}
+        choice("field", key, [each["field"] for each in _fields(entry)])
+        moved = _moved(entry, int(key), value) if key.isdecimal() else {**entry, key: value}
         entries[index] = read_entry(moved)
         return self._with(entries)
 
-    def as_json(self, filters: list[Filter], rate: float) -> dict[str, Any]:
-        """`filters` are its own at `rate`. The curve is that of the first channel."""
+    def curve(self, filters: list[Filter], rate: float) -> dict[str, Any]:
+        """The first channel's gain, after any rounding. `filters` are its own at `rate`."""
         hz = [np.geomspace(_LOWEST_HZ, rate / 2, _CURVE_POINTS), *self._round_notches()]
         points = np.unique(np.clip(np.concatenate(hz), _LOWEST_HZ, rate / 2))
-        gain = np.ones(len(points))
-        for each in signal_paths(filters)[0].chain if filters else ():
+        gain, chain = np.ones(len(points)), signal_paths(filters)[0].chain if filters else ()
+        if self.precision.bits or self.structure != "auto":
+            made = realizations(chain, self.structure, self.precision)  # or refused, as by Start
+            chain = tuple(each.realized() for each in made) if self.precision.bits else chain
+        for each in chain:
             gain *= np.abs(each.response(points))
         with np.errstate(divide="ignore"):
             decibels = np.clip(np.nan_to_num(20 * np.log10(gain)), _FLOOR_DB, -_FLOOR_DB)
-        return {
-            "name": self.name,
-            "changed": self.changed,
-            "description": self.description,
-            "filters": [
-                {"name": _NAMES.get(x["type"], x["type"].capitalize()), "fields": list(_fields(x))}
-                for x in self.entries
-            ],
-            "curve": {"hz": points.round(3).tolist(), "db": decibels.round(2).tolist()},
-        }
+        return {"hz": points.round(3).tolist(), "db": decibels.round(2).tolist()}
+
+    @property
+    def _about(self) -> dict[str, Any]:
+        words = {"bits": self.precision.bits, "data_bits": self.precision.data_bits}
+        return {"name": self.name, "changed": self.changed, "structure": self.structure, **words}
+
+    @property
+    def _design(self) -> Design:
+        return Design(None, "", self.entries, [""] * len(self.entries))
+
+    def _free(self, usual: float) -> float:
+        """The nearest frequency at or under `usual` where a handle would cover no other."""
+        taken = np.array([hz for entry in self.entries for hz in _edges(entry)[1]])
+
+        def room(hz: float) -> float:
+            return np.abs(np.log2(taken / hz)).min(initial=_APART_OCTAVES)
+
+        return max((round(usual / 2 ** (step / 8)) for step in range(32)), key=room)
 
     def _round_notches(self) -> Iterator[np.ndarray]:
         for entry in self.entries:

@@ -1,6 +1,7 @@
 """The routes of the live view."""
 
 import asyncio
+import shutil
 import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -12,10 +13,13 @@ from starlette.routing import Route
 
 from rtfilter.app import spectrogram
 from rtfilter.app.answers import Query, async_route, binary, receive_file, route
+from rtfilter.app.edits import written
 from rtfilter.app.library import Library
 from rtfilter.errors import Error
+from rtfilter.structures.precision import MAX_BITS, Precision
 
 if TYPE_CHECKING:
+    from rtfilter.app.live.draft import Draft
     from rtfilter.app.live.session import Session
 
 _ATTENDING_SECONDS = 0.25
@@ -37,9 +41,16 @@ class LiveRoutes:
 
             return route("POST", f"/live/{path}", work)
 
+        def redesign(path: str, make: Callable[["Draft", Query], "Draft"]) -> Route:
+            return action(
+                f"design/{path}",
+                lambda session, x: session.designer.change(
+                    lambda old: make(old, x), x.text("gesture")
+                ),
+            )
+
         return [
             route("GET", "/live", self._state),
-            route("GET", "/live/active", lambda _: bool(self._opened and self._opened.active)),
             async_route("GET", "/live/attend", self._attend),
             route("GET", "/live/choices", self._choices),
             route("GET", "/live/columns", self._columns),
@@ -47,16 +58,29 @@ class LiveRoutes:
             action("start", lambda session, _: session.start()),
             action("stop", lambda session, _: session.stop()),
             action("settings", lambda session, query: session.change(query.values)),
-            action("switch", _switch),
+            action("switch", lambda session, x: session.switch(int(x.number("key")), x.flag("on"))),
+            action(
+                "mark", lambda session, x: session.mark(x.text("kind"), written(x.text("text")))
+            ),
+            action(
+                "unmark", lambda session, x: session.unmark(x.text("kind"), written(x.text("text")))
+            ),
             action("record", lambda session, query: session.record(query.flag("on"))),
-            action("design/choose", _choose),
-            action("design/add", _add),
-            action("design/set", _set),
-            action("design/remove", _remove),
-            action("design/structure", lambda session, x: session.restructure(x.text("name"))),
-            action("design/save", _save),
+            redesign("choose", lambda draft, query: draft.ready(query.text("name"))),
+            redesign("add", _added),
+            redesign("set", _set),
+            redesign("remove", lambda draft, query: draft.removed(int(query.number("index")))),
+            redesign("compute", _computed),
+            action("design/undo", lambda session, _: session.designer.travel(back=True)),
+            action("design/redo", lambda session, _: session.designer.travel(back=False)),
+            action("design/save", self._save),
+            action("design/c", lambda x, _: x.designer.draft.c_header(x.designer.rate)),
             async_route("POST", "/live/design/open", self._open_design),
         ]
+
+    @property
+    def active(self) -> bool:
+        return bool(self._opened and self._opened.active)
 
     def close(self) -> None:
         if self._opened:
@@ -68,7 +92,7 @@ class LiveRoutes:
             if self._opened is None:
                 from rtfilter.app.live.session import Session
 
-                self._opened = Session(self._library)
+                self._opened = Session(self._library.scratch)
             return self._opened
 
     def _state(self, query: Query) -> dict[str, Any]:
@@ -110,40 +134,35 @@ class LiveRoutes:
         scope = self._session.scope
         return {"hz": scope and scope.line_between(query.number("low"), query.number("high"))}
 
+    def _save(self, session: "Session", query: Query) -> str:
+        inputs = [entry.path for entry in self._library.entries]
+        return session.designer.save(query.text("name"), inputs, overwrite=query.flag("replace"))
+
     async def _open_design(self, request: Request) -> dict[str, Any]:
-        entry = await receive_file(request, self._library)
+        path = self._library.place_for(request.query_params.get("name", ""))
+        await receive_file(request, path)
 
         def work() -> dict[str, Any]:
             try:
-                self._session.redesign(lambda draft: draft.dropped(entry.path))
+                self._session.designer.change(lambda draft: draft.dropped(path))
             finally:
-                self._library.forget(entry)
+                shutil.rmtree(path.parent)
             return self._session.as_json()
 
         return await run_in_threadpool(work)
 
 
-def _switch(session: "Session", query: Query) -> None:
-    session.switch(int(query.number("key")), query.flag("on"))
+def _added(draft: "Draft", query: Query) -> "Draft":
+    return draft.added(query.text("kind"), query.number("hz") if query.text("hz") else None)
 
 
-def _choose(session: "Session", query: Query) -> None:
-    session.redesign(lambda draft: draft.ready(query.text("name")))
-
-
-def _add(session: "Session", query: Query) -> None:
-    hz = query.number("hz") if query.text("hz") else None
-    session.redesign(lambda draft: draft.added(query.text("kind"), hz))
-
-
-def _set(session: "Session", query: Query) -> None:
+def _set(draft: "Draft", query: Query) -> "Draft":
     index, value = int(query.number("index")), query.number("value", -1e6, 1e6)
-    session.redesign(lambda draft: draft.set(index, query.text("field"), value))
+    return draft.set(index, query.text("field"), value)
 
 
-def _remove(session: "Session", query: Query) -> None:
-    session.redesign(lambda draft: draft.removed(int(query.number("index"))))
-
-
-def _save(session: "Session", query: Query) -> str:
-    return session.save_design(query.text("name"), overwrite=query.flag("replace"))
+def _computed(draft: "Draft", query: Query) -> "Draft":
+    """Only what is named changes."""
+    names = [name for name in ("bits", "data_bits") if name in query.values]
+    words = vars(draft.precision) | {name: query.optional(name, 1, MAX_BITS) for name in names}
+    return draft.computed(query.text("structure") or draft.structure, Precision(**words))

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from rtfilter.app import spectrogram
 from rtfilter.live.tap import Tap
+from rtfilter.tones.model.regions import Region
 
 COLUMNS_A_SECOND = 40
 LOWEST_HZ, ROWS = 20.0, 512
@@ -17,6 +18,10 @@ _MOST_COLUMNS = 60
 _LONG_SECONDS, _SHORT_SECONDS = 0.34, 0.085
 _BLEND_HZ = 300.0, 900.0
 """The long window parts the harmonics of hum, and above these the short one shows syllables."""
+_WAVER = 0.02
+"""As a fraction: how far a named line may stray and still be the one that was meant."""
+_AROUND_BINS, _STANDING_DB = 40, 15.0
+"""A line stands so far over the bins around it. The highest bin of noise reaches about 10 dB."""
 
 
 class Scope:
@@ -50,6 +55,29 @@ class Scope:
             self._catch_up()
             middle = self._end / self._rate - _HELD_SECONDS / 2
             return spectrogram.line_near(self._reader(0), self._rate, middle, low, high)
+
+    def fall_in(self, region: Region) -> tuple[float, bool] | None:
+        """dB by which the input's line there has fallen, and whether it still stands out.
+
+        None if the input has no line there.
+        """
+        with self._lock:
+            self._catch_up()
+            size, reach = self._sizes[0], _WAVER * region.is_line
+            centres = self._end - size * np.arange(5, 0, -1) / 2
+            ends = region.band[0] * (1 - reach), region.band[1] * (1 + reach)
+            low, high = (min(round(hz * size / self._rate), size // 2) for hz in ends)
+            first = max(low - _AROUND_BINS, 0)
+            bins = np.arange(first, min(high + _AROUND_BINS, size // 2) + 2) - 0.5
+            before, after = (
+                spectrogram.column_levels(self._reader(x), centres, size, bins, self._held.shape[1])
+                for x in (0, 1)
+            )
+        # The median over time keeps a line, and loses the syllables that cross it.
+        inside = slice(max(low - first, 0), high - first + 1)
+        was, now = (float(np.median(x[:, inside].max(axis=1))) for x in (before, after))
+        level = float(np.median(before)) + _STANDING_DB
+        return (was - now, now > level) if was > level else None
 
     def _catch_up(self) -> None:
         start, *sound = self._tap.read(_HELD_SECONDS)

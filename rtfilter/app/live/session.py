@@ -4,63 +4,52 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections import deque
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from rtfilter.app.export import Exists, checked_name
-from rtfilter.app.library import Library
-from rtfilter.app.live.draft import Draft
+from rtfilter.app.errors import explain
+from rtfilter.app.live.designer import Designer
 from rtfilter.app.live.scope import Scope
 from rtfilter.app.live.settings import FIXED_WHILE_RUNNING, VIRTUAL, Settings
 from rtfilter.app.live.sources import Sources
-from rtfilter.app.search import explain
-from rtfilter.arguments import choice
 from rtfilter.errors import Error, UsageError
-from rtfilter.io.atomic import check_output, write_text
-from rtfilter.live.filters import STRUCTURE_CHOICES
+from rtfilter.io.atomic import write_text
 from rtfilter.live.microphone import VirtualMicrophone
 from rtfilter.live.notices import alarms
 from rtfilter.live.stream import LiveStream
 from rtfilter.report.wording import plain
 from rtfilter.tones.model.regions import Region
 
-UNSAVED_NAME = "my-design.toml"
-_USUAL_RATE = 48_000
-"""For the curve, until a stream has chosen one."""
 _LOOK_SECONDS = 0.1
 _UNATTENDED_LOOKS = 40
 """With no sign of a page, before the microphone closes. A reload takes fewer."""
-_WARNING_SECONDS = 20.0
 _CLOSING_SECONDS = 6.0
+_GONE_DB = 10.0
+"""A line that has fallen less, and still stands out, is heard to stay."""
 _FIGURES = ("seconds", "latency_ms", "dropouts", "load", "structures", "channels", "clipped_input")
 
 
-class _Warnings(logging.Handler):
+class _Events(logging.Handler):
+    """The last warnings of this run, each with its time. What lasts is an alarm instead."""
+
     def __init__(self) -> None:
         super().__init__(logging.WARNING)
-        self._said: dict[str, float] = {}
+        self.said: deque[str] = deque(maxlen=2)
 
     def emit(self, record: logging.LogRecord) -> None:
-        if getattr(record, "lasting", False):
-            return
-        recent = {text: self._said[text] for text in self.recent()[-2:]}
-        self._said = recent | {record.getMessage(): time.monotonic()}
-
-    def recent(self) -> list[str]:
-        return [x for x, when in self._said.items() if time.monotonic() - when < _WARNING_SECONDS]
+        if not getattr(record, "lasting", False):
+            self.said.append(f"{time.strftime('%H:%M:%S')} {record.getMessage()}")
 
 
 class Session:
-    def __init__(self, library: Library) -> None:
-        self._library = library
-        self.settings, self.draft = Settings(), Draft()
+    def __init__(self, scratch: Path) -> None:
+        self._scratch = scratch
+        self.settings, self.designer = Settings(), Designer()
         self.scope: Scope | None = None
-        self._rate, self._channels = _USUAL_RATE, 2
-        self._design, self._serials = self.draft.as_json([], self._rate), count(1)
-        self._serial = self._run_number = self._unattended = 0
+        self._run_number = self._unattended = 0
         self._sources = Sources()
         self._stream: LiveStream | None = None
         self._thread: threading.Thread | None = None
@@ -68,10 +57,9 @@ class Session:
         self._steered: tuple[list[str], list[str]] | None = None
         self._failure: str | None = None
         self._recorded: str | None = None
-        # A design may have to compile, and all else must go on meanwhile: hence two locks.
-        self._designing, self._lock = threading.Lock(), threading.Lock()
-        self._warnings = _Warnings()
-        logging.getLogger("rtfilter.live").addHandler(self._warnings)
+        self._lock = threading.Lock()
+        self._events = _Events()
+        logging.getLogger("rtfilter.live").addHandler(self._events)
 
     @property
     def active(self) -> bool:
@@ -86,6 +74,7 @@ class Session:
             if not self.active:
                 self._stopping.clear()
                 self._failure = None
+                self._events.said.clear()
                 self._run_number += 1
                 self._unattended = 0
                 self._thread = threading.Thread(target=self._run, daemon=True)
@@ -98,18 +87,28 @@ class Session:
 
     def close(self) -> None:
         self.stop()
-        logging.getLogger("rtfilter.live").removeHandler(self._warnings)
+        logging.getLogger("rtfilter.live").removeHandler(self._events)
 
     def change(self, given: dict[str, Any]) -> None:
         """Refuses, and changes nothing, if the stream would."""
         with self._lock:
-            old, new, stream = self.settings, self.settings.changed(given), self._stream
+            old, new = self.settings, self.settings.changed(given)
             if self.active and any(getattr(old, x) != getattr(new, x) for x in FIXED_WHILE_RUNNING):
                 raise UsageError("Stop the stream before changing its devices or its content.")
-            for region in {*new.add, *new.keep} - {*old.add, *old.keep} if stream else ():
-                region.check(self._rate)
-            self._steer(new)
             self._settle(new)
+
+    def mark(self, kind: str, region: Region) -> None:
+        """To remove a line is also to switch its source on."""
+        with self._lock:
+            if self._stream:
+                region.check(self.designer.rate)
+            self._settle(replace(self.settings.marked(kind, region), auto=True))
+            for key in self._sources.keys_in(region) if kind == "add" else ():
+                self._sources.switch(key, True)
+
+    def unmark(self, kind: str, region: Region) -> None:
+        with self._lock:
+            self._settle(self.settings.unmarked(kind, region))
 
     def switch(self, key: int, on: bool) -> None:
         with self._lock:
@@ -119,44 +118,6 @@ class Session:
             except Error:
                 self._sources.switch(key, not on)
                 raise
-
-    def redesign(self, change: Callable[[Draft], Draft]) -> None:
-        """`change` makes the next draft from this one. On an error the old one keeps running."""
-        with self._designing:
-            draft, stream = change(self.draft), self._stream
-            stated = (entry["rate"] for entry in draft.entries if "rate" in entry)
-            rate = self._rate if stream else next(stated, _USUAL_RATE)
-            filters = draft.filters(rate, self._channels if stream else None)
-            design = draft.as_json(filters, rate)
-            if stream:
-                stream.set_design(filters)
-            with self._lock:
-                self.draft, self._design, self._serial = draft, design, next(self._serials)
-                self._rate = rate
-
-    def restructure(self, structure: str) -> None:
-        structure = choice("structure", structure, STRUCTURE_CHOICES)
-        with self._designing:
-            if stream := self._stream:
-                filters = self.draft.filters(self._rate, self._channels)
-                stream.set_design(filters, structure=structure)
-            with self._lock:
-                self.settings = replace(self.settings, structure=structure)
-
-    def save_design(self, name: str, *, overwrite: bool) -> str:
-        """Into the folder in which the app was started. Returns the path."""
-        name = checked_name(name.removesuffix(".toml") + ".toml")
-        with self._designing:
-            there, inputs = os.path.lexists(name), [entry.path for entry in self._library.entries]
-            check_output(name, inputs=inputs, force=there)
-            if there and not overwrite:
-                raise Exists(f"{name} already exists.")
-            write_text(name, self.draft.text)
-            with self._lock:
-                self.draft = replace(self.draft, name=name, changed=False)
-                self._design = self._design | {"name": name, "changed": False}
-                self._serial = next(self._serials)
-        return plain(str(Path(name).absolute()))
 
     def record(self, on: bool) -> None:
         if not (stream := self._stream):
@@ -173,20 +134,20 @@ class Session:
                 self._recorded = plain(str(path))
 
     def as_json(self, drawn: int | None = None) -> dict[str, Any]:
-        """`drawn` is the design that the page already has."""
+        """`drawn` is the curve that the page already has."""
+        draft = self.designer.draft
+        design = self.designer.argument(draft, self._scratch)
         with self._lock:
-            stream, settings, draft = self._stream, self.settings, self.draft
+            stream, settings = self._stream, self.settings
             summary = stream.summary() if stream else {}
             source = stream.source if stream else None
             waiting = "stopping" if self._stopping.is_set() else "starting"
-            design = UNSAVED_NAME if draft.changed else draft.name
-            command = settings.command(design * bool(draft.entries), self._sources.spared)
             return {
                 "phase": "running" if stream else waiting if self.active else "stopped",
                 "run": self._run_number,
-                "rate": self._rate,
+                "rate": self.designer.rate,
                 "settings": settings.as_json(),
-                "command": plain(command),
+                "command": plain(settings.command(design, draft, self._sources.spared)),
                 "failure": self._failure and plain(self._failure),
                 "alarms": [plain(alarm) for alarm in alarms(summary)] if stream else [],
                 "input": source and plain(source.description or source.name),
@@ -198,8 +159,8 @@ class Session:
                 "recorded": self._recorded,
                 "sources": self._sources.rows() if settings.auto else [],
                 "howls": [notch["frequency"] for notch in summary.get("notches", [])],
-                "serial": self._serial,
-                "design": None if drawn == self._serial else self._design,
+                "outcomes": [self._outcome(region) for region in settings.add],
+                "design": self.designer.as_json(drawn),
             }
 
     @property
@@ -210,7 +171,21 @@ class Session:
     def _can_stay(self) -> bool:
         return self.active and (self.settings.output == VIRTUAL or self._recording)
 
+    def _outcome(self, region: Region) -> str:
+        """What has become of the line in a region to remove, as measured on the output."""
+        if not (self.scope and self.settings.auto and self.settings.monitor == "filtered"):
+            return ""
+        if (measured := self.scope.fall_in(region)) is None:
+            return "No tone stands out here now."
+        fall, stands_out = measured
+        if fall >= _GONE_DB or not stands_out:
+            return f"Down {fall:.0f} dB."
+        if any(x.meets(*region.band) for x in (*self.settings.keep, *self._sources.spared)):
+            return "It stays, as it is protected or switched off."
+        return "Still there. If that lasts, it wavers too much to follow: put a wide notch on it."
+
     def _settle(self, settings: Settings) -> None:
+        self._steer(settings)
         self.settings = settings.heard(recording=self._recording)
         if self._stream:
             self._stream.monitor = self.settings.monitor
@@ -224,30 +199,30 @@ class Session:
             self._stopping.set()
 
     def _notes(self) -> list[str]:
-        notes = self._warnings.recent()
+        notes = list(self._events.said)
         if isinstance(self._stream, VirtualMicrophone):
             notes.append(f"Choose “{self._stream.name}” as the microphone in your call.")
         if self._stream and self._stream.may_howl:
             notes.append("A microphone that hears the loudspeakers may howl. Use headphones.")
         return notes
 
-    def _regions(self, settings: Settings, rate: float) -> tuple[list[str], list[str]]:
+    def _regions(self, settings: Settings) -> tuple[list[str], list[str]]:
         """To add and to keep. Keeping everything turns the search off without a restart."""
         if not settings.auto:
-            return [], [str(Region(1, rate / 2))]
+            return [], [str(Region(1, self.designer.rate / 2))]
         return list(map(str, settings.add)), list(map(str, (*settings.keep, *self._sources.spared)))
 
     def _steer(self, settings: Settings) -> None:
-        regions = self._regions(settings, self._rate)
+        regions = self._regions(settings)
         if self._stream and regions != self._steered:
             self._stream.steer(add=regions[0], keep=regions[1])
             self._steered = regions
 
     def _run(self) -> None:
         # As a file, the design is made for whichever rate the devices agree on.
-        design = self._library.scratch / "design.toml"
+        design = self._scratch / "design.toml"
         try:
-            write_text(design, self.draft.text)
+            write_text(design, self.designer.draft.text)
             with self._build(design) as stream:
                 try:
                     self._adopt(stream)
@@ -257,6 +232,7 @@ class Session:
                             self._steer(self.settings)
                             self._check_attended()
                 finally:
+                    self.designer.detach()
                     with self._lock:
                         self._stopping.set()
                         self._stream = self.scope = None
@@ -268,7 +244,7 @@ class Session:
     def _build(self, design: Path) -> LiveStream:
         settings = self.settings
         virtual = settings.output == VIRTUAL
-        add, keep = self._regions(settings, _USUAL_RATE)
+        add, keep = self._regions(settings)
         stream = (VirtualMicrophone if virtual else LiveStream)(
             design,
             auto=True,
@@ -277,19 +253,13 @@ class Session:
             keep=keep,
             input=settings.input or None,
             output=None if virtual else settings.output or None,
-            structure=settings.structure,
         )
         stream.monitor = settings.monitor
         return stream
 
     def _adopt(self, stream: LiveStream) -> None:
-        """Bring it up to date with what was changed while it started."""
-        with self._designing:
-            rate, channels = stream.rate, stream.summary()["channels"]
-            filters = self.draft.filters(rate, channels)
-            stream.set_design(filters, structure=self.settings.structure)
-            with self._lock:
-                stream.monitor = self.settings.monitor
-                self._rate, self._channels, self._steered = rate, channels, None
-                self._design, self._serial = self.draft.as_json(filters, rate), next(self._serials)
-                self._stream, self.scope = stream, Scope(stream.tap(), rate, channels)
+        self.designer.attach(stream)
+        with self._lock:
+            stream.monitor, self._steered = self.settings.monitor, None
+            self.scope = Scope(stream.tap(), stream.rate, stream.summary()["channels"])
+            self._stream = stream

@@ -6,9 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from rtfilter.app.edits import region_json, written
+from rtfilter.app.edits import Marks
+from rtfilter.app.live.draft import Draft
 from rtfilter.arguments import choice
-from rtfilter.errors import Error, UsageError
+from rtfilter.errors import Error
 from rtfilter.files.command import as_argument, quoted
 from rtfilter.live.devices import choose_input, list_devices
 from rtfilter.live.layout import MONITORS
@@ -25,16 +26,13 @@ _CHOICES = {"content": tuple(Content), "monitor": MONITORS}
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(Marks):
     input: str = ""
     output: str = ""
     """For both, empty means the system's choice."""
     content: str = "auto"
     auto: bool = True
-    add: tuple[Region, ...] = ()
-    keep: tuple[Region, ...] = ()
     monitor: str = "filtered"
-    structure: str = "auto"
     stay: bool = False
     """Whether a call or a recording goes on with no page open."""
 
@@ -47,8 +45,6 @@ class Settings:
                 changes[name] = str(value)
             elif name in ("auto", "stay"):
                 changes[name] = bool(value)
-            elif name in ("add", "keep"):
-                changes[name] = _regions(value)
         return replace(self, **changes)
 
     def heard(self, *, recording: bool) -> "Settings":
@@ -62,9 +58,10 @@ class Settings:
         return ("filtered", "bypass") if recording else MONITORS
 
     def as_json(self) -> dict[str, Any]:
-        return vars(self) | {x: list(map(region_json, getattr(self, x))) for x in ("add", "keep")}
+        return vars(self) | super().as_json()
 
-    def command(self, design: str, spared: Sequence[Region]) -> str:
+    def command(self, design: str, draft: Draft, spared: Sequence[Region]) -> str:
+        """`design` is the name that holds the `draft`."""
         virtual = self.output == VIRTUAL
         words = ["rtfilter", "mic" if virtual else "live", *filter(None, [as_argument(design)])]
         if self.auto != virtual:
@@ -75,7 +72,13 @@ class Settings:
             flags += [("--content", self.content * (self.content != usual))]
             flags += [("--add", str(region)) for region in self.add]
             flags += [("--keep", str(region)) for region in (*self.keep, *spared)]
-        flags += [("--structure", self.structure * (self.structure != "auto"))]
+        if design:
+            bits, data_bits = draft.precision.bits, draft.precision.data_bits
+            flags += [("--structure", draft.structure * (draft.structure != "auto"))]
+            flags += [
+                ("--bits", str(bits) * (bits != data_bits)),
+                ("--data-bits", str(data_bits or "")),
+            ]
         return " ".join(map(quoted, [*words, *(x for flag in flags if flag[1] for x in flag)]))
 
 
@@ -88,7 +91,9 @@ def device_choices() -> dict[str, Any]:
         able = [device for device in devices if device.channels(direction)]
         uses = Counter(device.name for device in able)
         # A name holds for longer than a number, unless two devices share it.
-        return [("", f"Default: {usual.description or usual.name}" if usual else "Default")] + [
+        return [
+            ("", f"Default: {(usual.description or usual.name) if usual else 'none connected'}")
+        ] + [
             (x.name if uses[x.name] == 1 else str(x.number), x.description or x.name) for x in able
         ]
 
@@ -102,10 +107,3 @@ def device_choices() -> dict[str, Any]:
         "output": listed("output", sink) + others,
         "loudspeaker": bool(sink and sink.loudspeaker),
     }
-
-
-def _regions(given: Any) -> tuple[Region, ...]:
-    try:
-        return tuple(dict.fromkeys(map(written, given)))
-    except (KeyError, TypeError):
-        raise UsageError("Those regions cannot be read. Reload the page.") from None

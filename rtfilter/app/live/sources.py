@@ -80,6 +80,12 @@ class Sources:
             if source.key == key:
                 source.on, source.seen = on, self._now
 
+    def keys_in(self, region: Region) -> list[int]:
+        """Of the sources that have a line there."""
+        return [
+            x.key for x in self._sources if any(region.meets(y.low, y.high) for y in x.regions())
+        ]
+
     def forget_those_on(self) -> None:
         self._sources = [source for source in self._sources if not source.on]
 

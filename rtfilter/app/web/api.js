@@ -2,10 +2,8 @@
 
 import { byId, setNotice, toast } from "./dom.js";
 
-const GONE =
-  "rtfilter has stopped. Your edits are kept in this browser, and in the command at the bottom. " +
-  "Run rtfilter app again to go on.";
-const REPLACED = "rtfilter has been started again. Open the new address that it printed; your edits are kept.";
+const GONE = "Disconnected: rtfilter has stopped. Run the same rtfilter app command to go on where you were.";
+const REPLACED = "Disconnected: rtfilter has been started again. Open the new address that it printed.";
 
 /** The server did not answer at all. The banner already says so. */
 export class Unreachable extends Error {}
@@ -40,6 +38,28 @@ export async function ask(path, { method = "GET", query, body, signal } = {}) {
 
 export function report(error) {
   if (!(error instanceof Unreachable) && error.name !== "AbortError") toast(error.message);
+}
+
+let touch = null;
+for (const type of ["pointerdown", "keydown"]) {
+  addEventListener(type, (event) => event.repeat || (touch = Math.random()), true);
+}
+
+/** A name for the drag, or the held key, that now moves `control`. It is undone as one step. */
+export const gestureOn = (control) => `${touch} ${control}`;
+
+/** Requests that go one at a time, in order. */
+export class Lane {
+  #queue = Promise.resolve();
+  #last = null;
+
+  /** A slider moves faster than answers come, so a step is skipped if its `gesture` has a later one. */
+  add(send, gesture = null) {
+    const step = (this.#last = { gesture });
+    const sent = this.#queue.then(() => (gesture && step !== this.#last && gesture === this.#last.gesture ? null : send()));
+    this.#queue = sent.catch(() => {});
+    return sent;
+  }
 }
 
 /** By XMLHttpRequest, because fetch tells nothing of an upload's progress. */

@@ -1,6 +1,7 @@
 // The clean view: joins one recording to the picture, the lists, the player and the keys.
 
 import { FRAME_MILLISECONDS } from "../../report/web/timeline.js";
+import { gestureOn } from "./api.js";
 import { showHertzAxis, showTimeAxis } from "./axes.js";
 import { attachChoice, byId, oncePerFrame, setNotice, setText, showFill, toast } from "./dom.js";
 import { Exporting } from "./exporting.js";
@@ -10,7 +11,7 @@ import { Overview } from "./overview.js";
 import { Picture } from "./picture.js";
 import { Pointing } from "./pointing.js";
 import { Recording } from "./recording.js";
-import { SourceList, isAdded, showEdits } from "./sources.js";
+import { SourceList, showEdits } from "./sources.js";
 import { Viewport } from "./viewport.js";
 import { spanNotation, timeText } from "./wording.js";
 
@@ -27,23 +28,22 @@ export class CleanView {
   picture = new Picture(byId("picture"), this.view);
   #overview = new Overview(this.view, (seconds) => this.listening.player.seek(seconds));
   #pointing = new Pointing(this);
-  #exporting = new Exporting();
-  #list = new SourceList({
-    toggle: (key) => this.toggle(key),
-    solo: (key) => this.#solo(key),
-    limit: (...change) => this.recording.limit(...change),
-    reveal: (key) => this.#reveal(key),
-    point: (key) => this.point(key),
-  });
+  exporting = new Exporting();
+  #list = new SourceList((key) => ({
+    power: () => this.toggle(key),
+    solo: () => this.#solo(key),
+    limit: (db) => this.recording.edit("amount", { text: this.#source(key).region.text, db }, gestureOn(key)),
+    reveal: () => this.#reveal(key),
+    point: (inside) => this.point(inside ? key : null),
+  }));
   #showPicture = attachChoice("show", (value) => this.#showResult(value === "result"));
   #showAxis = attachChoice("axis", (value) => this.view.show({ log: value === "log" }));
-  #showContent = attachChoice("content", (content) => this.recording.edit(() => ({ content })));
+  #showContent = attachChoice("content", (content) => this.recording.edit("content", { text: content }));
   #draw = oncePerFrame(() => this.#drawNow());
   #result = false;
   #inFolder = false;
   #chosen = null;
   #pointed = null;
-  #amounts = new Map(); // what each source that is switched off had, by its key
   #cursorFrame = 0;
   #cursorWasInView = true;
 
@@ -51,8 +51,6 @@ export class CleanView {
     const { keys } = this;
     const buttons = { "time-in": "+", "time-out": "-", "hz-in": "]", "hz-out": "[", fit: 0, marks: "m", "open-abx": "t", "open-export": "e" };
     for (const [id, key] of Object.entries(buttons)) byId(id).addEventListener("click", keys[key]);
-    byId("undo").addEventListener("click", () => this.recording.undo());
-    byId("redo").addEventListener("click", () => this.recording.redo());
     byId("loop-view").addEventListener("click", () => this.listening.player.setLoop(this.view.start, this.view.end));
     byId("channel").addEventListener("change", ({ target }) => {
       this.channel = target.value || null;
@@ -84,8 +82,6 @@ export class CleanView {
     this.recording?.close();
     const { channels, frames, rate } = recording.state;
     [this.recording, this.#inFolder, this.channel, this.#chosen] = [recording, inFolder, null, null];
-    this.#amounts.clear();
-    this.#list.clear();
     const names = channels === 2 ? ["Left", "Right"] : Array.from({ length: channels }, (_, n) => `Channel ${n + 1}`);
     const all = new Option(channels === 2 ? "Both channels" : "All channels", "");
     byId("channel").replaceChildren(all, ...names.map((name, number) => new Option(name, number)));
@@ -94,6 +90,11 @@ export class CleanView {
     this.view.showAll();
     recording.addEventListener("change", () => recording === this.recording && this.#show());
     this.#show();
+  }
+
+  /** `way` is "undo" or "redo". */
+  travel(way) {
+    this.recording.edit(way);
   }
 
   leave() {
@@ -132,25 +133,18 @@ export class CleanView {
       b: () => this.#pointing.offerBox({ x: 0, y: 0 }, { x: 1, y: 1 }, byId("surface").getBoundingClientRect()),
       n: () => {
         const { loop } = listening.player;
-        if (loop) this.recording.edit(() => ({ learn: { text: spanNotation(...loop) } }));
+        if (loop) this.recording.edit("learn", { text: spanNotation(...loop) });
         else toast("First loop a stretch that holds only the noise, with I and O.");
       },
       t: () => listening.startTest(this.#overview.image),
-      e: () => this.#exporting.open(this.recording, this.#inFolder),
+      e: () => this.exporting.open(this.recording, this.#inFolder),
     };
   }
 
   toggle(key) {
-    const [source, { recording }] = [this.#source(key), this];
-    if (!source) return;
-    const { text, low, high } = source.region;
-    if (source.doubtful && isAdded(source, recording.state)) recording.unmark("add", text);
-    else if (source.doubtful) recording.mark("add", text, low === high ? low : null);
-    else if (source.db === 0) recording.limit(key, this.#amounts.get(key) ?? null);
-    else {
-      this.#amounts.set(key, source.db);
-      recording.limit(key, 0);
-    }
+    const { region, doubtful, on } = this.#source(key) ?? {};
+    if (doubtful) this.recording.edit(on ? "unmark" : "mark", { kind: "add", text: region.text });
+    else if (region) this.recording.edit("switch", { text: region.text, on: !on });
   }
 
   choose(key) {
@@ -202,14 +196,14 @@ export class CleanView {
     const layout = { 1: "mono", 2: "stereo" }[channels] ?? `${channels} channels`;
     setText(byId("file-name"), name);
     setText(byId("file-facts"), `${timeText(frames / rate)} · ${rate / 1000} kHz ${layout} · ${format}`);
+    if (state.command !== byId("command").textContent) this.exporting.propose();
     setText(byId("command"), state.command);
-    byId("undo").disabled = !recording.canUndo;
-    byId("redo").disabled = !recording.canRedo;
+    for (const way of ["undo", "redo"]) byId(way).ariaDisabled = !state.history[way];
     byId("clean").ariaBusy = done < 1 && !state.failure;
     this.#showContent(state.edits.content);
     this.#showPicture(this.#result ? "result" : "original");
     this.#list.show(state, { solo: listening.solo, chosen: this.#chosen });
-    showEdits(recording);
+    showEdits(state, (...edit) => this.recording.edit(...edit));
     this.view.bound(frames / rate, rate / 2);
     listening.show(recording, channel);
 

@@ -1,6 +1,6 @@
 // Choosing a design and a structure, the numbers of each filter, and opening and saving.
 
-import { EXISTS, report, upload } from "./api.js";
+import { EXISTS, gestureOn, report, upload } from "./api.js";
 import { byId, element, setNotice, setText, toast } from "./dom.js";
 
 const SLOW_SECONDS = 0.5;
@@ -16,7 +16,15 @@ export class DesignPanel {
     this.#link = link;
     link.addEventListener("change", () => this.#show());
     byId("design").addEventListener("change", ({ target }) => link.act("design/choose", { name: target.value }));
-    byId("structure").addEventListener("change", ({ target }) => link.act("design/structure", { name: target.value }));
+    byId("structure").addEventListener("change", ({ target }) => link.act("design/compute", { structure: target.value }));
+    byId("words").addEventListener("change", ({ target }) => {
+      const [bits, data_bits] = target.value.split("/");
+      link.act("design/compute", { bits, data_bits });
+    });
+    byId("export-c").addEventListener("click", async () => {
+      const [download, text] = (await link.act("design/c"))?.result ?? [];
+      if (text) element("a", { href: URL.createObjectURL(new Blob([text])), download }).click();
+    });
     for (const button of byId("add-filter").children) {
       button.addEventListener("click", () => link.act("design/add", { kind: button.value }));
     }
@@ -56,28 +64,31 @@ export class DesignPanel {
   }
 
   #ask(error) {
-    const { save, replace } = this.#form.elements;
+    const { replace } = this.#form.elements;
     const exists = error?.status === EXISTS;
     setNotice(this.#form.querySelector(".warning"), error && error.message + (exists ? " Replace?" : ""));
-    [save.hidden, replace.hidden] = [exists, !exists];
+    replace.hidden = !exists;
     if (error) this.#form.elements.name.focus();
   }
 
   #show() {
-    const { design, settings, figures } = this.#link.state;
-    const [select, structure] = [byId("design"), byId("structure")];
+    const { design, figures } = this.#link.state;
+    const select = byId("design");
     const own = design.changed || (design.name && !this.#descriptions.has(design.name));
     if (own && select.length) setText(select.lastElementChild, design.changed ? `${design.name || "Yours"}, unsaved` : design.name);
     const { designing } = this.#link;
-    for (const [control, value] of [[select, own ? OWN : design.name], [structure, settings.structure]]) {
-      if (designing === null && control.value !== value) control.value = value;
+    const chosen = { design: own ? OWN : design.name, structure: design.structure, words: `${design.bits ?? ""}/${design.data_bits ?? ""}` };
+    for (const [id, value] of Object.entries(chosen)) {
+      if (designing === null && byId(id).value !== value) byId(id).value = value;
     }
     const running = [...new Set(figures?.structures)].join(" and ");
     const about = [design.description && `${design.description}.`, running && `Runs as ${running}.`];
-    const empty = "Fixed filters that run after the tones are removed.";
+    const empty = "Fixed filters that run after the cleaning.";
     const text = design.filters.length ? about.filter(Boolean).join(" ") : empty;
     setText(byId("design-about"), designing > SLOW_SECONDS ? "Preparing it. What ran before goes on meanwhile…" : text);
-    byId("save-design").disabled = !design.filters.length;
+    byId("save-design").disabled = byId("export-c").disabled = !design.filters.length;
+    for (const way of ["undo", "redo"]) byId(`live-${way}`).ariaDisabled = !design[way];
+    setNotice(byId("design-unsaved"), design.unsaved);
 
     const layout = JSON.stringify(design.filters.map(({ name, fields }) => [name, fields.map(({ field }) => field)]));
     if (layout !== this.#layout) byId("filters").replaceChildren(...design.filters.map((...filter) => this.#row(...filter)));
@@ -93,7 +104,7 @@ export class DesignPanel {
       const input = element("input", { type: "number", step: "any" });
       input.addEventListener("input", () => (input.dataset.typing = "yes"));
       input.addEventListener("change", async () => {
-        if (input.value) await this.#link.act("design/set", { index, field, value: input.valueAsNumber }, input);
+        if (input.value) await this.#link.act("design/set", { index, field, value: input.valueAsNumber }, gestureOn(`${index} ${field}`));
         delete input.dataset.typing;
         this.#show();
       });

@@ -45,6 +45,15 @@ export function arrange(list, rows) {
   });
 }
 
+const listed = new WeakMap();
+
+/** Fill `list` with `make(item)` for each of the plain `items`, unless it has those already. */
+export function showItems(list, items, make) {
+  const summary = JSON.stringify(items);
+  if (listed.get(list) !== summary) list.replaceChildren(...items.map(make));
+  listed.set(list, summary);
+}
+
 /** A context in CSS pixels on a cleared canvas that is as sharp as the screen. */
 export function clearCanvas(canvas) {
   const [width, height] = [canvas.clientWidth, canvas.clientHeight];

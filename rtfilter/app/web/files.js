@@ -1,7 +1,7 @@
 // The list of files, and dropping one anywhere on the page.
 
 import { ask, report, upload } from "./api.js";
-import { byId, element, toast } from "./dom.js";
+import { byId, element, showItems, toast } from "./dom.js";
 
 export class Files {
   library = { files: [], folder: null };
@@ -27,6 +27,10 @@ export class Files {
     });
   }
 
+  enter() {
+    this.refresh().catch(report);
+  }
+
   async refresh() {
     const { files, folder } = (this.library = await ask("files"));
     byId("upload-limit").textContent = this.#limit;
@@ -34,7 +38,7 @@ export class Files {
     for (const [id, demo] of [["own-files", false], ["demo-files", true]]) {
       const listed = files.filter(({ origin }) => (origin === "demo") === demo);
       byId(id).hidden = !listed.length;
-      byId(id).lastElementChild.replaceChildren(...listed.map(tile));
+      showItems(byId(id).lastElementChild, listed, tile);
     }
   }
 
@@ -62,7 +66,7 @@ export class Files {
 }
 
 function tile({ id, name, detail, origin }) {
-  const under = detail ? name : origin === "dropped" ? "dropped" : "";
+  const under = detail ? name : origin === "dropped" ? "dropped; after a restart, drop it again for its edits" : "";
   const link = element("a", { href: `#clean/${id}` }, element("b", {}, detail || name), element("span", { class: "help" }, under));
   return element("li", {}, link);
 }

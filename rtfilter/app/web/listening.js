@@ -31,6 +31,7 @@ export class Listening extends EventTarget {
   #channel = null;
   #focus = 0;
   #loopBeforeTest = null;
+  #tested = {};
 
   constructor() {
     super();
@@ -99,7 +100,11 @@ export class Listening extends EventTarget {
   async startTest(picture) {
     const { player } = this;
     const from = Math.max(0, Math.min(player.position, player.duration - TEST_SECONDS));
-    const [start, end] = player.loop ?? [from, Math.min(from + TEST_SECONDS, player.duration)];
+    // A test that was closed goes on only with the sound that it began with.
+    const subject = JSON.stringify([this.#recording.path, this.#recording.state.command, this.#channel, player.loop]);
+    if (subject !== this.#tested.subject) this.#test.reset();
+    if (!this.#test.underWay) this.#tested = { subject, span: player.loop ?? [from, Math.min(from + TEST_SECONDS, player.duration)] };
+    const [start, end] = this.#tested.span;
     const query = { start, end, channel: this.#channel };
     const match = await ask(`${this.#recording.path}/loudness`, { query }).catch(report);
     if (!match || this.#test.isOpen) return;

@@ -1,16 +1,16 @@
 // The server's stream as the page knows it: asked for over and over, and changed one step at a time.
 
-import { Unreachable, ask, pause, report } from "./api.js";
+import { Lane, Unreachable, ask, pause, report } from "./api.js";
 
 const STATE_SECONDS = 0.25;
-const HIDDEN_SECONDS = 2;
+const UNWATCHED_SECONDS = 1;
 
 export class LiveLink extends EventTarget {
   state = null;
   watched = false;
   // A design may have to compile, and Stop or Bypass must not wait behind it.
-  #lanes = Object.fromEntries(["design", "other"].map((name) => [name, { queue: Promise.resolve(), began: [] }]));
-  #latest = new Map(); // the last step asked for, by gesture
+  #lanes = { design: new Lane(), other: new Lane() };
+  #designs = []; // when each change of the design that is under way was asked for
   #steps = 0;
   #polling = false;
   #attending = false;
@@ -21,30 +21,34 @@ export class LiveLink extends EventTarget {
     this.#polling = true;
     do {
       const steps = this.#steps;
-      const state = await ask("live", { query: { drawn: this.state?.serial } }).catch((error) => this.#lost(error));
+      const state = await ask("live", { query: { drawn: this.#drawn } }).catch((error) => this.#lost(error));
       // One that was asked for before a change would undo it on the page.
       if (state && steps === this.#steps) this.adopt(state);
-      await pause(state && this.watched ? STATE_SECONDS : HIDDEN_SECONDS);
-    } while (this.watched || this.state?.phase !== "stopped");
+      await pause(state && this.watched ? STATE_SECONDS : UNWATCHED_SECONDS);
+    } while (this.watched || (this.state && this.state.phase !== "stopped"));
     this.#polling = false;
   }
 
   /** With the server gone, nothing runs. The banner says why. */
   #lost(error) {
     report(error);
-    const ended = { phase: "stopped", recording: false, can_stay: false, figures: null, alarms: [], notes: [] };
+    const ended = { phase: "stopped", recording: false, can_stay: false, figures: null, alarms: [], notes: [], outcomes: [], sources: [], recorded: null };
     if (error instanceof Unreachable && this.state) this.adopt({ ...this.state, ...ended });
   }
 
   /** For how many seconds a change of the design has been under way, or null. */
   get designing() {
-    const [began] = this.#lanes.design.began;
+    const [began] = this.#designs;
     return began === undefined ? null : (performance.now() - began) / 1000;
+  }
+
+  get #drawn() {
+    return this.state?.design.serial;
   }
 
   adopt(state) {
     this.#steps++;
-    this.state = { ...state, design: state.design ?? this.state.design };
+    this.state = { ...state, design: { ...state.design, curve: state.design.curve ?? this.state.design.curve } };
     if (state.phase !== "stopped") this.#attend();
     this.dispatchEvent(new Event("change"));
   }
@@ -58,27 +62,15 @@ export class LiveLink extends EventTarget {
     this.#attending = false;
   }
 
-  /** `body` may be a function of the settings. Of the steps of one `gesture` that wait, only the
-   * last is sent. Rejects if the server refuses. */
-  send(path, body = {}, gesture = null) {
-    const step = {};
-    this.#latest.set(gesture, step);
-    const lane = this.#lanes[path.startsWith("design/") ? "design" : "other"];
-    lane.began.push(performance.now());
-    const sent = lane.queue.then(async () => {
-      let state = null;
-      try {
-        if (gesture && this.#latest.get(gesture) !== step) return null;
-        const values = typeof body === "function" ? body(this.state.settings) : body;
-        state = await ask(`live/${path}`, { method: "POST", body: { ...values, drawn: this.state?.serial } });
-      } finally {
-        lane.began.shift();
-      }
-      this.adopt(state);
-      return state;
-    });
-    lane.queue = sent.catch(() => {});
-    return sent;
+  /** Rejects if the server refuses. */
+  async send(path, values = {}, gesture = null) {
+    const lane = path.startsWith("design/") ? "design" : "other";
+    const request = () => ask(`live/${path}`, { method: "POST", body: { ...values, gesture, drawn: this.#drawn } });
+    const waiting = lane === "design" ? this.#designs : [];
+    waiting.push(performance.now());
+    const state = await this.#lanes[lane].add(request, gesture).finally(() => waiting.shift());
+    if (state) this.adopt(state);
+    return state;
   }
 
   /** As `send`, but a refusal is shown, and the controls go back to what holds. */

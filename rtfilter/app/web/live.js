@@ -4,17 +4,18 @@ import { ask, pause, report } from "./api.js";
 import { showHertzAxis } from "./axes.js";
 import { colourOf } from "./colours.js";
 import { DesignPanel } from "./design-panel.js";
-import { arrange, attachChoice, byId, element, setNotice, setText } from "./dom.js";
+import { arrange, attachChoice, byId, element, setNotice, setText, showItems } from "./dom.js";
 import { LiveLink } from "./live-link.js";
 import { openMenu } from "./menu.js";
-import { marked } from "./recording.js";
 import { ResponsePlot } from "./response.js";
-import { editRow } from "./sources.js";
+import { SourceRow } from "./source-row.js";
+import { editRow, markItems } from "./sources.js";
 import { Viewport } from "./viewport.js";
 import { Waterfall } from "./waterfall.js";
 import { counted, hertzText, regionNotation, regionText } from "./wording.js";
 
 const COLUMN_SECONDS = 0.05;
+const DEVICE_SECONDS = 2; // between looks for a device that has come or gone
 const VIRTUAL = "virtual microphone";
 const POWER = { stopped: "Start", starting: "Starting…", running: "Stop", stopping: "Stopping…" };
 const MONITOR_LIMITS = { 1: "A call always gets the cleaned sound", 2: "A recording never gets the removed sound" };
@@ -34,9 +35,7 @@ export class LiveView {
   #showMonitor = attachChoice("monitor", (monitor) => this.#change({ monitor }));
   #showContent = attachChoice("live-content", (content) => this.#change({ content }));
   #rows = new Map();
-  #shown = {};
-  #deviceFailure = null;
-  #usualInput = null;
+  #choices = null;
   #scrolling = false;
   #run = null;
   #nextColumn = 0;
@@ -46,8 +45,8 @@ export class LiveView {
     link.addEventListener("change", () => this.#show());
     byId("power").addEventListener("click", () => this.#power());
     byId("record").addEventListener("click", () => this.#record());
-    byId("auto").addEventListener("click", () => this.#change(({ auto }) => ({ auto: !auto })));
-    byId("stay").addEventListener("click", () => this.#change(({ stay }) => ({ stay: !stay })));
+    byId("auto").addEventListener("click", () => this.#change({ auto: !link.state.settings.auto }));
+    byId("stay").addEventListener("click", () => this.#change({ stay: !link.state.settings.stay }));
     // Closing the page would end the call or the recording, so the browser asks first.
     addEventListener("beforeunload", (event) => link.state?.can_stay && !link.state.settings.stay && event.preventDefault());
     byId("live-input").addEventListener("change", ({ target }) => this.#change({ input: target.value }));
@@ -60,8 +59,15 @@ export class LiveView {
       if (await this.#mark(event.submitter?.value ?? "add", form.elements.region.value)) form.reset();
     });
     new ResizeObserver(() => this.#showAxis()).observe(byId("live-axis"));
-    navigator.mediaDevices?.addEventListener("devicechange", () => link.watched && this.#listChoices());
-    ask("live/active").then((active) => active && link.follow(), report);
+    setInterval(() => link.watched && link.state?.phase === "stopped" && !document.hidden && this.#listChoices(), 1000 * DEVICE_SECONDS);
+  }
+
+  follow() {
+    this.#link.follow();
+  }
+
+  travel(way) {
+    this.#link.act(`design/${way}`);
   }
 
   enter() {
@@ -90,8 +96,8 @@ export class LiveView {
     return this.#link.act("settings", settings);
   }
 
-  #mark(list, text, hz = null) {
-    return this.#change((settings) => ({ ...marked(settings, list, text, hz), auto: true }));
+  #mark(kind, text) {
+    return this.#link.act("mark", { kind, text });
   }
 
   #power() {
@@ -105,16 +111,13 @@ export class LiveView {
   async #listChoices() {
     const choices = await ask("live/choices").catch(report);
     if (!choices) return;
-    const first = !byId("live-output").length;
-    for (const end of ["input", "output"]) {
-      byId(`live-${end}`).replaceChildren(...choices[end].map(([value, label]) => new Option(label, value)));
-    }
-    this.#deviceFailure = choices.failure;
-    this.#usualInput = choices.input[0]?.[1];
+    const first = !this.#choices;
+    this.#choices = choices;
+    if (!first) return;
     this.#design.offer(choices);
     const state = await this.#change({});
     // Or the first press of Start would howl.
-    if (first && choices.loudspeaker && state?.run === 0 && !state.settings.output) this.#change({ output: "none" });
+    if (choices.loudspeaker && state?.run === 0 && !state.settings.output) this.#change({ output: "none" });
   }
 
   /** The menu for a click, which reaches from `low` to `high` Hz, or for a `dragged` band. */
@@ -122,7 +125,7 @@ export class LiveView {
     const found = dragged ? null : await ask("live/line", { query: { low, high } }).catch(report);
     const hz = dragged ? null : (found?.hz ?? Math.sqrt(low * high));
     const region = { low: hz ?? low, high: hz ?? high, start: 0, end: null };
-    const mark = (list) => () => this.#mark(list, regionNotation(region), hz);
+    const mark = (list) => () => this.#mark(list, regionNotation(region));
     const line = found?.hz;
     openMenu(at, `${line ? "A line at " : ""}${regionText(region)}`, [
       [dragged ? "Remove the tones in it" : line ? "Remove it, with its harmonics" : "Remove any tone here", mark("add")],
@@ -138,8 +141,6 @@ export class LiveView {
   #show() {
     const { state } = this.#link;
     const { phase, settings, figures, rate } = state;
-    if (phase === "stopped" && (this.#shown.phase ?? phase) !== phase) this.#listChoices();
-    this.#shown.phase = phase;
     if (rate / 2 !== this.#view.high) {
       this.#view.bound(1, rate / 2);
       this.#view.showAll();
@@ -150,13 +151,6 @@ export class LiveView {
     setText(byId("power"), POWER[phase]);
     byId("power").classList.toggle("danger", phase !== "stopped");
     setNotice(byId("live-idle"), IDLE[phase]);
-    const usual = phase === "running" && !settings.input ? `Default: ${state.input ?? "no microphone"}` : this.#usualInput;
-    if (byId("live-input").length) setText(byId("live-input").options[0], usual);
-    for (const end of ["input", "output"]) {
-      const select = byId(`live-${end}`);
-      if (select.value !== settings[end]) select.value = settings[end];
-      select.disabled = phase !== "stopped";
-    }
     for (const button of byId("live-content").children) button.disabled = phase !== "stopped";
     byId("live-content").title = phase === "stopped" ? "" : "Stop the stream to change this";
     byId("auto").setAttribute("aria-checked", settings.auto);
@@ -164,11 +158,11 @@ export class LiveView {
     byId("stay").setAttribute("aria-checked", settings.stay);
     for (const button of byId("monitor").children) button.disabled = !state.monitors.includes(button.value);
     byId("monitor").title = MONITOR_LIMITS[state.monitors.length] ?? "";
-    setNotice(byId("live-alarms"), state.alarms.join(" · "));
+    setNotice(byId("live-alarms"), [...state.alarms, state.failure].filter(Boolean).join(" · "));
     byId("record").disabled = phase !== "running";
     byId("record").setAttribute("aria-pressed", state.recording);
     setNotice(byId("recorded"), state.recorded && `${state.recording ? "Recording" : "Recorded"} to ${state.recorded}`);
-    setNotice(byId("live-failure"), state.failure ?? this.#deviceFailure);
+    setNotice(byId("live-failure"), this.#choices?.failure);
     setText(byId("live-command"), state.command);
     setText(byId("latency"), figures ? `${figures.latency_ms.toFixed(1)} ms` : "–");
     setText(byId("dropouts"), figures ? `${figures.dropouts}` : "–");
@@ -176,22 +170,30 @@ export class LiveView {
     byId("dropouts").classList.toggle("bad", figures?.dropouts > 0);
     this.#showMonitor(settings.monitor);
     this.#showContent(settings.content);
+    this.#showDevices(state);
     this.#showSources(state);
     this.#showLists(state);
     for (const waterfall of this.#waterfalls) waterfall.mark(state, waterfall === this.#waterfalls[0]);
     if (phase === "running") this.#scroll();
   }
 
+  #showDevices({ phase, settings, input }) {
+    for (const end of this.#choices ? ["input", "output"] : []) {
+      const [select, labels] = [byId(`live-${end}`), new Map(this.#choices[end])];
+      if (end === "input" && phase === "running" && !settings.input) labels.set("", `Default: ${input ?? "none connected"}`);
+      if (!labels.has(settings[end])) labels.set(settings[end], `${settings[end] || "Default"} (not connected)`);
+      showItems(select, [...labels], ([value, label]) => new Option(label, value));
+      if (select.value !== settings[end]) select.value = settings[end];
+      select.disabled = phase !== "stopped";
+    }
+  }
+
   #showSources({ sources, howls, phase, settings }) {
-    this.#rows = new Map(sources.map(({ key }) => [key, this.#rows.get(key) ?? this.#makeRow(key)]));
+    const make = (key) => new SourceRow({ power: (on) => this.#link.act("switch", { key, on }) });
+    this.#rows = new Map(sources.map(({ key }) => [key, this.#rows.get(key) ?? make(key)]));
     for (const source of sources) {
-      const { item, power, title, pitch, level } = this.#rows.get(source.key);
-      item.style.setProperty("--colour", colourOf(source).page);
-      power.setAttribute("aria-checked", source.on);
-      power.setAttribute("aria-label", `Remove ${source.name}, ${source.pitch}`);
-      setText(title, source.name);
-      setText(pitch, source.pitch);
-      setText(level, source.on ? `${source.level.toFixed(0).replace("-", "−")} dB` : "left in");
+      const detail = source.on ? `${source.level.toFixed(0).replace("-", "−")} dB` : "left in";
+      this.#rows.get(source.key).show({ ...source, detail, colour: colourOf(source).page });
     }
     arrange(byId("live-sources"), [...this.#rows.values()].map(({ item }) => item));
     const removed = sources.filter(({ on }) => on).length;
@@ -201,26 +203,15 @@ export class LiveView {
     setText(byId("live-status"), settings.auto ? status : "Off: only the design acts.");
   }
 
-  #makeRow(key) {
-    const onclick = () => this.#link.act("switch", { key, on: row.power.ariaChecked !== "true" });
-    const row = { title: element("b"), pitch: element("span"), level: element("span", { class: "help" }) };
-    row.power = element("button", { type: "button", class: "switch", role: "switch", onclick });
-    const name = element("p", { class: "name" }, row.title, " ", row.pitch);
-    row.item = element("li", { class: "source" }, row.power, name, row.level);
-    return row;
-  }
-
-  #showLists({ settings, notes }) {
-    const drop = (list, { text }) => () => this.#change((now) => ({ [list]: now[list].filter((x) => x.text !== text) }));
-    const edits = [["add", "Remove", "accent"], ["keep", "Protect", "good"]].flatMap(([list, ...look]) =>
-      settings[list].map((region) => [...look, regionText(region), drop(list, region)]),
-    );
-    const note = (text) => element("p", { class: "note" }, text);
-    for (const [id, items, make] of [["live-edits", edits, editRow], ["live-notes", notes, note]]) {
-      const summary = JSON.stringify(items);
-      if (summary !== this.#shown[id]) byId(id).replaceChildren(...items.map(make));
-      this.#shown[id] = summary;
-    }
+  #showLists({ settings, notes, outcomes }) {
+    const list = byId("live-edits");
+    showItems(list, markItems(settings), (item) => {
+      const row = editRow(item, (...edit) => this.#link.act(...edit));
+      row.append(element("p", { class: "help" }));
+      return row;
+    });
+    list.querySelectorAll(".help").forEach((node, index) => setNotice(node, outcomes[index]));
+    showItems(byId("live-notes"), notes, (text) => element("p", { class: "note" }, text));
   }
 
   /** The next columns are asked for only when these are drawn, so a slow page just skips some. */

@@ -1,12 +1,16 @@
 // Shows the view that the address names, and sends it the keys.
 
 import { listenForKeys } from "../../report/web/keys.js";
-import { report } from "./api.js";
+import { guardRepeats } from "../../report/web/repeats.js";
+import { ask, pause, report } from "./api.js";
 import { CleanView } from "./clean.js";
 import { byId, toast } from "./dom.js";
 import { Files } from "./files.js";
 import { LiveView } from "./live.js";
 import { menuIsOpen } from "./menu.js";
+import { handOverEdits } from "./recording.js";
+
+const STATUS_SECONDS = 1;
 
 const files = new Files();
 const clean = new CleanView();
@@ -24,6 +28,8 @@ function showView(name) {
 }
 
 async function navigate() {
+  // A dialog is about what was open before.
+  for (const dialog of document.querySelectorAll("dialog[open]")) dialog.close();
   const { files: known, folder } = files.library;
   const only = !folder && !current && known.find(({ origin }) => origin === "given");
   if (!location.hash && only) history.replaceState(null, "", `#clean/${only.id}`);
@@ -41,28 +47,34 @@ async function navigate() {
 }
 
 function attachKeys() {
-  let clicked = null;
-  document.addEventListener("pointerdown", (event) => (clicked = event.target.closest("button")));
-  document.addEventListener("keydown", (event) => event.key === "Tab" && (clicked = null));
   const typing = ({ target }) => target.matches("input:not([type=range]), select");
   const covered = () => menuIsOpen() || document.querySelector("dialog[open]");
   listenForKeys((event) => {
-    // Space presses a button that the keyboard reached. After a click it is for the player.
-    if (event.key === " " && event.target.matches("button") && event.target !== clicked) return {};
     if (clean.listening.testKeys) return clean.listening.testKeys;
     return typing(event) || covered() ? {} : { ...views[current]?.keys, "?": () => byId("keys").showModal() };
   });
   document.addEventListener("keydown", (event) => {
     if (event.key === "Escape" && typing(event) && !covered()) event.target.blur();
     const key = (event.ctrlKey || event.metaKey) && event.key.toLowerCase();
-    if (current !== "clean" || !["z", "y"].includes(key) || covered()) return;
+    if (!views[current]?.travel || !["z", "y"].includes(key) || covered()) return;
     if (event.target.matches("input:not([type])") && event.target.value) return;
     event.preventDefault();
-    clean.recording[key === "y" || event.shiftKey ? "redo" : "undo"]();
+    views[current].travel(key === "y" || event.shiftKey ? "redo" : "undo");
   });
 }
 
+/** What must show in every view and tab: a lost server, an export, an open microphone. */
+async function followStatus() {
+  for (; ; await pause(STATUS_SECONDS)) {
+    const status = await ask("status").catch(report);
+    clean.exporting.show(status?.export ?? null);
+    if (status?.live) views.live.follow();
+  }
+}
+
 document.addEventListener("click", ({ target }) => {
+  const way = target.closest("[data-travel]")?.dataset.travel;
+  if (way) views[current].travel(way);
   target.closest("[data-close]")?.closest("dialog").close();
   const source = target.closest("[data-copy]")?.dataset.copy;
   if (!source) return;
@@ -72,8 +84,11 @@ document.addEventListener("click", ({ target }) => {
   );
 });
 byId("show-keys").addEventListener("click", () => byId("keys").showModal());
+guardRepeats();
 attachKeys();
+followStatus();
 await files.refresh().catch(report);
+await handOverEdits(files.library.files).catch(() => {}); // the browser may forbid its storage
 addEventListener("hashchange", () => (navigating = navigating.then(navigate)));
 await (navigating = navigate());
 document.body.dataset.state = "ready";

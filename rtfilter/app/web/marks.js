@@ -8,8 +8,6 @@ const CROWDED_PIXELS = 5; // lines closer than this would hide the picture, so o
 const TAB_PIXELS = 7;
 const LABEL_HEIGHT = 19;
 
-export const isOn = (source) => !source.doubtful && source.db !== 0;
-
 /** Draws a plate with `text` whose lower left corner is near (x, y), clear of those in `taken`. */
 export function drawLabel({ context, width, height }, text, x, y, colour, taken = []) {
   context.font = `600 11.5px ${getComputedStyle(context.canvas).fontFamily}`;
@@ -91,14 +89,14 @@ function drawSource({ context, width, height }, view, source, drawing, { chosen,
     for (const point of points) strokes.lineTo(...point);
   }
   // A bright line would swallow a bright mark.
-  if (isOn(source) && !faint) {
+  if (source.on && !faint) {
     Object.assign(context, { strokeStyle: "#000", globalAlpha: 0.4, lineWidth: 3 });
     context.stroke(strokes);
   }
   context.strokeStyle = context.fillStyle = colour;
   context.globalAlpha = picked ? 1 : source.doubtful ? 0.6 : 0.85;
   context.lineWidth = picked ? 2 : 1.25;
-  context.setLineDash(isOn(source) ? [] : [3, 5]);
+  context.setLineDash(source.on ? [] : [3, 5]);
   // On the result, a line would look like the very tone that has gone.
   if (picked || !faint) context.stroke(strokes);
   context.fill(tabs);
@@ -107,7 +105,7 @@ function drawSource({ context, width, height }, view, source, drawing, { chosen,
   const anchors = lines.map((points) => points.find(([x, y]) => x >= 0 && y >= 0 && y <= height)).filter(Boolean);
   if (!anchors.length || (source.doubtful && !picked)) return;
   const nearest = anchors.reduce((a, b) => (Math.abs(b[1] - main) < Math.abs(a[1] - main) - 1 ? b : a));
-  labels.push([`${source.name} · ${source.pitch}${isOn(source) ? "" : " · off"}`, ...nearest, colour]);
+  labels.push([`${source.name} · ${source.pitch}${source.on ? "" : " · off"}`, ...nearest, colour]);
 }
 
 export function drawRegion({ context, width, height }, view, { low, high, start, end }, colour, text, labels) {

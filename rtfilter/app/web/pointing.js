@@ -3,7 +3,7 @@
 import { ask, report } from "./api.js";
 import { byId } from "./dom.js";
 import { attachPointer, attachWheel, dragging, placeIn } from "./gestures.js";
-import { isOn, sourceAt } from "./marks.js";
+import { sourceAt } from "./marks.js";
 import { closeMenu, menuIsOpen, openMenu } from "./menu.js";
 import { hertzText, regionNotation, regionText, spanNotation, spanText, timeText } from "./wording.js";
 
@@ -87,7 +87,7 @@ export class Pointing {
     const learn = { text: spanNotation(start, end) };
     return [
       ["Loop this stretch", () => listening.player.setLoop(start, end ?? this.#view.duration)],
-      ["Learn the noise from this stretch", () => recording.edit(() => ({ learn }))],
+      ["Learn the noise from this stretch", () => recording.edit("learn", learn)],
     ];
   }
 
@@ -114,14 +114,14 @@ export class Pointing {
     };
     const mark = (list, hz) => () => {
       listening.attendTo(time);
-      recording.mark(list, regionNotation({ low: hz, high: hz }), hz);
+      recording.mark(list, regionNotation({ low: hz, high: hz }));
     };
     const drawn = this.#sourceAt(place);
     if (drawn) {
       const { source, hz, moving } = drawn;
       clean.choose(source.key);
       return openMenu(at, `${source.name} · ${hertzText(hz)}`, [
-        [isOn(source) ? "Leave this source in" : "Remove this source", () => clean.toggle(source.key)],
+        [source.on ? "Leave this source in" : "Remove this source", () => clean.toggle(source.key)],
         ["Protect this line", moving ? () => recording.mark("keep", source.region.text) : mark("keep", hz)],
         [listening.solo === source.key ? "End the solo" : "Solo", () => listening.toggleSolo(source)],
         ["Play from here", play],

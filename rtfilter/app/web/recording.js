@@ -1,35 +1,16 @@
-// One open file as the server has it, with the edits and their history.
+// One open file as the server has it. The page holds no edits of its own.
 
-import { Unreachable, ask, pause, report } from "./api.js";
-import { toast } from "./dom.js";
-
-const MOST_UNDONE = 200;
-const SAME_LINE = 0.004; // as a fraction: two clicks this near are on one line
-const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
-const isBlank = ({ content, add, keep, limit, learn }) =>
-  content === "auto" && !learn && ![add, keep, limit].some((list) => list.length);
-
-/** Both lists, with a region put in "add" or "keep", and the same line taken out of the other. */
-export function marked(edits, list, text, hz) {
-  const other = list === "add" ? "keep" : "add";
-  const opposed = (region) =>
-    region.text === text || (region.low === region.high && Math.abs(region.low - hz) <= SAME_LINE * hz);
-  return { [list]: [...edits[list], { text }], [other]: edits[other].filter((region) => !opposed(region)) };
-}
+import { Lane, ask, pause, report } from "./api.js";
 
 export class Recording extends EventTarget {
   state = null;
-  #history = { past: [], future: [], unsent: null };
-  #queue = Promise.resolve();
-  #gesture = null; // that of the last edit made
-  #latest = null; // the last edit asked for
+  #lane = new Lane();
   #closing = new AbortController();
 
   static async open(id) {
     const recording = new Recording();
     recording.path = `files/${encodeURIComponent(id)}`;
     recording.#adopt(await ask(recording.path));
-    await recording.#restore();
     recording.#watch();
     return recording;
   }
@@ -38,101 +19,27 @@ export class Recording extends EventTarget {
     this.#closing.abort();
   }
 
-  get canUndo() {
-    return this.#history.past.length > 0;
+  /** Resolves once the server has every edit that was asked for. */
+  get settled() {
+    return this.#lane.add(() => {});
   }
 
-  get canRedo() {
-    return this.#history.future.length > 0;
+  /** Resolves to whether the server took it. `app/editing.py` has the actions. */
+  edit(action, values = {}, gesture = null) {
+    const send = async () => {
+      const body = { ...values, gesture, drawn: this.state.listing };
+      this.#adopt(await ask(`${this.path}/edits/${action}`, { method: "POST", body }));
+    };
+    return this.#lane.add(send, gesture).then(() => true, report);
   }
 
-  /** `change(edits)` gives the parts that differ. Changes of one `gesture` are undone together.
-   * Resolves to whether the server took it. */
-  edit(change, gesture = null) {
-    const asked = (this.#latest = { gesture });
-    return this.#inTurn(async () => {
-      // A slider moves faster than answers come: only its latest place matters.
-      if (gesture && asked !== this.#latest && gesture === this.#latest.gesture) return;
-      const before = this.#edits;
-      await this.#send({ ...before, ...change(before) });
-      if (same(before, this.#edits)) return;
-      const { past } = this.#history;
-      if (!gesture || gesture !== this.#gesture) this.#history.past = [...past, before].slice(-MOST_UNDONE);
-      [this.#history.future, this.#gesture] = [[], gesture];
-    });
-  }
-
-  mark(list, text, hz = null) {
-    return this.edit((edits) => marked(edits, list, text, hz));
-  }
-
-  unmark(list, text) {
-    const textOf = (item) => (item.region ?? item).text;
-    return this.edit((edits) => ({ [list]: edits[list].filter((item) => textOf(item) !== text) }));
-  }
-
-  /** Lower the source with `key` by `decibels` at most: 0 leaves it in, and null removes it all. */
-  limit(key, decibels, gesture = null) {
-    return this.edit(({ limit }) => {
-      const source = this.state.sources.find((each) => each.key === key);
-      if (!source) return {};
-      const others = limit.filter(({ region }) => !source.limits.includes(region.text));
-      return { limit: decibels === null ? others : [...others, { region: source.region, db: decibels }] };
-    }, gesture);
-  }
-
-  undo() {
-    return this.#travel("past", "future");
-  }
-
-  redo() {
-    return this.#travel("future", "past");
-  }
-
-  get #edits() {
-    return this.#history.unsent ?? this.state.edits;
-  }
-
-  get #storageKey() {
-    return `edits of ${this.state.id} at ${this.state.rate}`;
-  }
-
-  #travel(from, to) {
-    return this.#inTurn(async () => {
-      const [history, before] = [this.#history, this.#edits];
-      if (!history[from].length) return;
-      await this.#send(history[from].pop());
-      history[to].push(before);
-      this.#gesture = null;
-    });
-  }
-
-  #inTurn(work) {
-    this.#queue = this.#queue.then(work).then(
-      () => true,
-      (error) => (report(error), false),
-    );
-    return this.#queue.finally(() => {
-      this.#remember();
-      this.dispatchEvent(new Event("change"));
-    });
-  }
-
-  /** Edits that cannot be sent wait for the server's return, or for the next one. */
-  async #send(edits) {
-    try {
-      const body = { edits, drawn: this.state.listing };
-      const state = await ask(`${this.path}/edits`, { method: "PUT", body });
-      this.#history.unsent = null;
-      this.#adopt(state);
-    } catch (error) {
-      this.#history.unsent = error instanceof Unreachable ? edits : null;
-      if (!this.#history.unsent) throw error;
-    }
+  mark(kind, text) {
+    return this.edit("mark", { kind, text });
   }
 
   #adopt(state) {
-    if (state.revision < this.state?.revision) return;
+    // An answer without lines is of the listing that was drawn when it was asked for.
+    if (state.revision < this.state?.revision || !(state.lines || state.listing === this.state.listing)) return;
     this.state = { ...state, lines: state.lines ?? this.state.lines };
     this.dispatchEvent(new Event("change"));
   }
@@ -141,40 +48,28 @@ export class Recording extends EventTarget {
     const { signal } = this.#closing;
     let complaint = null;
     while (!signal.aborted) {
+      // A browser has six connections to a server, so a hidden tab does not hold one open.
+      const waiting = !complaint && !document.hidden;
       try {
-        const query = { since: complaint ? null : this.state.revision, drawn: this.state.listing };
-        const state = await ask(this.path, { query, signal });
-        // An answer without lines is of the listing that was drawn when it was asked for.
-        if (state.lines || state.listing === this.state.listing) this.#adopt(state);
-        if (this.#history.unsent) await this.#inTurn(() => this.#send(this.#edits));
+        const query = { since: waiting ? this.state.revision : null, drawn: this.state.listing };
+        this.#adopt(await ask(this.path, { query, signal }));
         complaint = null;
       } catch (error) {
         if (error.message !== complaint) report(error);
         complaint = error.message;
-        await pause(1);
       }
+      if (!waiting) await pause(1);
     }
   }
+}
 
-  #remember() {
-    try {
-      localStorage.setItem(this.#storageKey, JSON.stringify({ ...this.#history, edits: this.#edits }));
-    } catch {
-      // Storage is full or forbidden. The server still has the edits, which covers a reload.
-    }
-  }
-
-  /** The server's edits hold if it has any. Otherwise it is a new one, and gets those stored. */
-  async #restore() {
-    try {
-      const { edits, past, future } = JSON.parse(localStorage.getItem(this.#storageKey));
-      if (isBlank(this.state.edits) && !isBlank(edits)) {
-        await this.#send(edits);
-        toast("Your earlier edits to this file are back.");
-      } else if (!same(edits, this.state.edits)) return;
-      Object.assign(this.#history, { past, future });
-    } catch {
-      // Nothing is stored, or it no longer fits the file.
-    }
+/** Earlier releases kept the edits in the browser. Hand over those of the `files`, each once. */
+export async function handOverEdits(files) {
+  const known = new Set(files.map(({ id }) => id));
+  for (const [key, stored] of Object.entries(localStorage)) {
+    const [, id, rate] = key.match(/^edits of (\w+) at (.+)$/) ?? [];
+    if (!known.has(id)) continue;
+    const body = { ...JSON.parse(stored), rate };
+    if (await ask(`files/${id}/stored`, { method: "POST", body }).catch(report)) localStorage.removeItem(key);
   }
 }

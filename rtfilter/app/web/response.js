@@ -1,6 +1,7 @@
 // The design's response over the spectrum, with a handle on each notch and cutoff.
 
 import { clamp } from "../../report/web/player.js";
+import { gestureOn } from "./api.js";
 import { axisLabel, hertzTick, hertzTicks } from "./axes.js";
 import { arrange, byId, clearCanvas, element, oncePerFrame } from "./dom.js";
 import { attachPointer, placeIn } from "./gestures.js";
@@ -91,7 +92,7 @@ export class ResponsePlot {
       const value = rounded(clamp(hz, 1, 0.999 * this.#view.high));
       this.#place(handle, value);
       handle.waiting++;
-      await this.#link.act("design/set", { index, field, value }, handle);
+      await this.#link.act("design/set", { index, field, value }, gestureOn(`${index} ${field}`));
       handle.waiting--;
       this.#showHandles();
     };

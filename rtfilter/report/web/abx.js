@@ -22,16 +22,14 @@ export class BlindTest {
     this.#dialog.addEventListener("click", (event) => {
       const { listen, answer, action } = event.target.closest("button")?.dataset ?? {};
       if (listen) this.#listen(listen);
-      // The second click of a double click would answer a trial that nobody has heard.
-      if (answer && event.detail < 2) this.#answer(answer);
+      if (answer) this.#answer(answer);
       if (action === "close") this.#dialog.close();
-      if (action === "again") this.#show("setup");
+      if (action === "again") this.reset();
       if (action === "download") this.#download();
     });
     this.#dialog.addEventListener("close", () => {
       // Silence first: going back to a named version would tell what X was.
       player.pause();
-      this.#test = this.#x = null;
       onClose();
     });
   }
@@ -41,7 +39,7 @@ export class BlindTest {
   }
 
   get keys() {
-    if (this.#x === null) return {};
+    if (!this.underWay) return {};
     return {
       ...transportKeys(this.#player),
       a: () => this.#listen("A"),
@@ -52,10 +50,22 @@ export class BlindTest {
     };
   }
 
+  get underWay() {
+    return this.#x !== null;
+  }
+
+  /** Closing it loses nothing: a test goes on, or shows its verdict, until it is `reset`. */
   open(version) {
     this.#player.pause();
     this.#form.elements.b.value = version || 1;
     this.#dialog.showModal();
+    this.#show(this.underWay ? "trial" : this.#test ? "result" : "setup");
+    if (this.underWay) this.#select("A");
+  }
+
+  reset() {
+    this.#player.pause();
+    this.#test = this.#x = null;
     this.#show("setup");
   }
 

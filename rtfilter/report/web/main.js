@@ -4,6 +4,7 @@ import { BlindTest } from "./abx.js";
 import { Excerpt } from "./excerpt.js";
 import { listenForKeys } from "./keys.js";
 import { Player, clamp } from "./player.js";
+import { guardRepeats } from "./repeats.js";
 import { attachTransport, transportKeys } from "./timeline.js";
 
 const byId = (id) => document.getElementById(id);
@@ -52,7 +53,12 @@ function attachControls(player, page) {
     change({ boost: clamp(mix.boost + decibels, 0, Number(byId("boost").max)) });
   const keys = {
     ...transportKeys(player),
-    r: () => change({ removed: !mix.removed }),
+    // Nothing was removed from the original, so the first version that differs is chosen.
+    r: () => {
+      const { versions } = page.audio;
+      const silent = !mix.removed && !versions[mix.version].track;
+      change({ removed: !mix.removed, version: silent ? Math.max(versions.findIndex(({ track }) => track), 0) : mix.version });
+    },
     m: () => byId("matched").click(),
     t: () => blindTest.open(mix.version),
     "+": () => raise(3),
@@ -70,6 +76,7 @@ function attachControls(player, page) {
   byId("matched").addEventListener("click", () => change({ matched: !mix.matched }));
   byId("boost").addEventListener("input", (event) => change({ boost: event.target.valueAsNumber }));
   byId("open-abx").addEventListener("click", keys.t);
+  guardRepeats();
   listenForKeys(() => (blindTest.isOpen ? blindTest.keys : keys));
   attachTransport(player, page.start);
   change({});
