@@ -4,7 +4,7 @@
 
 Everything goes through `Processor.process`, in float64 on one thread, with no hint of the block
 size and a new output array for each call. pedalboard gets float32, its own type. The two sides of
-a row take turns, and each keeps the processor time of its median round. Outputs are compared
+a row take turns, and each keeps the processor time of its fastest round. Outputs are compared
 before anything is timed.
 """
 
@@ -202,13 +202,13 @@ def jobs(channels: int) -> Iterator[Job]:
     )
 
 
-def median_seconds(runs: list[Run], rounds: int) -> list[float]:
+def least_seconds(runs: list[Run], rounds: int) -> list[float]:
     def seconds(run: Run) -> float:
-        start = time.process_time()
+        start = time.thread_time()
         deque(run(), maxlen=0)
-        return time.process_time() - start
+        return time.thread_time() - start
 
-    return np.median([[seconds(run) for run in runs] for _ in range(rounds)], axis=0).tolist()
+    return np.min([[seconds(run) for run in runs] for _ in range(rounds)], axis=0).tolist()
 
 
 def check(job: Job) -> None:
@@ -233,12 +233,16 @@ def print_peak_share(rounds: int) -> None:
     for length in (127, 1024):
         process = rt.Processor(decaying_noise(length, RATE), structure="direct").process
         runs = [lambda: [multiply_adds(np.full(CHAINS, 0.5), steps)], lambda p=process: [p(noise)]]
-        idle, filtering = median_seconds(runs, 5 * rounds)
+        idle, filtering = least_seconds(runs, 5 * rounds)
         peak, reached = steps * CHAINS / idle, length * noise.size / filtering
         print(
             f"The direct FIR kernel at {length:,} taps does {reached / 1e9:.1f} of the core's "
             f"{peak / 1e9:.1f} billion multiply-adds a second: {reached / peak:.0%}."
         )
+    sos, long_noise = peak_sections(), np.tile(noise, 16)
+    [peer] = least_seconds([lambda: [signal.sosfilt(sos, long_noise)]], rounds)
+    bound = peer * peak / (5 * len(sos) * long_noise.size)
+    print(f"At that rate, 8 biquads would be {bound:.1f} times as fast as sosfilt.")
 
 
 def main() -> None:
@@ -255,7 +259,7 @@ def main() -> None:
         print("|---|--:|---|--:|--:|" + "--:|" * (channels in (1, 8)))
         for job in jobs(channels):
             check(job)
-            ours, *peers = median_seconds(
+            ours, *peers = least_seconds(
                 [job.ours, *job.peers], max(5, options.rounds // channels)
             )
             ratio = min(peers) / ours

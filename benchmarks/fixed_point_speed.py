@@ -4,7 +4,7 @@
 
 pyfda needs NumPy 1, so give the Python of an environment of its own. It has no cascade, so it runs
 the sections one after another, and being slow it gets a short signal. The filters' sizes and edges
-are drawn at random. Each side keeps the processor time of its median round.
+are drawn at random. Each side keeps the processor time of its fastest round.
 """
 
 import argparse
@@ -15,7 +15,7 @@ from functools import partial
 
 import cmsisdsp
 import numpy as np
-from engine_speed import RATE, median_seconds
+from engine_speed import RATE, least_seconds
 from scipy import signal
 from tables import print_table
 
@@ -70,7 +70,7 @@ def row(name: str, filter: rt.Filter, words: np.ndarray, pyfda: str | None) -> l
     if (difference := np.abs(processor.process(samples) - peer(words) / 2**15).max()) > 0.01:
         raise SystemExit(f"{name}: differs from CMSIS-DSP by {difference:.2g}.")
     runs = [lambda: [processor.process(samples)], lambda: [peer(words)]]
-    ours, theirs = np.divide(median_seconds(runs, 9), FRAMES)
+    ours, theirs = np.divide(least_seconds(runs, 15), FRAMES)
     simulated = f"{pyfda_seconds(pyfda, filter) / ours:,.0f}×" if pyfda else "-"
     return [name, f"{1e-6 / ours:.0f}", f"{theirs / ours:.1f}×", simulated]
 

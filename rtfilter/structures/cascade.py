@@ -22,7 +22,7 @@ def realize(filter: Filter, options: Options) -> Stage:
     if options.data_bits and stable:
         rounded = arranged(rounded)
     return replace(
-        pipeline.realize(np.hstack([rounded[:, :3], -rounded[:, 4:]]), data_bits=0),
+        pipeline.realize(np.hstack([rounded[:, :3], -rounded[:, 4:]]), data_bits=0, spare_bits=0),
         operations=cascade_operations(sos),
         stable=stable,
         probe_frames=0 if has_exact_sections(filter) else settling_frames(filter),

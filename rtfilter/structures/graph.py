@@ -14,7 +14,7 @@ from rtfilter.compiler.jit import kernel
 
 Floats = NDArray[np.float64]
 
-MOST_CELLS = 2**25  # samples of impulse responses that are held at once: 270 MB
+_MOST_CELLS = 2**25  # samples of impulse responses that are held at once: 270 MB
 _LONGEST_RESPONSE = 2**20
 _DIED_AWAY = 1e-11  # of a response's peak: below the last bit of 32, with room for a long tail
 
@@ -91,7 +91,12 @@ def noise_gains(graph: Graph) -> Floats:
     return np.asarray(np.einsum("ij,ij->i", responses, responses)[::-1])
 
 
-def shortest_response(graph: Graph) -> int:
+def is_too_large(graph: Graph) -> bool:
+    """For `signal_responses`."""
+    return len(graph) * _shortest_response(graph) > _MOST_CELLS
+
+
+def _shortest_response(graph: Graph) -> int:
     """Samples in which an impulse has passed through every delay, twice over."""
     return 2 * sum(depths(graph)) + 256
 
@@ -117,7 +122,7 @@ def _responses(graph: Graph, kept: int) -> Floats:
     np.maximum.at(room, targets, delays + 1)
     places = np.cumsum(room) - room
     terms = starts, places, places[targets] + delays, table[:, 3].copy()
-    length, longest = shortest_response(graph), min(_LONGEST_RESPONSE, MOST_CELLS // kept)
+    length, longest = _shortest_response(graph), min(_LONGEST_RESPONSE, _MOST_CELLS // kept)
     while True:
         responses = np.zeros((kept, length))
         _spread_impulse(*terms, np.zeros(1 << int(room.sum()).bit_length()), responses)

@@ -36,8 +36,8 @@ def _fastest(graph: Graph, data_bits: int) -> Stage:
     spare_bits = _DOUBLE_BITS - max(each.bits for each in sums)
     if spare_bits >= 0 and len(graph) == len(graph[0]) == 1 and not has_feedback(graph):
         inner = realize_taps(graph[0][0].weights)
-    elif spare_bits >= pipeline.OFFSET_BITS and (rows := _as_sections(graph)) is not None:
-        return pipeline.realize(rows, data_bits)
+    elif spare_bits >= 0 and (rows := _as_sections(graph)) is not None:
+        return pipeline.realize(rows, data_bits, spare_bits)
     else:
         inner = _interpreted(graph, sums, data_bits)
     coefficients = pack([inner.kernel.address, 2 ** (data_bits - 1)], inner.coefficients)

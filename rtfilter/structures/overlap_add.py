@@ -37,15 +37,7 @@ from rtfilter.structures.spectra import (
     twiddles,
     unfold,
 )
-from rtfilter.structures.stage import (
-    HEADER,
-    Options,
-    Stage,
-    pack,
-    padded,
-    round_up,
-    structure_kernel,
-)
+from rtfilter.structures.stage import HEADER, Options, Stage, pack, padded, structure_kernel
 
 # The coefficient buffer starts with these integers. Names ending in _AT are offsets in a buffer.
 _LENGTH, _TICK, _LEVELS, _BULKS, _BULK_FROM, _EMPTYING, _INPUT_RING, _PENDING_RING = range(8)
@@ -74,7 +66,7 @@ class _Layout:
 
     def state(self, count: int) -> int:
         offset = self.state_size
-        self.state_size += round_up(count, HEADER)
+        self.state_size += count + -count % HEADER
         return offset
 
 
@@ -164,7 +156,6 @@ def _emit_pending(plan: Any, state: Any, samples: Any, count: int) -> None:
     ring, positions = plan[_PENDING_RING], pointer(state, np.int64)
     position = positions[_NOW]
     positions[_NOW] = (position + count) & (ring - 1)
-    count = count if count < ring else ring
     while count > 0:
         part = count if count < ring - position else ring - position
         pending = advance(state, plan[_PENDING_AT] + position)
@@ -273,7 +264,8 @@ def _long_path(coefficients: Any, state: Any, samples: Any, frames: int) -> None
         for n in range(emptying):
             samples[n] += result[n]
         copy(advance(samples, emptying), advance(result, emptying), count - emptying)
-        _emit_pending(plan, state, advance(samples, emptying), count - emptying)
+        due = min(count - emptying, plan[_LENGTH])  # after these the ring is empty
+        _emit_pending(plan, state, advance(samples, emptying), due)
         _add_pending(plan, state, 0, advance(result, count), plan[_LENGTH] - 1)
         samples, frames = advance(samples, count), frames - count
 

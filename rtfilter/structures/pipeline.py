@@ -48,8 +48,7 @@ _WIRE = (1.0, 0.0, 0.0, 0.0, 0.0)
 
 # In fixed point, signals are held with this added. Those within full scale then share one exponent,
 # so a mask rounds them down. That takes one cycle of the feedback loop, where floor takes three.
-_OFFSET = 3.0
-OFFSET_BITS = 2  # by which it lengthens a sum
+_OFFSET, _OFFSET_BITS = 3, 2  # it makes a sum so many bits longer
 
 _CHANNELS, _SWEEPS, _CHUNK, _LEAD, _PACE, _DATA_BITS = range(6)  # the header of the coefficients
 
@@ -61,14 +60,15 @@ class _Shape(NamedTuple):
     width: int
     paired: bool  # two sections in each place, or one
     in_words: bool
+    offset: int  # 0 in floats, and where a sum has no bits to spare
     group_lanes: Any
     lanes: Any
 
 
-def realize(rows: Floats, data_bits: int, channels: int | None = None) -> Stage:
-    """For rows of b0, b1, b2, -a1, -a2, in floats if `data_bits` is 0. With `channels` the kernel
-    is an interleaved one."""
-    count = channels or 1
+def realize(rows: Floats, data_bits: int, spare_bits: int, channels: int | None = None) -> Stage:
+    """For rows of b0, b1, b2, -a1, -a2, in floats if `data_bits` is 0. A double holds every sum
+    with `spare_bits` left over. With `channels` the kernel is an interleaved one."""
+    count, offset = channels or 1, _OFFSET if spare_bits >= _OFFSET_BITS else 0
     # A second section fills the wait for the first's feedback. In fixed point, rounding does that.
     each = 1 if len(rows) == 1 or (data_bits and len(rows) * count <= 4) else 2
     widest = _WIDEST if len(rows) * count > 4 * each else 4  # spare lanes only lengthen the ramps
@@ -76,7 +76,7 @@ def realize(rows: Floats, data_bits: int, channels: int | None = None) -> Stage:
     places = widest // group if len(rows) > each else 1
     full = np.vstack([rows, np.tile(_WIRE, (-len(rows) % (each * places), 1))])
     # This takes out what the offset adds to the products, and puts in the half step that rounds.
-    bias = _OFFSET * (1 - full.sum(axis=1)) + 2.0**-data_bits
+    bias = offset * (1 - full.sum(axis=1)) + bool(offset) * 2.0**-data_bits
     weights = np.tile(np.column_stack([full, bias]).reshape(-1, places, 6 * each), 2 // each)
     sweeps = np.insert(weights, 0, _LAG * np.arange(places), axis=2)[:, ::-1].swapaxes(1, 2)
     # A chunk is long beside the pipeline, and is taken in before its sweeps start. One sweep alone
@@ -86,28 +86,30 @@ def realize(rows: Floats, data_bits: int, channels: int | None = None) -> Stage:
         chunk, lead = _ENDLESS, 8 * _LAG
     pace = math.ceil(_LAG * group / len(sweeps))
     return Stage(
-        _kernel(group, group * places, each == 2, bool(data_bits), channels is not None),
+        _kernel(group, group * places, each == 2, bool(data_bits), offset, bool(channels)),
         pack([count, len(sweeps), chunk, lead, pace, data_bits], sweeps.repeat(group, axis=2)),
         HEADER + _HISTORY_ROWS * places * count * len(sweeps),
-        interleaved=partial(realize, rows, data_bits),
+        interleaved=partial(realize, rows, data_bits, spare_bits),
     )
 
 
 @cache
-def _kernel(group: int, width: int, paired: bool, in_words: bool, interleaved: bool) -> Native:
+def _kernel(group: int, width: int, paired: bool, words: bool, offset: int, whole: bool) -> Native:
     def in_place(coefficients: Any, state: Any, samples: Any, frames: int) -> None:
-        shape = _Shape(group, width, paired, in_words, broadcast(0, group), broadcast(0, width))
+        narrow, wide = broadcast(0, group), broadcast(0, width)
+        shape = _Shape(group, width, paired, words, offset, narrow, wide)
         _run(coefficients, state, samples, samples, frames, shape)
 
     def between(coefficients: Any, state: Any, source: Any, target: Any, frames: int) -> None:
-        shape = _Shape(group, width, paired, in_words, broadcast(0, group), broadcast(0, width))
+        narrow, wide = broadcast(0, group), broadcast(0, width)
+        shape = _Shape(group, width, paired, words, offset, narrow, wide)
         _run(coefficients, state, source, target, frames, shape)
 
-    function = between if interleaved else in_place
+    function = between if whole else in_place
     # The kernel cache and the linker know a function by its name.
-    function.__name__ += f"_{group}_of_{width}{'_paired' * paired}{'_in_words' * in_words}"
+    function.__name__ += f"_{group}_of_{width}{'_paired' * paired}{f'_words_{offset}' * words}"
     function.__qualname__ = function.__name__
-    return (interleaved_kernel if interleaved else structure_kernel)(function)
+    return (interleaved_kernel if whole else structure_kernel)(function)
 
 
 @helper
@@ -117,11 +119,12 @@ def _section(weights: Any, signals: Any, overflows: Any, bits: int, shape: _Shap
     b0, b1, b2, minus_a1, minus_a2, bias = kept
     if shape.paired:  # AVX2 has too few registers to keep the weights of two sections
         _, _, _, minus_a1, minus_a2, bias = _six(rows, shape)
-    oldest = multiply_add(b2, x2, bias) if shape.in_words else b2 * x2
+    oldest = multiply_add(b2, x2, bias) if shape.offset else b2 * x2
     forward = multiply_add(b0, x, multiply_add(b1, x1, oldest))
     y = multiply_add(minus_a1, y1, multiply_add(minus_a2, y2, forward))
     if shape.in_words:
-        return saturated(masked(y, -1 << (52 - bits)), _OFFSET, 2 / (1 << bits), overflows)
+        y = masked(y, -1 << (52 - bits)) if shape.offset else nearest(y, 2 / (1 << bits))
+        return saturated(y, shape.offset, 2 / (1 << bits), overflows)
     return y, overflows
 
 
@@ -131,13 +134,13 @@ def _step(past: Any, row: Any, weights: Any, strides: Any, bits: int, shape: _Sh
     x = shift_down(shape.lanes, load(source, 0, shape.group_lanes))
     is_top = shift_down(shape.lanes, shape.group_lanes + 1.0)
     x = where_less(0.0, is_top, x, load(row, shape.group, shape.lanes))
-    x = x + _OFFSET if shape.in_words else x
+    x = x + shape.offset if shape.offset else x
     y, overflows = _section(weights[0], (x, x1, x2, u1, u2), overflows, bits, shape)
     u = y
     if shape.paired:
         y, overflows = _section(weights[1], (u, u1, u2, y1, y2), overflows, bits, shape)
         y1, y2 = y, y1
-    y = y - _OFFSET if shape.in_words else y
+    y = y - shape.offset if shape.offset else y
     if shape.group < shape.width:
         store(row, 0, y)
     store(target, 0, shift_up(y, shape.group_lanes))  # the lowest place
@@ -205,7 +208,7 @@ def _sweep(weights: Any, state: Any, span: Any, intake: Any, done: int, shape: _
     (samples, stride, frames), lanes, width = span, shape.lanes, shape.width
     lags, depth = load(weights, 0, lanes), _LAG * (width // shape.group - 1)
     ring, history = stack_doubles(_RING), stack_doubles(_HISTORY)
-    n, top, rest = 0, width - shape.group, _OFFSET if shape.in_words else 0.0
+    n, top, rest = 0, width - shape.group, shape.offset
     while n < frames + depth:
         if n <= depth and n % _LAG == 0:
             for at in range(0, _HISTORY_ROWS * width, width):

@@ -5,15 +5,7 @@ import numpy as np
 from rtfilter.design.analysis import frequency_grid
 from rtfilter.filter import Filter
 from rtfilter.structures.forms import Refusal
-from rtfilter.structures.graph import (
-    MOST_CELLS,
-    Branch,
-    Floats,
-    Graph,
-    node,
-    shortest_response,
-    signal_responses,
-)
+from rtfilter.structures.graph import Branch, Floats, Graph, is_too_large, node, signal_responses
 
 _UNITY = 1 + 1e-6  # a gain of 1, as its measurement leaves it
 _MOST_ARRANGED = 96  # sections; the search takes about a second at this
@@ -26,7 +18,7 @@ def scaled(graph: Graph) -> Graph:
 
     That leaves the coefficients' digits alone. The output keeps the filter's own gain.
     """
-    if len(graph) * shortest_response(graph) > MOST_CELLS:
+    if is_too_large(graph):
         raise Refusal(f"its {len(graph):,} signals are too many to scale")
     exponents = [0] + [_exponent(_peak_gain(row)) for row in signal_responses(graph)]
     poles = max(

@@ -18,6 +18,7 @@ import numpy as np
 
 from rtfilter.compiler.jit import helper
 from rtfilter.compiler.memory import advance
+from rtfilter.compiler.target import REGISTER_LANES
 from rtfilter.compiler.vector import (
     LANES,
     broadcast,
@@ -109,7 +110,13 @@ def _join(a: Any, b: Any, factor: Any) -> Any:
 
 @helper
 def _factor(table: Any, node: int) -> tuple[Any, Any]:
-    return broadcast(table[2 * node]), broadcast(table[2 * node + 1])
+    return table[2 * node], table[2 * node + 1]
+
+
+@helper
+def _part(work: Any, index: int) -> tuple[Any, Any]:
+    """One register's width of a run. Four whole runs are more than AVX2's registers hold."""
+    return load(work, index, REGISTER_LANES), load(work, index + LANES, REGISTER_LANES)
 
 
 @helper
@@ -148,9 +155,10 @@ def fft(work: Any, table: Any, size: int) -> None:
             step, node = span // 2, (size + start) // span  # a quarter's doubles
             for block in range(start, start + piece if start % span == 0 else start, span):
                 outer, inner = _factor(table, node), _factor(table, 2 * node)
-                for n in range(2 * block, 2 * block + step, RUN):
-                    a, c = _split(load_run(work, n), load_run(work, n + 2 * step), outer)
-                    b, d = _split(load_run(work, n + step), load_run(work, n + 3 * step), outer)
+                for point in range(block, block + span // 4, REGISTER_LANES):
+                    n = point + (point & -LANES)
+                    a, c = _split(_part(work, n), _part(work, n + 2 * step), outer)
+                    b, d = _split(_part(work, n + step), _part(work, n + 3 * step), outer)
                     a, b = _split(a, b, inner)
                     c, d = _split(c, d, (-inner[1], inner[0]))
                     store_run(work, n, a)
@@ -199,9 +207,10 @@ def inverse_fft(work: Any, table: Any, size: int) -> None:
             step, node = span // 2, (size + first) // span
             for block in range(first, stop, span):
                 outer, inner = _factor(table, node), _factor(table, 2 * node)
-                for n in range(2 * block, 2 * block + step, RUN):
-                    a, b = _join(load_run(work, n), load_run(work, n + step), inner)
-                    c, d = load_run(work, n + 2 * step), load_run(work, n + 3 * step)
+                for point in range(block, block + span // 4, REGISTER_LANES):
+                    n = point + (point & -LANES)
+                    a, b = _join(_part(work, n), _part(work, n + step), inner)
+                    c, d = _part(work, n + 2 * step), _part(work, n + 3 * step)
                     c, d = _join(c, d, (-inner[1], inner[0]))
                     a, c = _join(a, c, outer)
                     b, d = _join(b, d, outer)

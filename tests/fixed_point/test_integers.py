@@ -13,7 +13,7 @@ import rtfilter as rt
 from rtfilter.engine.rounding import rounded
 from rtfilter.structures.graph import in_series, output_response
 from rtfilter.structures.precision import Precision
-from rtfilter.structures.words import roundoff_power
+from rtfilter.structures.words import as_sum, roundoff_power
 from tests.fixed_point.cases import CASES, FILTERS, RATE, damping_of, hard_signal
 
 each_case = pytest.mark.parametrize(("name", "structure"), CASES)
@@ -55,6 +55,15 @@ def test_the_kernels_give_the_bits_of_python_s_integers(name, structure, bits, d
     assert (output.tolist(), processor.overflows) == in_python(
         graph_of(processor), words, data_bits
     )
+
+
+@pytest.mark.parametrize(("edge", "sum_bits"), [(0.3, 51), (0.02, 53), (0.1, 54)])
+def test_a_cascade_is_exact_where_its_sums_only_just_fit_a_double(edge, sum_bits):
+    filter = rt.Filter.from_sos(signal.ellip(8, 0.5, 70, edge, output="sos"), RATE)
+    processor, words = rt.Processor(filter, data_bits=24), hard_signal(24)
+    assert max(as_sum(node, 24).bits for node in graph_of(processor)) == sum_bits
+    output = processor.process(words / 2**23) * 2**23
+    assert (output.tolist(), processor.overflows) == in_python(graph_of(processor), words, 24)
 
 
 def test_overflows_are_counted_as_soon_as_their_block_is_out():
