@@ -39,6 +39,13 @@ def whole(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
+def switch(name: str, value: Any) -> bool:
+    """A number or a word here is a mistake: "no" would count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise UsageError(f"{name} must be True or False, not {brief(value)}.")
+    return bool(value)
+
+
 def sample_rate(value: Any) -> float:
     """A whole rate comes back as an int, which is what audio libraries want."""
     rate = number("The sample rate", positive("The sample rate", value), 1e-6, MAX_RATE)

@@ -4,6 +4,7 @@ import io
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import soundfile as sf
@@ -33,6 +34,8 @@ KINDS = {
 SECONDS = {2: 0.02, 3: 0.03, 4: 0.04, 6: 0.13, 8: 0.18, 10: 0.15, 12: 0.22, 15: 0.16, 25: 0.05}
 SECONDS |= {50: 0.02}
 RATES = {8000: 0.5, 16000: 0.43, 32000: 0.07}
+CLEAN_DB = -37
+"""How far a voice's pauses lie under its mean. A fifth of the voices are noisier."""
 
 
 @dataclass(frozen=True)
@@ -51,8 +54,11 @@ class Scene:
 
 
 class Scenes:
-    def __init__(self, folder: Path, *, held_out: bool) -> None:
+    def __init__(self, folder: Path, *, held_out: bool, clean_speech: bool = False) -> None:
+        """`clean_speech` leaves out the voices that were recorded with audible noise."""
         self._pools, self._held_out = recordings.load(folder, held_out=held_out), held_out
+        if clean_speech:
+            self._pools["speech"] = [x for x in self._pools["speech"] if _floor(x) < CLEAN_DB]
         # Longer recordings are drawn more often, up to a point.
         self._odds = {
             kind: np.array([len(x.samples) for x in pool]) ** 0.6
@@ -63,52 +69,52 @@ class Scenes:
         self, seed: int, kind: str | None = None, *, rate: int = 0, longest: float = np.inf
     ) -> Scene:
         rng = np.random.default_rng([seed, self._held_out])
-        kind = kind or _choice(rng, {name: share for name, (share, _, _) in KINDS.items()})
-        size = min(_choice(rng, SECONDS), longest), rate or _choice(rng, RATES)
+        kind = kind or choice(rng, {name: share for name, (share, _, _) in KINDS.items()})
+        size = min(choice(rng, SECONDS), longest), rate or choice(rng, RATES)
         s, (_, programme, noise), names = Stage(*size, rng), KINDS[kind], list[str]()
         speech, played, added = np.zeros((3, len(s.t)), np.float32)
         if "speech" in programme:
-            speech = self._speech(s)
+            speech = self.speech(s)
         if bed := programme.removeprefix("speech").strip():
-            played = self._music(s, bed, names) * (s.gain(-20, 0) if speech.any() else 1)
+            played = self.played(s, bed, names) * (s.gain(-20, 0) if speech.any() else 1)
         s.paths.clear()
         if noise:
-            added = self._interference(s, noise, names)
+            added = self.added(s, noise, names)
             faint = noise != "machines" and s.chance(0.45)
             added *= s.gain(-45, -15) if faint else s.gain(-22, 6)
             added *= 0.4 if bed else 1
             added *= s.gain(-30, -10) if faint and names[-1] == "hum" and s.chance(0.4) else 1
-        hiss = self._background(s) * (s.gain(-65, -25) if programme else s.gain(-70, 0))
+        hiss = self.background(s) * (s.gain(-65, -25) if programme else s.gain(-70, 0))
         parts = np.stack([speech, played, added, hiss * (not programme or s.chance(0.6))])
         if s.chance(0.3):
-            parts = _choice(rng, EDITS)(s, parts).astype(np.float32)
+            parts = choice(rng, EDITS)(s, parts).astype(np.float32)
         mixture = parts.sum(axis=0)
         if s.chance(0.1):
-            mixture = _choice(rng, {_clipped: 1, _encoded: 2})(s, mixture)
+            mixture = choice(rng, {_clipped: 1, _encoded: 2})(s, mixture)
         return Scene(kind, " + ".join(names), s.rate, mixture, *parts[:3], s.paths)
 
-    def _pick(self, s: Stage, kind: str) -> recordings.Recording:
+    def pick(self, s: Stage, kind: str) -> recordings.Recording:
         odds = self._odds[kind]
         return self._pools[kind][s.rng.choice(len(odds), p=odds / odds.sum())]
 
-    def _speech(self, s: Stage) -> np.ndarray:
+    def speech(self, s: Stage) -> np.ndarray:
         needed, parts = round(s.seconds * recordings.RATE * s.spread(0.88, 1.14)), []
         while sum(map(len, parts)) < needed:
-            voice = self._pick(s, "speech").samples
+            voice = self.pick(s, "speech").samples
             parts.append(voice[s.rng.integers(max(len(voice) - needed, 1)) :][:needed])
-        speech = self._heard(s, np.concatenate(parts)[:needed], reverberant=0.2)
+        speech = self.heard(s, np.concatenate(parts)[:needed], reverberant=0.2)
         if s.chance(0.15):
             pause = abs(s.t - s.between(0, s.seconds)) < s.between(0.03, 0.25) * s.seconds
             speech *= ndimage.uniform_filter1d(1 - pause.astype(np.float32), s.rate // 20)
         return unit(speech)
 
-    def _music(self, s: Stage, kind: str, names: list[str]) -> np.ndarray:
+    def played(self, s: Stage, kind: str, names: list[str]) -> np.ndarray:
         if kind == "notes":
-            kind = _choice(s.rng, {"notes": 0.3, "instruments": 0.25, "made up": 0.45})
+            kind = choice(s.rng, {"notes": 0.3, "instruments": 0.25, "made up": 0.45})
         if kind == "made up":
-            names.append((make := _choice(s.rng, music.ANY)).__name__)
-            return self._heard(s, make(s), reverberant=0.5, made_up=True)
-        name, samples = self._pick(s, kind)
+            names.append((make := choice(s.rng, music.ANY)).__name__)
+            return self.heard(s, make(s), reverberant=0.5, made_up=True)
+        name, samples = self.pick(s, kind)
         names.append(name)
         # Whole semitones keep it in tune. Slowing a short note makes a long one.
         steps = s.rng.integers(-12 if kind == "notes" else -3, 3) * s.chance(0.6)
@@ -117,31 +123,31 @@ class Scenes:
         if len(samples) < needed < 1.7 * len(samples):
             samples = np.pad(samples, (0, needed - len(samples)))
         start = s.rng.integers(max(len(samples) - needed, 1)) * s.chance(0.6)
-        return self._heard(s, np.resize(samples[start:], needed), reverberant=0.2)
+        return self.heard(s, np.resize(samples[start:], needed), reverberant=0.2)
 
-    def _interference(self, s: Stage, kind: str, names: list[str]) -> np.ndarray:
+    def added(self, s: Stage, kind: str, names: list[str]) -> np.ndarray:
         if kind == "machines":
-            name, samples = self._pick(s, kind)
+            name, samples = self.pick(s, kind)
             names.append(name)
             needed = round(s.seconds * recordings.RATE * s.spread(0.6, 1.3))
-            return self._heard(s, _lengthened(s, samples, needed), reverberant=0.1)
-        make = _choice(s.rng, interference.STEADY if kind == "steady" else interference.ANY)
+            return self.heard(s, lengthened(s, samples, needed), reverberant=0.1)
+        make = choice(s.rng, interference.STEADY if kind == "steady" else interference.ANY)
         names.append(make.__name__)
         total = unit(make(s))
         if s.chance(0.3):
-            total = self._heard(s, total, reverberant=0.6, made_up=True)
+            total = self.heard(s, total, reverberant=0.6, made_up=True)
         if s.chance(0.15):
-            names.append((make := _choice(s.rng, interference.STEADY)).__name__)
+            names.append((make := choice(s.rng, interference.STEADY)).__name__)
             total += s.gain(-20, 0) * unit(make(s))
         return unit(total)
 
-    def _background(self, s: Stage) -> np.ndarray:
+    def background(self, s: Stage) -> np.ndarray:
         if s.chance(0.7):
             return s.noise()
         needed = round(s.seconds * recordings.RATE)
-        return self._heard(s, _lengthened(s, self._pick(s, "noise").samples, needed), 0)
+        return self.heard(s, lengthened(s, self.pick(s, "noise").samples, needed), 0)
 
-    def _heard(
+    def heard(
         self, s: Stage, samples: np.ndarray, reverberant: float, *, made_up: bool = False
     ) -> np.ndarray:
         """Resampled to fill the scene, through some microphone and perhaps a room."""
@@ -158,7 +164,7 @@ class Scenes:
         if s.chance(0.2):
             spectrum /= 1 + np.square((s.spread(40, 400) / hz) ** 2)
         if s.chance(reverberant):
-            room = self._pick(s, "rooms").samples.astype(np.float32)
+            room = self.pick(s, "rooms").samples.astype(np.float32)
             room *= np.exp(-np.arange(len(room)) / recordings.RATE / s.spread(0.03, 2))
             spectrum *= fft.rfft(room, size)[: len(spectrum)]
         heard = fft.irfft(spectrum, wide)
@@ -167,12 +173,21 @@ class Scenes:
         return unit(heard[:count])
 
 
-def _choice(rng: np.random.Generator, odds: Mapping):  # noqa: ANN202
+def _floor(recording: recordings.Recording) -> float:
+    """The quietest twentieth of its frames against their mean, in dB, with hiss weighed up."""
+    frames = (
+        recording.samples[: len(recording.samples) // 1024 * 1024].astype("f4").reshape(-1, 1024)
+    )
+    power = frames.var(axis=1) + 30 * np.diff(frames).var(axis=1)
+    return float(10 * np.log10(np.percentile(power[power > 0], 5) / power.mean()))
+
+
+def choice(rng: np.random.Generator, odds: Mapping) -> Any:
     shares = np.array(list(odds.values()))
     return list(odds)[rng.choice(len(odds), p=shares / shares.sum())]
 
 
-def _lengthened(s: Stage, samples: np.ndarray, count: int) -> np.ndarray:
+def lengthened(s: Stage, samples: np.ndarray, count: int) -> np.ndarray:
     """A random stretch. A short recording is played to and fro, so that it never repeats."""
     if len(samples) >= count:
         return samples[s.rng.integers(len(samples) - count + 1) :][:count]

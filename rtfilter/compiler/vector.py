@@ -1,4 +1,4 @@
-"""Explicit vectors of doubles for kernels.
+"""Explicit vectors of doubles, or from `load_singles` of single floats, for kernels.
 
 They are generic LLVM vectors, so they need no particular processor: one wider than a register
 becomes several registers. A width is a compile-time constant, or a vector of that width, and
@@ -27,24 +27,25 @@ _INDEX = ir.IntType(32)
 
 
 class Vector(types.Type):
-    def __init__(self, width: int) -> None:
-        self.width = width
-        super().__init__(f"Vector{width}")
+    def __init__(self, width: int, element: Any = types.float64) -> None:
+        self.width, self.element = width, element
+        super().__init__(f"Vector{width}x{element}")
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Vector) -> None:
-        super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), kind.width))
+        element = manager.lookup(kind.element).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, kind.width))
 
 
-def _of_width(width: Any) -> Vector | None:
+def _of_width(width: Any, element: Any = types.float64) -> Vector | None:
     """The vector type for a width argument, or None while numba does not offer it as a constant."""
     if isinstance(width, Vector):  # as wide as that one
         return width
     for value in (width, getattr(width, "literal_value", None), getattr(width, "value", None)):
         if isinstance(value, int):
-            return Vector(value)
+            return Vector(value, element)
     return None
 
 
@@ -59,23 +60,26 @@ def _shuffle(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any
     return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, len(indices))(indices))
 
 
-def _spread(context: Any, builder: Any, kind: Any, value: Any, width: int) -> Any:
+def _spread(
+    context: Any, builder: Any, kind: Any, value: Any, width: int, element: Any = types.float64
+) -> Any:
     if isinstance(kind, Vector):
         return value
-    number = context.cast(builder, value, kind, types.float64)
+    number = context.cast(builder, value, kind, element)
     single = builder.insert_element(ir.VectorType(number.type, 1)(None), number, _INDEX(0))
     return _shuffle(builder, single, single, [0] * width)
 
 
 def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    width = signature.return_type.width
+    result = signature.return_type
     pairs = zip(signature.args, values, strict=True)
-    return [_spread(context, builder, kind, value, width) for kind, value in pairs]
+    return [_spread(context, builder, *pair, result.width, result.element) for pair in pairs]
 
 
 def _llvm(builder: Any, name: str, operands: list[Any]) -> Any:
     kind = operands[0].type
-    suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
+    is_vector = isinstance(kind, ir.VectorType)
+    suffix = f"v{kind.count}{kind.element.intrinsic_name}" if is_vector else kind.intrinsic_name
     prototype = ir.FunctionType(kind, [kind] * len(operands))
     function = cgutils.get_or_insert_function(builder.module, prototype, f"llvm.{name}.{suffix}")
     return builder.call(function, operands)
@@ -106,7 +110,17 @@ _define_operator((operator.neg,), "fneg")
 @intrinsic(prefer_literal=True)
 def load(typing: Any, buffer: Any, index: Any, width: Any = LANES) -> Any:
     """`width` elements from flat position `index` of a pointer or a C-contiguous float array."""
-    result = _of_width(width)
+    return _loading(buffer, width, types.float64)
+
+
+@intrinsic(prefer_literal=True)
+def load_singles(typing: Any, buffer: Any, index: Any, width: Any) -> Any:
+    """As `load`, from a buffer of single floats that stay single."""
+    return _loading(buffer, width, types.float32)
+
+
+def _loading(buffer: Any, width: Any, element: Any) -> Any:
+    result = _of_width(width, element)
     if not (result and is_buffer(buffer) and isinstance(buffer.dtype, types.Float)):
         return None
 

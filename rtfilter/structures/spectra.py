@@ -45,7 +45,7 @@ def twiddles(size: int) -> Floats:
     """The factor of each node above the runs; then, for each pair of runs, three runs of them."""
     factors = np.exp(1j * np.pi * _turns(size)[:size])
     inside = factors[np.stack(_lane_nodes(size)[0], axis=1)]
-    return np.concatenate([factors[: size // LANES].view(np.float64), _in_runs(inside).ravel()])
+    return np.concatenate([factors[: size // LANES].view(np.float64), in_runs(inside).ravel()])
 
 
 def response_spectra(partitions: Floats, size: int) -> Floats:
@@ -55,7 +55,7 @@ def response_spectra(partitions: Floats, size: int) -> Floats:
     # Bin k is the value at the root that lies k + 1/4 steps round the circle.
     values = np.fft.ifft((whole[:, :size] + 1j * whole[:, size:]) * twist)
     bins = (_turns(size)[_lane_nodes(size)[1]] * size).astype(int)
-    return _in_runs(values[:, bins])
+    return in_runs(values[:, bins])
 
 
 def _turns(size: int) -> Floats:
@@ -75,7 +75,7 @@ def _lane_nodes(size: int) -> tuple[list[Any], Any]:
     return splits, nodes.ravel()
 
 
-def _in_runs(values: Any) -> Floats:
+def in_runs(values: Any) -> Floats:
     groups = values.reshape(*values.shape[:-1], -1, LANES)
     return np.concatenate([groups.real, groups.imag], axis=-1)
 

@@ -1,0 +1,60 @@
+"""The noise in a stretch of a recording, judged from what comes before and after each frame."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtfilter.compiler.denormals import flush_denormals, restore_denormals
+from rtfilter.compiler.jit import kernel
+from rtfilter.compiler.memory import advance
+from rtfilter.compiler.vector import LANES
+from rtfilter.separator.frames import (
+    BACKWARD,
+    CUE_ROOM,
+    Frames,
+    add_noise,
+    decide,
+    listen,
+    recall,
+)
+from rtfilter.separator.network import BLOCKS, ROWS
+from rtfilter.separator.wishes import Wishes
+from rtfilter.structures.stage import aligned_zeros
+
+
+def noise_in(
+    samples: NDArray[np.float64], rate: float, wishes: Wishes, lead: int, first: int = 0
+) -> NDArray[np.float64]:
+    """The noise of (channels, samples), without the `lead` hops that only prime the network.
+
+    `first` is where the result begins in the recording, in hops.
+    """
+    channels, length = samples.shape
+    frames = Frames(rate, channels, wishes)
+    hop, count = frames.hop, -(-length // frames.hop)
+    padded, noise = np.zeros((2, channels, (count + 1) * hop + LANES))
+    # Spectra are single floats, whose range a recording's scale could pass.
+    scale = 2.0 ** np.frexp(max(samples.max(), -samples.min()))[1]
+    np.divide(samples, scale, out=padded[:, :length])
+    spectra = np.empty((count, channels, frames.bins), np.complex64)
+    cues = np.zeros((count, CUE_ROOM), np.float32)
+    rows = aligned_zeros(count * ROWS // 2).view(np.float32).reshape(count, ROWS)
+    _separate(frames.record, padded, spectra, cues, rows, lead, first, noise)
+    return noise[:, lead * hop : length] * scale
+
+
+@kernel
+def _separate(
+    record: Any, samples: Any, spectra: Any, cues: Any, rows: Any, lead: int, first: int, noise: Any
+) -> None:
+    state, stride, mode = record[0], samples.shape[1], flush_denormals()
+    for n in range(len(rows)):
+        frame, x = advance(samples, n * state.hop), advance(rows[n], 0)
+        listen(state, frame, stride, advance(spectra[n], 0), advance(cues[n], 0), x)
+    for n in range(len(rows) - 1, lead - 2, -1):
+        frame, x = advance(samples, n * state.hop), advance(rows[n], 0)
+        recall(state, BLOCKS, x)
+        decide(state, BACKWARD, x, advance(cues[n], 0), first + n + 1 - lead)
+        add_noise(state, advance(spectra[n], 0), frame, stride, advance(noise, n * state.hop))
+    restore_denormals(mode)

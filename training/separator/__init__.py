@@ -1,0 +1,1 @@
+"""Training of the separator. `python -m training.separator.fit` runs it."""
