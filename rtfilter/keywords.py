@@ -11,10 +11,10 @@ _P = ParamSpec("_P")
 _T = TypeVar("_T")
 
 _RENAMED = {"tone": "tones", "range": "frequency_range", "o": "output"}
-_SWITCHES = ("force", "recursive", "skip-existing", "dither")
+_SWITCHES = ("force", "recursive", "skip-existing", "dither", "denoise")
 _VALUED = (
     *("tone", "range", "add", "keep", "limit", "learn", "start", "end", "content", "sensitivity"),
-    "only",
+    *("only", "denoise-limit"),
     *("frame-size", "overlap", "method", "ripple", "attenuation", "order", "reduction"),
     *("format", "subtype", "bitrate", "headroom", "track", "structure"),
     *("bits", "data-bits", "damping"),

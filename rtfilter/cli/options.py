@@ -209,7 +209,7 @@ Content = Annotated[
         "--content",
         metavar="KIND",
         autocompletion=lambda: ["auto", "speech", "music"],
-        help="auto, speech or music. With speech, any tone that is not a voice goes.",
+        help="auto, speech or music. With speech, only voices are spared.",
     ),
 ]
 Only = Annotated[
@@ -281,6 +281,13 @@ Reduction = Annotated[
     float | None,
     typer.Option(
         "--reduction", parser=_decibels, metavar="DB", help="Lower each tone by at most this much."
+    ),
+]
+Denoise = Annotated[bool, typer.Option("--denoise", help="Also remove hiss, roar and other noise.")]
+DenoiseLimit = Annotated[
+    float | None,
+    typer.Option(
+        "--denoise-limit", parser=_decibels, metavar="DB", help="Denoise by at most this much."
     ),
 ]
 Ripple = Annotated[

@@ -104,7 +104,7 @@ def run(design: str | None, *, as_json: bool, **settings: Any) -> None:
         with _own_standard_error(), _stop_signals(started) as stop, _messages(), stream:
             started.set()
             stream.wait(_MEASURING_SECONDS)
-            _introduce(stream, idle=design is None and not stream._auto)
+            _introduce(stream, idle=design is None and not (stream._auto or stream.denoise))
             if sys.stderr.isatty():
                 from rtfilter.live.display import show
 

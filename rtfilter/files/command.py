@@ -57,6 +57,10 @@ def _flags(options: CleaningOptions) -> Iterator[tuple[str, ...]]:
         for name in names:
             if (value := getattr(given, name)) != getattr(usual, name):
                 yield f"--{name.replace('_', '-')}", _word(value)
+    if options.denoise:
+        yield ("--denoise",)
+    if options.denoise_limit is not None:
+        yield "--denoise-limit", _word(options.denoise_limit)
     if detection.only:
         yield "--only", ",".join(kind.name.lower() for kind in detection.only)
     if detection.frequency_range:

@@ -159,7 +159,7 @@ class Clean:
                     pairs(),
                     output,
                     self.output_options,
-                    changes=bool(cleaning.findings.tones),
+                    changes=bool(cleaning.findings.tones) or self.options.denoise,
                     removed=self.removed,
                 )
             result = results.bare(source, output, "done") | results.about_audio(audio)
@@ -192,6 +192,8 @@ class Clean:
         result["harmonics_left"] = harmonics_left(cleaning.sources) if self.options.tones else []
         limits = (region for region, _ in self.options.limit)
         result["unused_limits"] = [str(x) for x in limits if not named_by(x, findings.sources)]
+        limit = {"limit": self.options.denoise_limit}
+        result["denoised"] = cleaning.denoised and cleaning.denoised._asdict() | limit
         return result | {"method": self.options.method, "action": cleaning.action}
 
     def _command(self, source: str, output: str, region: "Region") -> str:

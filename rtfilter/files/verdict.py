@@ -18,6 +18,8 @@ _ALL_NOISE_DB = 3.0
 _LEAST_FALL_DB = 3.0
 """A smaller fall is barely heard, and does not count as cleaning."""
 _AS_ASKED_DB = 1.0
+_NOTHING_TAKEN_DB = -45.0
+"""Against the programme. The separator takes about this much of a clean recording."""
 
 
 def counted(count: int, noun: str) -> str:
@@ -100,6 +102,8 @@ def doubt_line(source: Source, result: Result) -> str:
 def remarks(result: Result, options: DetectionOptions) -> Iterator[str]:
     """What else a user should know, a sentence or two at a time."""
     cleaned = "action" in result
+    if denoised := _about_denoising(result):
+        yield f"Denoised: {denoised}."
     if result["obstacle"]:
         yield result["obstacle"]
         if is_too_short(result):
@@ -117,7 +121,7 @@ def remarks(result: Result, options: DetectionOptions) -> Iterator[str]:
         yield f"Found nothing tonal at {region}, so --add takes nothing there. Try a wider band."
     for region in result.get("unused_limits", ()):
         yield f"Nothing is removed at {region}, so --limit changes nothing there."
-    if not result["tones"] and options == DetectionOptions():
+    if not result["tones"] and not denoised and options == DetectionOptions():
         yield "If you hear one, name it with --add 1k, or name its band with --add 900-1100."
     if options.frequency_range and not result["sources"]:
         yield _about_range(*options.frequency_range, result["duration"])
@@ -134,7 +138,8 @@ def remarks(result: Result, options: DetectionOptions) -> Iterator[str]:
     if result.get("copied"):
         yield "Nothing changed, so the file was copied and not encoded again."
     if noise := result["noise"]:
-        yield f"{_about_noise(noise, result)}. rtfilter removes only tones."
+        advice = "--denoise removes it." if cleaned else "`rtfilter clean --denoise` removes it."
+        yield f"{_about_noise(noise, result)}." + f" {advice}" * (not denoised)
 
 
 def summary(result: Result) -> str:
@@ -147,6 +152,8 @@ def summary(result: Result) -> str:
     if hz := unseen(result):
         parts.append(f"no tone at {_listed(hz)}")
     parts = parts or ["no tones"]
+    if denoised := _about_denoising(result):
+        parts.append(denoised)
     parts += [f"nothing tonal at {region}" for region in result["empty_regions"]]
     if doubts := len(result["doubtful_sources"]):
         parts.append(f"{counted(doubts, 'doubtful source')}" + " left alone" * ("action" in result))
@@ -177,6 +184,17 @@ def _about_filters(result: Result) -> Iterator[str]:
             f"Backed off from {which}, where more programme than tone would have gone. "
             "The default method takes them without that cost."
         )
+
+
+def _about_denoising(result: Result) -> str | None:
+    if not (denoised := result.get("denoised")):
+        return None
+    taken, fall = denoised["taken"], denoised["fall"]
+    if taken is not None and fall >= _LEAST_FALL_DB:
+        return f"the noise in the pauses fell {round(fall)} dB"
+    if taken is None or taken < _NOTHING_TAKEN_DB:
+        return "there was hardly any noise to take"
+    return f"took noise that was {relative_level(taken)}"
 
 
 def _about_noise(noise: dict[str, Any], result: Result) -> str:

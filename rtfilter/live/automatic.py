@@ -25,10 +25,10 @@ class Automatic:
     def __init__(
         self, path: SignalPath, method: str, filters: FilterSlot, steering: Steering | None = None
     ) -> None:
-        self._steering = (steering or Steering()).changed(None, None, path.rate)
+        self.steering = (steering or Steering()).changed(None, None, path.rate)
         self.notches: list[Notch] = []
         self._path, self._method, self._filters = path, method, filters
-        self._watcher = Watcher(path.rate, path.channels, self._steering)
+        self._watcher = Watcher(path.rate, path.channels, self.steering)
         self._stale = False
         self._designed_for: list[Tone] = []
         self._announced: list[float] = []
@@ -42,7 +42,7 @@ class Automatic:
 
     def steer(self, *, add: Any = None, keep: Any = None) -> None:
         """As `LiveCleaner.steer`. Any thread may call it."""
-        self._steering = self._steering.changed(add, keep, self._path.rate)
+        self.steering = self.steering.changed(add, keep, self._path.rate)
 
     def poll(self) -> None:
         """Catch up with the input, and take a look at it if one is due."""
@@ -57,16 +57,14 @@ class Automatic:
         except Overrun:
             log.warning("The search for tones fell behind the input, and starts again.")
             path = self._path
-            self._watcher = Watcher(
-                path.rate, path.channels, self._steering, position=path.position
-            )
+            self._watcher = Watcher(path.rate, path.channels, self.steering, position=path.position)
             self._stale = True
 
     def _backlog(self) -> int:
         return self._path.position - self._watcher.canceller.position
 
     def _look(self) -> None:
-        self._watcher.steering = self._steering
+        self._watcher.steering = self.steering
         changed = self._watcher.look() or self._stale
         tones = self._watcher.tones(moving=self._method == "track")
         if self._method != "track":

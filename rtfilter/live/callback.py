@@ -89,14 +89,21 @@ def filter_frames(address: int, source: Any, target: Any, frames: int) -> None:
     run_chain(address, source, target, frames)
 
 
+@helper
+def _work(
+    function: int, address: int, source: Any, target: Any, frames: int, channels: int
+) -> None:
+    if function:
+        call(function, (address, source, target, frames))
+    else:
+        copy(target, source, frames * channels)
+
+
 @helper(forceinline=False)
 def _run_slot(state: Any, slot: Any, ring: int, target: Any, position: int, frames: int) -> None:
     """Run a slot's worker, and crossfade to the offered one once that has caught up."""
     channels, source = state.channels, _in_ring(state, ring, position)
-    if slot.function:
-        call(slot.function, (slot.address, source, target, frames))
-    else:
-        copy(target, source, frames * channels)
+    _work(slot.function, slot.address, source, target, frames, channels)
     offered = acquire(slot.counters, OFFERED)
     if offered == slot.counters[ADOPTED]:
         return
@@ -108,11 +115,11 @@ def _run_slot(state: Any, slot: Any, ring: int, target: Any, position: int, fram
         room = state.capacity - slot.next_position % state.capacity
         count = min(stop - slot.next_position, room, PIECE)
         past = _in_ring(state, ring, slot.next_position)
-        call(slot.next_function, (slot.next_address, past, spare, count))
+        _work(slot.next_function, slot.next_address, past, spare, count, channels)
         slot.next_position += count
     if behind:
         return
-    call(slot.next_function, (slot.next_address, source, spare, frames))
+    _work(slot.next_function, slot.next_address, source, spare, frames, channels)
     for n in range(frames):
         share = eased((slot.faded + n + 1) / state.fade)
         for index in range(n * channels, (n + 1) * channels):
@@ -135,7 +142,7 @@ def _mix(state: Any, filtered: Any, position: int, frames: int) -> None:
     channels, monitor, step = state.channels, state.monitor, 1 / state.fade
     source = _in_ring(state, state.input_ring, position)
     target = _in_ring(state, state.output_ring, position)
-    # What was removed is the input, delayed as the design delays it, less the output.
+    # What was removed is the input, delayed as the slots delay it, less the output.
     # The delay may change only while the delayed input is silent.
     if state.delayed_gain == 0:
         state.delay = state.wanted_delay
@@ -188,7 +195,7 @@ def audio_callback(
     device_input: int, device_output: int, length: int, times: int, flags: int, address: int
 ) -> int:
     state = carray(pointer(address, STATE), 1)[0]
-    slots = carray(pointer(state.slots, SLOT), 2)
+    slots = carray(pointer(state.slots, SLOT), 3)
     began = ticks(state.clock, state.clock_number)
     frames: Any = np.int64(length)
     position = state.counters[POSITION]
@@ -208,9 +215,11 @@ def audio_callback(
         else:
             clear(source, count * state.channels)
         count = min(count, state.end - position)
-        middle = _in_ring(state, state.middle_ring, position)
-        _run_slot(state, slots[0], state.input_ring, middle, position, count)
-        _run_slot(state, slots[1], state.middle_ring, filtered, position, count)
+        toneless = _in_ring(state, state.toneless_ring, position)
+        denoised = _in_ring(state, state.denoised_ring, position)
+        _run_slot(state, slots[0], state.input_ring, toneless, position, count)
+        _run_slot(state, slots[1], state.toneless_ring, denoised, position, count)
+        _run_slot(state, slots[2], state.denoised_ring, filtered, position, count)
         _mix(state, filtered, position, count)
         if device_output:
             mixed = _in_ring(state, state.output_ring, position)

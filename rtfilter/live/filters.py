@@ -106,7 +106,7 @@ class FilterSlot:
             chains = (each.chain for each in signal_paths(filters, path.channels))
             self.delay = min(map(_fir_delay, chains), default=0)
             if self._slot is path.design:
-                path.set_design_delay(self.delay)
+                path.set_delay(self._slot, self.delay)
 
     def set_structure(self, structure: str) -> None:
         """As `load`, for the same filters. Reloads go on while the structure is compiled."""

@@ -1,9 +1,10 @@
 """The one block of memory through which Python and the audio callback talk.
 
-Audio passes along three rings of equal length, all indexed by the count of frames so far:
+Audio passes along four rings of equal length, all indexed by the count of frames so far:
 
-    device or file -> input ring -> automatic slot -> middle ring -> design slot
-                   -> monitor mix, fade, limit -> output ring -> device
+    device or file -> input ring -> automatic slot -> toneless ring -> denoising slot
+                   -> denoised ring -> design slot -> monitor mix, fade, limit
+                   -> output ring -> device
 
 An output device with a clock of its own reads the output ring through `bridge.py`.
 
@@ -68,12 +69,13 @@ STATE = np.dtype(
         ("slots", "i8"),
         ("file_ring", "i8"),
         ("input_ring", "i8"),
-        ("middle_ring", "i8"),
+        ("toneless_ring", "i8"),
+        ("denoised_ring", "i8"),
         ("output_ring", "i8"),
         ("scratch", "i8"),
         # Python's wishes:
         ("monitor", "i8"),
-        ("wanted_delay", "i8"),  # of the design, in frames
+        ("wanted_delay", "i8"),  # of the slots together, in frames
         # The callback's own:
         ("end", "i8"),  # the position at which the output has faded out
         ("block", "i8"),  # frames in the last call

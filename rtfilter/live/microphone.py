@@ -21,20 +21,31 @@ _CABLES = {
 class VirtualMicrophone(LiveStream):
     """A `LiveStream` into a source that it makes on PulseAudio or PipeWire, or a virtual cable.
 
-    It removes tones from speech unless told otherwise. `output` names another cable.
+    It removes tones as from speech, and noise, unless told otherwise. `output` names another cable.
     """
 
     name = SOURCE
     """What other programs call the microphone, once the stream has started."""
     _is_call = True
 
-    def __init__(self, design: Design = None, *, auto: bool = True, **options: Any) -> None:
-        if options.get("content") is None:
-            options["content"] = "speech" if auto else "auto"
-        super().__init__(design, auto=auto, **options)
+    def __init__(
+        self,
+        design: Design = None,
+        *,
+        auto: bool = True,
+        denoise: bool = True,
+        content: str | None = None,
+        **options: Any,
+    ) -> None:
+        usual = "speech" if auto else "auto"
+        super().__init__(design, auto=auto, denoise=denoise, content=content or usual, **options)
+        if content is None:  # someone may play an instrument into a call
+            self._wishes = replace(self._wishes, voices_only=False)
         self._source: VirtualSource | None = None
         if self._auto and not auto:
             raise UsageError("Those options steer automatic removal. Drop them, or --no-auto.")
+        if self._denoise and not denoise:
+            raise UsageError("--denoise-limit bounds denoising. Drop it, or --no-denoise.")
         if self._request.silent:
             raise UsageError("A virtual microphone needs an output. To record only, use live.")
 

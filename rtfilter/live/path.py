@@ -124,14 +124,16 @@ class SignalPath:
         self.address: int = self._block.ctypes.data
 
         capacity = min(round(_RING_SECONDS * rate), _MOST_RING_SAMPLES // channels)
-        self.input, middle, self.output = (
-            Ring(capacity, channels, lambda: self.position) for _ in range(3)
-        )
+        names = "input", "toneless", "denoised", "output"
+        rings = {name: Ring(capacity, channels, lambda: self.position) for name in names}
+        self.input, self.output = rings["input"], rings["output"]
         self._file_ring = np.full((capacity if from_file else 0, channels), 0.0)
         self._scratch = np.full((2 * layout.PIECE, channels), 0.0)
-        self._slots = np.zeros(2, layout.SLOT)
+        self._slots = np.zeros(3, layout.SLOT)
         self.automatic = Slot(self, self._slots[0], self.input)
-        self.design = Slot(self, self._slots[1], middle)
+        self.denoising = Slot(self, self._slots[1], rings["toneless"])
+        self.design = Slot(self, self._slots[2], rings["denoised"])
+        self._delays: dict[Slot, int] = {}
 
         state["channels"], state["output_channels"] = channels, output_channels
         state["capacity"], state["fade"] = capacity, round(FADE_SECONDS * rate)
@@ -139,7 +141,7 @@ class SignalPath:
         state["ticks_a_frame"] = ticks_a_second / rate
         state["slots"], state["scratch"] = self._slots.ctypes.data, self._scratch.ctypes.data
         state["file_ring"] = self._file_ring.ctypes.data if from_file else 0
-        for name, ring in ("input", self.input), ("middle", middle), ("output", self.output):
+        for name, ring in rings.items():
             state[f"{name}_ring"] = ring.samples.ctypes.data
         state["end"] = _NO_END if frames is None else min(frames, _NO_END)
         state["filtered_gain"] = 1.0
@@ -184,8 +186,14 @@ class SignalPath:
     def set_monitor(self, monitor: str) -> None:
         self._state["monitor"] = layout.MONITORS.index(monitor)
 
-    def set_design_delay(self, frames: int) -> None:
-        self._state["wanted_delay"] = min(frames, self.input.reach)
+    @property
+    def delay(self) -> int:
+        """Frames by which the slots hold the sound back."""
+        return sum(self._delays.values())
+
+    def set_delay(self, slot: Slot, frames: int) -> None:
+        self._delays = self._delays | {slot: frames}
+        self._state["wanted_delay"] = min(self.delay, self.input.reach)
 
     def supply(self, samples: Samples) -> int:
         """Put as many of a file's frames in its ring as fit, and return how many did."""

@@ -6,10 +6,10 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, Self
 
-from rtfilter.arguments import choice, positive
+from rtfilter.arguments import choice, positive, switch
 from rtfilter.errors import UsageError
 from rtfilter.filter import Filter
 from rtfilter.io.atomic import PathLike
@@ -17,6 +17,7 @@ from rtfilter.io.audio.reader import open_audio
 from rtfilter.io.designs.loading import find_design
 from rtfilter.live.automatic import Automatic
 from rtfilter.live.connection import Connection
+from rtfilter.live.denoising import DenoisingSlot
 from rtfilter.live.duties import Duties
 from rtfilter.live.filters import (
     STRUCTURE_CHOICES,
@@ -33,6 +34,7 @@ from rtfilter.live.recorder import Deck
 from rtfilter.live.request import Request
 from rtfilter.live.route import Device, Route
 from rtfilter.live.tap import Tap
+from rtfilter.separator.wishes import Wishes
 from rtfilter.structures.precision import Precision
 from rtfilter.tones.cleaning_options import METHODS
 from rtfilter.tones.live.steering import Notch, Steering
@@ -52,6 +54,8 @@ class LiveStream:
         design: A design file (reloaded whenever it is saved), the name of a ready design, a
             `Filter` or a list of them.
         auto: Find and remove tones, ahead of the design.
+        denoise, denoise_limit: Then remove other noise, as `LiveCleaner` does. They turn `auto`
+            on, unless it is False.
         method: How `auto` removes them: "track", "notch", "iir" or "fir".
         content, add, keep, tones, sensitivity: As for `LiveCleaner`. Each turns `auto` on.
         input, output: A device's number, or part of its name; by default, the system's choice.
@@ -75,7 +79,9 @@ class LiveStream:
         self,
         design: Design = None,
         *,
-        auto: bool = False,
+        auto: bool | None = None,
+        denoise: bool = False,
+        denoise_limit: float | None = None,
         method: str = "track",
         content: str = "auto",
         add: Sequence[str | float] = (),
@@ -106,7 +112,12 @@ class LiveStream:
         self._steering = Steering(
             content=content, add=add, keep=keep, tones=tones, sensitivity=sensitivity
         )
-        self._auto = auto or self._steering != Steering()
+        self._denoise = switch("denoise", denoise) or denoise_limit is not None
+        self._wishes = self._steering.wishes(denoise_limit)
+        # Beside auto=False, the content and the kept regions are there for the denoiser.
+        alone = self._denoise and auto is False
+        unsteered = Steering(content=content, keep=keep) if alone else Steering()
+        self._auto = auto or self._steering != unsteered or (self._denoise and not alone)
         if self._method != "track" and not self._auto:
             raise UsageError(
                 "A method applies only to automatic removal. Add --auto (in Python, auto=True)."
@@ -189,6 +200,31 @@ class LiveStream:
         if not self._automatic:
             raise UsageError("Only automatic removal can be steered. Start with auto=True.")
         self._automatic.steer(add=add, keep=keep)
+        spared = self._automatic.steering.wishes(None).spared
+        self._set_denoising(self._denoise, replace(self._wishes, spared=spared))
+
+    @property
+    def denoise(self) -> bool:
+        """Set it at any time. The latency changes with it."""
+        return self._denoise
+
+    @denoise.setter
+    def denoise(self, on: bool) -> None:
+        self._set_denoising(switch("denoise", on), self._wishes)
+
+    @property
+    def denoise_limit(self) -> float | None:
+        """Set it at any time."""
+        return self._wishes.limit
+
+    @denoise_limit.setter
+    def denoise_limit(self, decibels: float | None) -> None:
+        self._set_denoising(self._denoise, replace(self._wishes, limit=decibels))
+
+    def _set_denoising(self, on: bool, wishes: Wishes) -> None:
+        if self._opened:
+            self._denoising.set(wishes if on else None)
+        self._denoise, self._wishes = on, wishes
 
     @property
     def monitor(self) -> str:
@@ -220,7 +256,7 @@ class LiveStream:
             "faults": self._connection.faults(),
             "missing": self._connection.missing,
             "input_is_zeros": self._notices.input_is_zeros,
-            "latency_ms": 1000 * (self._connection.latency + self._filters.delay / route.rate),
+            "latency_ms": 1000 * (self._connection.latency + path.delay / route.rate),
             "load": {"median": path.load(50), "p999": path.load(99.9), "highest": path.load(100)},
             "clipped_input": path.count("clipped_input"),
             "clipped_output": path.count("clipped_output"),
@@ -229,6 +265,8 @@ class LiveStream:
             "design_error": self._design_file.error if self._design_file else None,
             "tones": [asdict(tone) for tone in self.tones],
             "notches": [asdict(notch) for notch in self.notches],
+            "denoise": self._denoise,
+            "denoise_limit": self._wishes.limit,
             "recording": self._deck.name,
             "recording_error": self._deck.failure and str(self._deck.failure),
         }
@@ -303,6 +341,7 @@ class LiveStream:
         self._load(self._design, None, False)
         if self._auto:
             self._automatic = Automatic(path, self._method, self._automatic_filters, self._steering)
+        self._denoising = DenoisingSlot(path, self._wishes if self._denoise else None)
         if player := audio and Player(path, audio):
             player.poll()
 

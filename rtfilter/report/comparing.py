@@ -45,6 +45,8 @@ class Request:
     precisions: Sequence[Precision] = (Precision(),)
     files: Sequence[Path] = ()
     tones: Sequence[float] = ()
+    denoise: bool = False
+    denoise_limit: float | None = None
     start: float | None = None
     duration: float = DEFAULT_SECONDS
 
@@ -65,7 +67,7 @@ def compare(
             findings = examine(audio, DetectionOptions())
         notes += audio.warnings
         base, wanted_frames = _excerpt(audio, title, findings, request, 1 + len(makers))
-        if request.methods and not findings.tones:
+        if request.methods and not request.denoise and not findings.tones:
             reason = findings.obstacle or "No tone was found."
             notes.append(f"{reason} The cleaning methods change nothing. Name a tone with --tone.")
         versions = []
@@ -100,6 +102,11 @@ def _version_makers(
     cleanings = [
         CleaningOptions(method=each, tones=request.tones or None) for each in request.methods
     ]
+    if request.denoise:
+        limit = request.denoise_limit
+        cleanings += [
+            CleaningOptions(tones=request.tones or None, denoise=True, denoise_limit=limit)
+        ]
     makers: list[Callable[[Comparison], Version | None]] = [
         *(partial(_version_from_method, each, audio, notes=notes) for each in cleanings),
         *(partial(version_from_design, each, audio) for each in ready),
@@ -165,7 +172,7 @@ def _version_from_method(
     options: CleaningOptions, audio: AudioReader, base: Comparison, notes: list[str]
 ) -> Version | None:
     """Cleans from the start of the recording, so that the page plays what `clean` would write."""
-    label, detail = METHOD_NAMES[options.method]
+    label, detail = METHOD_NAMES["denoise" if options.denoise else options.method]
     try:
         cleaning = Cleaning(audio, options, findings=base.findings)
     except Error as refusal:

@@ -17,6 +17,7 @@ METHOD_NAMES = {
     "notch": ("Notch", "Narrow biquads"),
     "fir": ("FIR", "Linear-phase filter"),
     "iir": ("IIR", "Chebyshev filter"),
+    "denoise": ("Denoised", "Tones, then all other noise"),
 }
 
 

@@ -76,7 +76,7 @@ def detect(
         end=end,
     )
     findings = examine(recording_of(samples, rate), options)
-    _warn(findings, "found")
+    _warn(findings, "Nothing was found")
     return findings.tones
 
 
@@ -119,7 +119,7 @@ def find_sources(
     )
     metered = Metered(recording := recording_of(samples, rate), options.span)
     findings = examine(metered, options)
-    _warn(findings, "found")
+    _warn(findings, "Nothing was found")
     sources, fingerprint = (
         described(findings.sources, metered.meter.finish()),
         _fingerprint(recording),
@@ -140,6 +140,8 @@ def clean(
     sources: Iterable[Source] | None = None,
     reduction: float | None = None,
     limit: Any = (),
+    denoise: bool = False,
+    denoise_limit: float | None = None,
     content: str = "auto",
     only: Any = None,
     add: Any = (),
@@ -155,7 +157,7 @@ def clean(
     """Return a copy of `samples` without its interfering tones: same shape, aligned.
 
     `samples` is (frames,) or (frames, channels). float32 gives float32, and anything else float64.
-    With no tone the result equals the input.
+    With no tone, and without `denoise`, the result equals the input.
 
     method: "track" follows each tone and subtracts it; "notch", "fir" and "iir" filter it out.
     ripple, attenuation, order: for "fir" and "iir". By default 1 dB, 30 dB and the least order.
@@ -164,6 +166,9 @@ def clean(
     sources: some of what `find_sources` gave for these samples, to remove with no second search.
     reduction: lower each tone by this many dB and no more.
     limit: the same for single sources, as a mapping from a region to dB. 0 leaves a source alone.
+    denoise: also remove hiss, roar and other noise that has no line to follow. Music stays,
+        unless `content` is "speech".
+    denoise_limit: lower that noise by this many dB and no more. It turns `denoise` on.
     start, end: change only the audio between these times.
     content, only, add, keep, learn, frequency_range, sensitivity, frame_size, overlap: as for
         `detect`.
@@ -176,6 +181,8 @@ def clean(
         tones=tones,
         reduction=reduction,
         limit=limit,
+        denoise=denoise,
+        denoise_limit=denoise_limit,
         content=content,
         only=only,
         add=add,
@@ -191,7 +198,7 @@ def clean(
     recording, given = recording_of(samples, rate), np.asarray(samples)
     chosen = None if sources is None else _chosen(sources, recording, options)
     cleaning = Cleaning(recording, options, chosen)
-    _warn(cleaning.findings, "removed")
+    _warn(cleaning.findings, "No tone was removed" if options.denoise else "Nothing was removed")
     result = np.empty(
         recording.samples.shape, np.float32 if given.dtype == np.float32 else np.float64
     )
@@ -210,6 +217,7 @@ def _chosen(
         raise UsageError("sources must be some of what find_sources returned.")
     detection, duration = options.detection, len(recording.samples) / recording.rate
     selecting = {"keep": detection.keep, "frequency_range": detection.frequency_range}
+    selecting |= {"content": detection.content} if options.denoise else {}
     if options.tones is not None or detection != DetectionOptions(
         **selecting, start=detection.start, end=detection.end
     ):
@@ -245,7 +253,7 @@ def _warn(findings: Findings, outcome: str) -> None:
     """What the command would print."""
     notes = [f"Found nothing tonal at {x}, so add takes nothing there." for x in findings.empty]
     if findings.obstacle and findings.duration < SHORTEST_SECONDS:
-        notes.append(f"{findings.obstacle} Nothing was {outcome}.")
+        notes.append(f"{findings.obstacle} {outcome}.")
     notes += [
         f"Found no tone at {tone.frequency:g} Hz."
         for tone in findings.tones

@@ -1,5 +1,6 @@
-"""Cleaning one recording: find its tones, remove them, and measure how far they fell."""
+"""Cleaning one recording: find its tones, remove them and any noise, and measure the falls."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -17,6 +18,7 @@ from rtfilter.tones.pipeline import examine, named_tones
 
 if TYPE_CHECKING:
     from rtfilter.filter import Filter
+    from rtfilter.tones.denoising import Denoised
     from rtfilter.tones.filters.filtering import Filtering
     from rtfilter.tones.meter.falls import Falls, Rounding
 
@@ -29,7 +31,7 @@ BlockPair = tuple[NDArray[np.float64], NDArray[np.float64]]
 class Cleaning:
     """One run. Making it finds the tones; `blocks` removes them.
 
-    `falls` is there once `measured_blocks` has been read to its end.
+    `falls` and `denoised` are there once `measured_blocks` has been read to its end.
     """
 
     def __init__(
@@ -46,6 +48,7 @@ class Cleaning:
             self.findings = examine(recording, options.detection)
         self.action = "Left the audio as it was."
         self.falls: Falls
+        self.denoised: Denoised | None = None
         self.sources: list[Source] = sources_to_remove(self.findings, options)
         """With the amounts that are asked for."""
         self.backed_off: list[Tone] = []
@@ -58,6 +61,8 @@ class Cleaning:
             self.action = (
                 f"Tracked and subtracted {len(taken) or 'no'} tone{'s' * (len(taken) > 1)}."
             )
+        if options.denoise:
+            self.action = (self.action + " ") * bool(self.findings.tones) + "Took out the noise."
 
     def _design_filters(self) -> None:
         from rtfilter.tones.filters.designs import cuts_for
@@ -118,9 +123,7 @@ class Cleaning:
 
     def blocks(self) -> Iterator[BlockPair]:
         """Aligned blocks of the input and the output."""
-        if not self.findings.tones:
-            return ((block, block) for block in self._recording.blocks())
-        return self._filtering.blocks() if self._filtering else self._tracked()
+        return self._denoised(self._toneless())
 
     def measured_blocks(self, rounding: "Rounding | None" = None) -> Iterator[BlockPair]:
         """The same, while measuring what a file with this `rounding` holds of the output."""
@@ -133,10 +136,31 @@ class Cleaning:
             rounding=rounding,
             filtered=self.options.makes_filters,
         )
-        for before, after in self.blocks():
-            meter.add(before, after)
-            yield before, after
-        self.falls = meter.finish()
+
+        def metered() -> Iterator[BlockPair]:
+            for before, after in self._toneless():
+                meter.add(before, after)
+                yield before, after
+            self.falls = meter.finish()
+
+        return self._denoised(metered())
+
+    def _denoised(self, pairs: Iterator[BlockPair]) -> Iterator[BlockPair]:
+        if not self.options.denoise:
+            yield from pairs
+            return
+        from rtfilter.tones.denoising import Denoising
+
+        # A filter may raise the peak, and holding its output under the old one would clip it.
+        peak = math.inf if self._filtering else self.findings.peak
+        denoising = Denoising(self._recording.rate, self.options, peak)
+        yield from denoising.blocks(pairs)
+        self.denoised = denoising.outcome()
+
+    def _toneless(self) -> Iterator[BlockPair]:
+        if not self.findings.tones:
+            return ((block, block) for block in self._recording.blocks())
+        return self._filtering.blocks() if self._filtering else self._tracked()
 
     def _tracked(self) -> Iterator[BlockPair]:
         from rtfilter.tones.subtract.subtraction import Subtraction

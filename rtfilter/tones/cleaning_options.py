@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from rtfilter.arguments import brief, choice, number, whole
+from rtfilter.arguments import brief, choice, number, switch, whole
 from rtfilter.errors import UsageError, unknown_choice
 from rtfilter.quantities import parse_level
+from rtfilter.separator.wishes import Wishes
+from rtfilter.tones.model.kinds import Content
 from rtfilter.tones.model.regions import Region, parse_region
 from rtfilter.tones.model.tone import Tone
 from rtfilter.tones.options import DetectionOptions
@@ -32,12 +34,17 @@ class CleaningOptions:
     reduction: float | None = None
     limit: Any = ()
     """This becomes a tuple of regions, each with its dB."""
+    denoise: bool = False
+    denoise_limit: float | None = None
+    """Giving it turns `denoise` on."""
     detection: DetectionOptions = field(default_factory=DetectionOptions)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "method", choice("method", self.method, METHODS))
         object.__setattr__(self, "tones", _named(self.tones))
         object.__setattr__(self, "limit", _limits(self.limit))
+        denoise = switch("denoise", self.denoise) or self.wishes.limit is not None
+        object.__setattr__(self, "denoise", denoise)
         self._check_filter_options()
         for name, (least, most) in DECIBEL_LIMITS.items():
             if getattr(self, name) is not None:
@@ -104,6 +111,15 @@ class CleaningOptions:
     @property
     def makes_filters(self) -> bool:
         return self.method != "track"
+
+    @property
+    def wishes(self) -> Wishes:
+        """For the separator, which must not take what the user has kept from tone removal."""
+        detection = self.detection
+        spared = [x.box for x in (*detection.keep, *(region for region, _ in self.limit))]
+        low, high = detection.frequency_range or (0, math.inf)
+        spared += [(a, b, 0, math.inf) for a, b in ((0, low), (high, math.inf)) if a < b]
+        return Wishes(detection.content == Content.SPEECH, self.denoise_limit, spared)
 
 
 def _named(given: Any) -> tuple[Any, ...] | None:

@@ -43,7 +43,7 @@ def test_the_verdict_has_a_line_a_source_and_the_table_is_behind_verbose(cli):
     assert lines[1].startswith("  Mains hum at 50 Hz with 3 harmonics, throughout, far louder")
     assert lines[2].startswith("  Whistle at 123") and lines[2].endswith("now too faint to hear.")
     assert lines[3:] == [
-        "What remains is steady hiss. rtfilter removes only tones.",
+        "What remains is steady hiss. --denoise removes it.",
         "Wrote in.clean.wav",
     ]
     assert cli("clean", "in.wav", "-fv").out.count(" dBFS ") == 5

@@ -59,7 +59,7 @@ def test_the_computers_own_sound_never_stands_in_for_a_microphone(server, client
     stack(server, "desktop", "speaker")
     with (
         playing(server, MUSIC, "speaker"),
-        VirtualMicrophone(auto=False) as stream,
+        VirtualMicrophone(auto=False, denoise=False) as stream,
         capturing(server, "rtfilter") as call,
     ):
         assert_silent(call)
@@ -85,7 +85,7 @@ def test_a_monitor_is_recorded_only_when_named(server, client, cli, monkeypatch)
 def test_with_the_speakers_gone_other_programs_do_not_play_into_the_call(server, client):
     with (
         playing(server, MUSIC, "@DEFAULT_SINK@"),
-        VirtualMicrophone(auto=False),
+        VirtualMicrophone(auto=False, denoise=False),
         capturing(server, "rtfilter") as call,
     ):
         assert "speaker" in server.pactl("get-default-sink")
@@ -98,7 +98,7 @@ def test_with_the_speakers_gone_other_programs_do_not_play_into_the_call(server,
 
 def test_the_microphone_is_made_again_after_a_restart(server, client, caplog):
     caplog.set_level(logging.INFO)
-    with speaking(server), VirtualMicrophone(auto=False) as stream:
+    with speaking(server), VirtualMicrophone(auto=False, denoise=False) as stream:
         server.process.terminate()
         wait_until(lambda: len(stream.summary()["missing"]) == 2, "the loss")
         with server.restarted() as server, speaking(server) as sent:
@@ -121,7 +121,7 @@ def test_the_call_goes_on_when_its_recordings_disk_fills(server, start, tmp_path
     take = tmp_path / "take.wav"
     with (
         speaking(server) as sent,
-        start(server, "mic", "--no-auto", "--record", take, "--json") as mic,
+        start(server, "mic", "--no-auto", "--no-denoise", "--record", take, "--json") as mic,
     ):
         size = take.stat().st_size + 100_000
         resource.prlimit(mic.process.pid, resource.RLIMIT_FSIZE, (size, size))

@@ -19,8 +19,10 @@ from scipy import signal
 import rtfilter as rt
 from rtfilter.live.automatic import Automatic
 from rtfilter.live.bridge import Bridge
+from rtfilter.live.denoising import DenoisingSlot
 from rtfilter.live.filters import FilterSlot
 from rtfilter.live.path import CALLBACK, SignalPath
+from rtfilter.separator.wishes import Wishes
 from rtfilter.structures.catalogue import STRUCTURES
 from rtfilter.tones.live.steering import Steering
 
@@ -39,7 +41,7 @@ def test_no_callback_allocates_or_locks(tmp_path):
     assert done.returncode == 0
     counts = json.loads(done.stdout)
     assert all(counts.pop("python"))  # the counter sees the interpreter's lock and its memory
-    assert len(counts) == len(STRUCTURES) + 6
+    assert len(counts) == len(STRUCTURES) + 7
     assert {case: count for case, count in counts.items() if any(count)} == {}
 
 
@@ -71,6 +73,11 @@ def cases():
         slot = FilterSlot(path, path.design, "overlap-add", block)
         slot.load([long])
         yield f"long FIR, planned for {block}", count(path)
+
+    path = SignalPath(RATE, 2, 2)
+    slot = DenoisingSlot(path, None)
+    slot.set(Wishes(spared=[(400, 500, 0, 9)]))
+    yield "denoising", count(path)
 
     for content in "auto", "speech":
         path = SignalPath(RATE, 2, 2)

@@ -223,7 +223,7 @@ def wait_for_delay(sent, heard, condition):
 def test_mic_comes_back_from_a_stall_and_from_unplugging(server, start):
     module = server.plug("usb")
     with (
-        start(server, "mic", "--no-auto", "--input", "usb", "--json") as mic,
+        start(server, "mic", "--no-auto", "--no-denoise", "--input", "usb", "--json") as mic,
         capturing(server, "rtfilter") as heard,
         playing(server, rumble(7), "microphone"),  # what the server would move us to
     ):

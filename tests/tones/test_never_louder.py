@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rtfilter as rt
-from rtfilter.tones.subtract.subtraction import limit_rise
+from rtfilter.tones.subtract.restraint import limit_rise
 
 RATE = 8000
 CELL = 32

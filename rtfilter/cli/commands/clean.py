@@ -18,6 +18,8 @@ def command(
             help="A file, a folder, or - for standard output [default: NAME.clean.EXT].",
         ),
     ] = None,
+    denoise: options.Denoise = False,
+    denoise_limit: options.DenoiseLimit = None,
     content: options.Content = None,
     only: options.Only = None,
     add: options.Add = None,
@@ -72,11 +74,12 @@ def command(
     verbose: options.Verbose = False,
     as_json: options.Json = False,
 ) -> None:
-    """Find and remove hum, buzz, whine and beeps in recordings.
+    """Find and remove hum, buzz, whine and beeps in recordings; with --denoise, all noise.
 
     \b
     Examples:
       rtfilter clean noisy.wav
+      rtfilter clean interview.wav --denoise
       rtfilter clean noisy.wav -o clean.flac --removed hum.wav --report report.html
       rtfilter clean noisy.wav --add 900-1100@2:10-2:25 --keep 440 --force
       rtfilter clean tapes -o cleaned --recursive
@@ -118,6 +121,8 @@ def command(
         tones=tones or None,
         reduction=reduction,
         limit=limit,
+        denoise=denoise,
+        denoise_limit=denoise_limit,
         detection=detection,
     )
     request = file_jobs.Request(

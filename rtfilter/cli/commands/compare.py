@@ -35,7 +35,7 @@ def command(
             metavar="M",
             autocompletion=completion.methods,
             help="Include this cleaning method: track, notch, fir, iir, all or none. Repeatable. "
-            "[default: all if no design is given]",
+            "[default: none with a design, track with --denoise, or else all]",
         ),
     ] = None,
     structures: Annotated[
@@ -50,6 +50,10 @@ def command(
     data_bits: options.DataBitsList = None,
     damping: options.Damping = None,
     tones: options.Tones = None,
+    denoise: Annotated[
+        bool, typer.Option("--denoise", help="Include a version with all noise removed.")
+    ] = False,
+    denoise_limit: options.DenoiseLimit = None,
     start: Annotated[
         str | None,
         typer.Option(
@@ -67,6 +71,7 @@ def command(
     \b
     Examples:
       rtfilter compare noisy.wav --open
+      rtfilter compare noisy.wav --denoise other-tool.wav
       rtfilter compare noisy.wav hum50 other-tool.wav -o page.html
       rtfilter compare speech.wav telephone --structure all --bits 12
       rtfilter compare speech.wav telephone --data-bits 12,16,24
@@ -91,16 +96,20 @@ def command(
     if (structures or precisions) and not designs:
         raise UsageError("--structure and --bits apply to a design. Name one after the recording.")
     request = Request(
-        methods=_chosen("method", methods or ["none" if designs else "all"], METHODS),
+        methods=_chosen(
+            "method", methods or ["none" if designs else "track" if denoise else "all"], METHODS
+        ),
         designs=designs,
         structures=_chosen("structure", structures or [usual], STRUCTURES, "auto"),
         precisions=precisions or [Precision(damping=damping)],
         files=[Path(name) for name in files],
         tones=tones or (),
+        denoise=denoise or denoise_limit is not None,
+        denoise_limit=denoise_limit,
         start=None if start is None else parse_time("--start", start),
         duration=parse_time("--duration", duration, SHORTEST_SECONDS),
     )
-    if not (request.methods or others):
+    if not (request.methods or request.denoise or others):
         raise UsageError("There is nothing to compare. Name a method, a design or an audio file.")
     if output is None and (recording == "-" or not Path(recording).name):
         raise UsageError("Name the page with -o PAGE.html.")

@@ -10,6 +10,8 @@ from rtfilter.cli import options, streaming
 def command(
     design: streaming.Design = None,
     auto: streaming.Auto = False,
+    denoise: options.Denoise = False,
+    denoise_limit: options.DenoiseLimit = None,
     content: options.Content = None,
     add: options.Add = None,
     keep: options.Keep = None,
@@ -41,12 +43,15 @@ def command(
     \b
     Examples:
       rtfilter live --auto
+      rtfilter live --denoise --denoise-limit 15
       rtfilter live hum50 --input usb --output headphones
       rtfilter live --auto --output none --record take.wav --duration 60
     """
     streaming.run(
         design,
-        auto=auto,
+        auto=auto or None,
+        denoise=denoise,
+        denoise_limit=denoise_limit,
         content=content,
         add=add,
         keep=keep,

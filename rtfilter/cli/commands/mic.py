@@ -15,6 +15,10 @@ def command(
     auto: Annotated[
         bool, typer.Option("--auto/--no-auto", help="Find tones and remove them, as from speech.")
     ] = True,
+    denoise: Annotated[
+        bool, typer.Option("--denoise/--no-denoise", help="Remove hiss, roar and other noise too.")
+    ] = True,
+    denoise_limit: options.DenoiseLimit = None,
     content: options.Content = None,
     add: options.Add = None,
     keep: options.Keep = None,
@@ -59,6 +63,8 @@ def command(
     """
     settings = {
         "auto": auto,
+        "denoise": denoise,
+        "denoise_limit": denoise_limit,
         "content": content,
         "add": add,
         "keep": keep,
@@ -108,13 +114,9 @@ def _arguments(design: str | None, settings: dict[str, Any]) -> list[str]:
     if design is not None:
         read_design(design)
         words.append(str(Path(design).absolute()) if Path(design).is_file() else design)
-    words += [] if settings["auto"] else ["--no-auto"]
-    defaults = {
-        "auto": settings["auto"],
-        "sensitivity": 1.0,
-        "method": "track",
-        "structure": "auto",
-    }
+    switches = {name: settings[name] for name in ("auto", "denoise")}
+    words += [f"--no-{name}" for name, on in switches.items() if not on]
+    defaults = switches | {"sensitivity": 1.0, "method": "track", "structure": "auto"}
     for name, value in settings.items():
         if name in ("input", "output") and str(value).strip().isdecimal():
             value = choose_device(list_devices(), name, value).name  # numbers come and go

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from numbers import Real
 from typing import Protocol
 
@@ -92,3 +93,15 @@ def planar_chunks(
     if chunk is not None:
         chunk[:, filled:] = 0
         yield chunk, filled
+
+
+def chunks_with_neighbours(
+    blocks: Iterable[NDArray[np.float64]], frames: int
+) -> Iterator[tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]]:
+    """Each (channels, `frames`) chunk between the one before and the one after, or empty ones."""
+    chunks = (chunk[:, :length] for chunk, length in planar_chunks(blocks, frames))
+    if (current := next(chunks, None)) is not None:
+        previous = nothing = np.empty((len(current), 0))
+        for following in chain(chunks, [nothing]):
+            yield previous, current, following
+            previous, current = current, following

@@ -1,12 +1,13 @@
-"""Causal tone removal, block by block, without a device."""
+"""Causal cleaning, block by block, without a device."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rtfilter.arguments import number, whole
+from rtfilter.arguments import number, switch, whole
 from rtfilter.errors import UsageError
+from rtfilter.separator.stream import Denoiser
 from rtfilter.tones.audio.recording import MOST_CHANNELS
 from rtfilter.tones.live.stages import Stages
 from rtfilter.tones.live.steering import Notch, Steering
@@ -32,6 +33,7 @@ class LiveCleaner:
         Times count from the first sample.
     tones: remove these lines, and search for no others.
     sensitivity: 0.1 to 10. Above 1, fainter and less steady lines count; from 2, notes too.
+    denoise, denoise_limit: remove other noise too, as in `clean`. The output then lags by `delay`.
     """
 
     def __init__(
@@ -44,14 +46,23 @@ class LiveCleaner:
         keep: Any = (),
         tones: Any = None,
         sensitivity: float = 1.0,
+        denoise: bool = False,
+        denoise_limit: float | None = None,
     ) -> None:
         self._rate = number("The sample rate", rate, LOWEST_RATE, HIGHEST_RATE)
         self._channels = whole("channels", channels, 1, MOST_CHANNELS)
         steering = Steering(content=content, tones=tones, sensitivity=sensitivity)
         self._steering = steering.changed(add, keep, self._rate)
+        self._denoise = switch("denoise", denoise) or denoise_limit is not None
+        self._limit = denoise_limit
         length = round(FADE_SECONDS * self._rate)
         self._fade_out = np.cos(np.pi / 2 * np.arange(length) / length)[:, None] ** 2
         self.reset()
+
+    @property
+    def delay(self) -> int:
+        """Samples by which the output lags: at most 32 ms with `denoise`, and otherwise 0."""
+        return self._denoiser.delay if self._denoiser else 0
 
     @property
     def tones(self) -> list[Tone]:
@@ -66,12 +77,16 @@ class LiveCleaner:
     def steer(self, *, add: Any = None, keep: Any = None) -> None:
         """Replace the regions to add or to keep, within half a second. None changes nothing."""
         self._watcher.steering = self._steering = self._steering.changed(add, keep, self._rate)
+        if self._denoiser:
+            self._denoiser.wish(self._steering.wishes(self._limit))
 
     def reset(self) -> None:
         """Forget the stream so far."""
         self._watcher = Watcher(self._rate, self._channels, self._steering)
         self._outgoing: Stages | None = None
         self._faded = 0
+        wishes = self._steering.wishes(self._limit)
+        self._denoiser = Denoiser(self._rate, self._channels, wishes) if self._denoise else None
 
     def process(self, block: Any) -> NDArray[np.floating]:
         """Clean the next `(frames,)` or `(frames, channels)` samples, of any length.
@@ -93,6 +108,8 @@ class LiveCleaner:
                 before = self._watcher.stages()
                 if self._watcher.look():
                     self._outgoing, self._faded = before, 0
+        if self._denoiser:
+            samples = self._denoiser.run(samples)
         kind = np.float32 if block.dtype == np.float32 else np.float64
         return (samples * scale).reshape(block.shape).astype(kind, copy=False)
 

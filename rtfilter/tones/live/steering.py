@@ -5,6 +5,7 @@ from typing import Any
 
 from rtfilter.arguments import choice, number
 from rtfilter.errors import UsageError
+from rtfilter.separator.wishes import Wishes
 from rtfilter.tones.model.kinds import Content
 from rtfilter.tones.model.regions import Region, parse_regions
 
@@ -44,6 +45,10 @@ class Steering:
     @property
     def is_speech(self) -> bool:
         return self.content == Content.SPEECH and self.tones is None
+
+    def wishes(self, limit: float | None) -> Wishes:
+        """For the separator."""
+        return Wishes(self.content == Content.SPEECH, limit, [region.box for region in self.keep])
 
     def changed(self, add: Any, keep: Any, rate: float) -> "Steering":
         """With new regions, checked against the sample rate. None leaves a list as it is."""

@@ -44,6 +44,10 @@ class Region:
         slack = max(NAMING_ERROR_HZ, NAMING_ERROR * self.low) if self.is_line else 0.0
         return self.low - slack, self.high + slack
 
+    @property
+    def box(self) -> tuple[float, float, float, float]:
+        return *self.band, self.start, self.end
+
     def meets(self, low: float, high: float) -> bool:
         """Whether it shares a frequency with that band."""
         return self.band[0] <= high and low <= self.band[1]

@@ -1,0 +1,120 @@
+"""The last step of cleaning a recording: the separator takes the noise that the tones have left.
+
+It works on a fixed grid of chunks, each from its own surroundings. So chunks can be done in
+parallel or alone, and the result is the same.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rtfilter.separator.stretch import noise_in
+from rtfilter.separator.transform import hop_of
+from rtfilter.tones.audio.ahead import map_ahead
+from rtfilter.tones.audio.recording import chunks_with_neighbours
+from rtfilter.tones.cleaning_options import CleaningOptions
+from rtfilter.tones.model.envelope import Reals
+from rtfilter.tones.subtract.restraint import Restraint
+
+_CHUNK_HOPS = 1024
+_LEAD_HOPS, _AHEAD_HOPS = 192, 48
+"""Three seconds teach the network the noise, and it has little use for more than one to come."""
+_PAUSE_HOPS = 8
+_PAUSES = (0.03, 0.15)
+"""The quantiles of level between which stretches count as pauses. The quietest may be a fade."""
+
+
+class Denoised(NamedTuple):
+    """Both are None for silence."""
+
+    taken: float | None
+    """What was taken, in dB against what was left."""
+    fall: float | None
+    """In dB, of the pauses."""
+
+
+class Denoising:
+    def __init__(self, rate: float, options: CleaningOptions, peak: float = math.inf) -> None:
+        self._rate, self._hop, self._wishes = rate, hop_of(rate), options.wishes
+        self._span = [seconds * rate for seconds in options.detection.span]
+        self._restraint = Restraint(rate, options.detection.span, peak)
+        self._powers = [np.empty((3, 0))]
+        self.size = _CHUNK_HOPS * self._hop
+        """Samples in a chunk."""
+
+    def noise_of(self, chunk: int, read: Callable[[int, int], Reals]) -> Reals:
+        """The (channels, samples) to take from the chunk's start on.
+
+        They reach a hop into the next chunk, where the two fade across, so add them up.
+        `read(first, stop)` gives the audio without its tones, as far as it goes.
+        """
+        hop, start = self._hop, chunk * self.size
+        lead = _LEAD_HOPS * hop if chunk else 0
+        samples = read(start - lead, start + self.size + _AHEAD_HOPS * hop)
+        kept = slice(lead, lead + self.size + hop)
+        if not (
+            samples[:, kept].size
+            and self._span[0] - hop < start + self.size
+            and start < self._span[1]
+        ):
+            return np.zeros_like(samples[:, kept])
+        # The recording's start has nothing before it, so its mirror image stands in.
+        primed = np.pad(samples, ((0, 0), (_LEAD_HOPS * hop - lead, 0)), "symmetric")
+        # A chunk begins with a margin, for the restraint to be the same on both sides of the join.
+        margin = min(lead, -(-self._restraint.margin // hop) * hop)
+        first = (start - margin) // hop
+        noise = noise_in(primed, self._rate, self._wishes, _LEAD_HOPS - margin // hop, first)
+        self._restraint.apply(noise, samples[:, lead - margin :], start - margin)
+        noise, rise = noise[:, margin:][:, : self.size + hop], (np.arange(hop) + 0.5) / hop
+        head, tail = noise[:, : hop if chunk else 0], noise[:, self.size :]
+        head *= rise[: head.shape[1]]
+        tail *= 1 - rise[: tail.shape[1]]
+        return noise
+
+    def blocks(self, pairs: Iterable[tuple[Reals, Reals]]) -> Iterator[tuple[Reals, Reals]]:
+        """From (frames, channels) blocks of the input and of the tones' removal, to the output."""
+
+        def work(item: tuple[int, tuple[Reals, Reals, Reals]]) -> tuple[Reals, Reals]:
+            chunk, around = item
+            origin = chunk * self.size - around[0].shape[1]
+
+            def read(first: int, stop: int) -> Reals:
+                joined = np.hstack([part[len(part) // 2 :] for part in around])
+                return joined[:, first - origin : stop - origin]
+
+            return around[1], self.noise_of(chunk, read)
+
+        chunks = chunks_with_neighbours(map(np.hstack, pairs), self.size)
+        carried = np.empty((0, 0))
+        for chunk, (both, noise) in enumerate(map_ahead(work, enumerate(chunks))):
+            before, toneless = np.split(both, 2)
+            noise[: len(carried), : carried.shape[1]] += carried
+            noise, carried = noise[:, : self.size], noise[:, self.size :]
+            after = toneless - noise
+            self._measure(np.stack([toneless, after, noise]), chunk * self.size)
+            yield before.T, after.T
+
+    def _measure(self, layers: Reals, first: int) -> None:
+        start, stop = (int(np.clip(at - first, 0, self.size)) for at in self._span)
+        with np.errstate(over="ignore"):
+            power = np.einsum("lcn,lcn->ln", layers, layers)[:, start:stop]
+        starts = np.arange(0, power.shape[1], _PAUSE_HOPS * self._hop)
+        self._powers.append(np.add.reduceat(power, starts, axis=1))
+
+    def outcome(self) -> Denoised:
+        """Once `blocks` has been read to its end."""
+        powers = np.hstack(self._powers)
+        powers = powers[:, (powers[0] > 0) & np.isfinite(powers[0])]
+        if not powers.size:
+            return Denoised(None, None)
+        first, last = (int(share * powers.shape[1]) for share in _PAUSES)
+        pauses = powers[:, np.argsort(powers[0])[first : last + 1]].sum(axis=1)
+        whole = powers.sum(axis=1)
+        return Denoised(_decibels(whole[2], whole[1]), _decibels(pauses[0], pauses[1]))
+
+
+def _decibels(power: float, reference: float) -> float:
+    least = 1e-15 * (power + reference)
+    return 10 * math.log10((power + least) / (reference + least))
