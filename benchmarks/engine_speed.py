@@ -259,9 +259,7 @@ def main() -> None:
         print("|---|--:|---|--:|--:|" + "--:|" * (channels in (1, 8)))
         for job in jobs(channels):
             check(job)
-            ours, *peers = least_seconds(
-                [job.ours, *job.peers], max(5, options.rounds // channels)
-            )
+            ours, *peers = least_seconds([job.ours, *job.peers], max(5, options.rounds // channels))
             ratio = min(peers) / ours
             cells = [job.name, f"{job.samples / ours / 1e6:.0f}", job.peer_name]
             cells += [f"{job.samples / min(peers) / 1e6:.1f}", f"{ratio:.1f}×"]

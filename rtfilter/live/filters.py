@@ -91,6 +91,8 @@ class FilterSlot:
             processor = self.prepare(filters, structure, precision)
             worker = Worker(self._function, processor.address, processor.process)
             if running:
+                # The first block may have to compile, which outlasts the ring.
+                processor.process(np.zeros((1, path.channels)))
                 history = min(round(_WARM_SECONDS * path.rate), path.input.reach // 2)
                 try:
                     self._slot.offer(worker, max(path.position - history, 0))

@@ -239,7 +239,8 @@ class Session:
                         self._sources.forget_those_on()
                         self.settings = replace(self.settings, monitor="filtered", stay=False)
         except Exception as error:  # the page must hear of it, or it would wait for ever
-            self._failure = explain(error).replace(str(design), "The design")
+            reason = explain(error).replace(str(design), "The design")
+            self._failure = f"The stream has stopped. {reason}"
 
     def _build(self, design: Path) -> LiveStream:
         settings = self.settings

@@ -75,7 +75,7 @@ export class DesignPanel {
     const { design, figures } = this.#link.state;
     const select = byId("design");
     const own = design.changed || (design.name && !this.#descriptions.has(design.name));
-    if (own && select.length) setText(select.lastElementChild, design.changed ? `${design.name || "Yours"}, unsaved` : design.name);
+    if (own && select.length) setText(select.lastElementChild, design.changed ? "Unsaved" : design.name);
     const { designing } = this.#link;
     const chosen = { design: own ? OWN : design.name, structure: design.structure, words: `${design.bits ?? ""}/${design.data_bits ?? ""}` };
     for (const [id, value] of Object.entries(chosen)) {
