@@ -33,7 +33,6 @@ def whine():
 SOURCES = {
     "hum": lambda: along(50.02 + 0.02 * np.sin(TIME / 2), range(1, 9)),
     "switched": lambda: along(59.97, range(1, 7)) * keyed(TIME > 4),
-    "rising": lambda: along(777) * (0.1 + TIME / 12),
     "flutter": lambda: along(2100 * (1 + 0.003 * np.sin(2 * np.pi * 1.3 * TIME))),
     "retuned": lambda: along(1500 + 250 * np.sin(TIME * 0.9)),
     "engine": lambda: along(170 * (1 + 0.05 * np.sin(TIME * 0.8)), range(1, 9)),
@@ -46,15 +45,26 @@ SOURCES = {
 WIDER = {"switched": 15, "whine": 7}
 
 
-@pytest.mark.parametrize("name", SOURCES)
-def test_a_fall_is_near_the_truth(scene, name):
-    speech, source = scene().programme, SOURCES[name]()
-    source *= 0.03 / source.std()
+def reported_and_true(speech, source):
+    source = source * 0.03 / source.std()
     cleaning = Cleaning(ArrayRecording((speech + source)[:, None], RATE), CleaningOptions())
     output = np.concatenate([after[:, 0] for _, after in cleaning.measured_blocks()])
     true = 10 * np.log10(np.sum(source**2) / np.sum((output - speech) ** 2))
     main = max(cleaning.sources, key=lambda x: (x.end - x.start) * 10 ** (x.strongest.level / 10))
-    assert cleaning.falls.sources[main.id] == pytest.approx(true, abs=WIDER.get(name, 6))
+    return cleaning.falls.sources[main.id], true
+
+
+@pytest.mark.parametrize("name", SOURCES)
+def test_a_fall_is_near_the_truth(scene, name):
+    reported, true = reported_and_true(scene().programme, SOURCES[name]())
+    assert reported == pytest.approx(true, abs=WIDER.get(name, 6))
+
+
+def test_falls_of_rising_tones_are_near_the_truth_on_average(scene):
+    # So rigid a fit errs in only a few numbers, and by luck those may be large or small.
+    tones = (along(hz) * (0.1 + TIME / 12) for hz in (777, 781, 790, 810, 850, 930))
+    reported, true = np.mean([reported_and_true(scene().programme, x) for x in tones], axis=0)
+    assert true > 70 and reported == pytest.approx(true, abs=3)
 
 
 @given(st.integers(1, 40), st.integers(1, 50), st.lists(st.integers(0, 200), max_size=8))

@@ -45,7 +45,7 @@ def hiss(scene):
 
 
 ALONE_OR_UNDER_SPEECH = {
-    "a swaying level": (lambda: 0.1 * sine(946) * (1 + 0.25 * np.sin(4 * t)), -49),
+    "a swaying level": (lambda: 0.1 * sine(946) * (1 + 0.25 * np.sin(4 * t)), -54),
     "a wobbling pitch": (lambda: 0.1 * sine(946 + 3 * np.sin(9 * t)), -43),
     "a drifting pitch": (lambda: 0.1 * sine(1000 + 2 * t), -34),
     "a low tone that rests": (lambda: 0.1 * sine(67) * (t % 6 < 4), -42),
@@ -154,7 +154,7 @@ def test_content_decides_what_cannot_be_programme(speech, hiss):
     (offered,) = sources(hiss.programme + clarinet, content="music")
     assert not offered.removed
     assert offered.strongest.frequency == pytest.approx(442.8, abs=0.5)
-    assert hiss.left(rt.clean(hiss.programme + beeps, RATE, content="speech"), beeps) < -56
+    assert hiss.left(rt.clean(hiss.programme + beeps, RATE, content="speech"), beeps) < -59
     bowl = KEPT["a singing bowl"]()
     assert speech.left(rt.clean(speech.programme + bowl, RATE, content="speech"), bowl) < -24
 

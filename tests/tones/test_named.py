@@ -26,11 +26,11 @@ UNDER_A_SONG = {
         "1100-1600@1.8-4.2",
         -32,
     ),
-    "a series by its fundamental": (lambda s: s.series(220, range(1, 6), 0.03), "220", -9),
+    "a series by its fundamental": (lambda s: s.series(220, range(1, 6), 0.03), "220", -29),
     "a swelling drone": (
         lambda s: s.series(3520, amplitude=0.02) * (1 + 0.5 * np.sin(np.pi * s.time / 2)),
         "3400-3600",
-        -18,
+        -39,
     ),
 }
 

@@ -28,6 +28,9 @@ INTERFERENCE = {
     "a start": lambda s: s.series(59.97, HUM) * (s.time > 3.3),
     "a stop": lambda s: s.series(59.97, HUM) * (s.time < 8.2),
     "a jump of phase": lambda s: s.series(50.02, HUM, phase=2.0 * (s.time > 7.3)),
+    "a splice of two takes": lambda s: np.where(
+        s.time < 5.2, s.series(50, HUM), sum(s.series(50 * k, phase=k**3) / k for k in HUM)
+    ),
     "a jump of level": lambda s: s.series(59.97, HUM) * (1 + (s.time > 6.1)),
     "lines off the series": lambda s: sum(
         s.series(60 * k + off) for k, off in enumerate([0, 0.3, -0.4, 0.9, -1.2, 0.6], 1)
@@ -50,6 +53,7 @@ INTERFERENCE = {
         ("a start", -47),
         ("a stop", -47),
         ("a jump of phase", -46),
+        ("a splice of two takes", -25),
         ("a jump of level", -34),
         ("lines off the series", -29),
         ("two series", -51),
@@ -66,7 +70,7 @@ def test_two_tones_that_beat_as_a_bowl_does_go_when_only_speech_is_wanted(scene)
     speech = scene()
     tone = INTERFERENCE["a weaker tone 1 Hz away"](speech)
     output = rt.clean(speech.programme + tone, speech.rate, content="speech")
-    assert speech.left(output, tone) < -18
+    assert speech.left(output, tone) < -27
 
 
 def test_ninety_harmonics(scene):
@@ -77,7 +81,7 @@ def test_ninety_harmonics(scene):
     assert speech.left(rt.clean(samples, speech.rate), tone) < -38
 
 
-@pytest.mark.parametrize(("programme", "lead"), [("speech", 28), ("tune", 36)])
+@pytest.mark.parametrize(("programme", "lead"), [("speech", 28), ("tune", 40)])
 def test_tracking_beats_the_best_notch_at_the_true_frequencies(scene, programme, lead):
     made = scene(programme)
     tone = INTERFERENCE["mains wander"](made)
@@ -200,7 +204,8 @@ def test_an_envelope_of_many_lines_is_their_sum(harmonics):
 
 def test_cells_give_back_the_sound_that_they_were_read_from():
     samples = np.random.default_rng(0).standard_normal((1, 3000)).astype(np.float32)
-    spectra = np.hstack([part for _, part in short_spectra(samples, 96, 32)]).transpose(1, 2, 0)
+    spectra = np.hstack([part for _, part in short_spectra(samples, 96, 32, 49)])
+    spectra = spectra.transpose(1, 2, 0)
     sound, bins = np.zeros_like(samples), np.arange(49)
     Cells(origin=0, hop=32, amplitudes=spectra, bins=bins, owners=0 * bins).add_to(sound, 0)
     np.testing.assert_allclose(sound[:, 32:2900], samples[:, 32:2900], atol=1e-5)

@@ -1,5 +1,6 @@
 """Each line's own complex amplitude over time, as smooth as its frames allow."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -51,24 +52,37 @@ class Amplitudes:
         """Nats by which the fit beats no line at all. Below 0 it does harm."""
         return self.relief.sum(axis=-1) / OVERLAP - self.cost
 
+    def unless(self, rows: Flags, other: "Amplitudes") -> "Amplitudes":
+        """With `other`'s fit in the flagged rows."""
+        values = np.where(rows[..., None], other.values, self.values)
+        cost, error = np.where(rows, [other.cost, other.error], [self.cost, self.error])
+        return Amplitudes(self.frames, values, self.clear, cost, error)
+
     def rows(self, lines: Flags) -> "Amplitudes":
         return Amplitudes(
             self.frames[lines], self.values[lines], self.clear, self.cost[lines], self.error[lines]
         )
 
 
-def rigid_amplitudes(frames: Complexes, clear: Flags, gain: Reals) -> Amplitudes:
-    """One amplitude a row, times the `gain` that all share, from the moments with least sound."""
+def rigid_amplitudes(
+    frames: Complexes, clear: Flags, gain: Reals, starts: Sequence[int] = (0,)
+) -> Amplitudes:
+    """One amplitude a row from each of `starts` on, times the `gain` that all share.
+
+    It comes from the moments with least sound.
+    """
     weights = weights_for(frames, clear) * (gain * gain + 1e-30) / (gain * gain + 0.1)
+    lengths = np.diff(starts, append=len(gain))
     for _ in range(2):
-        total = (weights @ gain**2)[..., None] + 1e-300
-        values = ((weights * frames) @ gain)[..., None] / total * gain
+        totals = np.add.reduceat(weights * gain**2, starts, axis=-1)
+        means: Complexes = np.add.reduceat(frames * (weights * gain), starts, axis=-1)
+        means /= totals + 1e-300
         fit = Amplitudes(
             frames,
-            values,
+            np.multiply(np.repeat(means, lengths, axis=-1), gain),
             clear,
-            np.log1p(power_of(values).mean(axis=-1) * total[..., 0]),
-            OVERLAP / total[..., 0],
+            np.log1p(power_of(means) * np.mean(gain**2) * totals).sum(axis=-1),
+            OVERLAP * len(starts) / (totals.sum(axis=-1) + 1e-300),
         )
         weights = fit.weights
     return fit

@@ -67,6 +67,7 @@ def blur_of(
     lines = tuple(
         _line(row, np.arange(*band), profile, floor, powers[:, row], remnant.step)
         for row, band in enumerate(bands.tolist())
+        if powers[:, row].any()
     )
     times = np.clip(np.array([first, last + 1]) / remnant.frame_rate, 0, duration)
     amplitudes = np.pad(cells.transpose(1, 2, 0), ((3, 4), (0, 0), (0, 0)))

@@ -60,6 +60,9 @@ class Course:
     """Frames by which the end of a piece may be misplaced."""
     lead: Reals
     """(clearest rows, frames): nats by which a local mean lowers the power, where it is on."""
+    spliced: bool
+    """Whether an edit may join two takes, whose lines differ. More breaks are gaps in one sound,
+    or the programme's doing."""
 
     @cached_property
     def breaks(self) -> Reals:
@@ -117,6 +120,7 @@ def course_of(
         weights * clear,
         2 * reach if keyed else min(reach, 3 * hold),
         lead * states,
+        not keyed and len(pieces) == 2,
     )
 
 

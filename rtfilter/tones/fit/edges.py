@@ -10,7 +10,7 @@ from rtfilter.tones.fit.baseband import Reals
 from rtfilter.tones.fit.harmonics import Series
 from rtfilter.tones.fit.residual import Residual
 from rtfilter.tones.fit.weighting import power_of
-from rtfilter.tones.model.envelope import fade
+from rtfilter.tones.model.envelope import Singles, fade
 from rtfilter.tones.model.segment import Segment
 
 _CELL_SECONDS = 0.008
@@ -92,55 +92,83 @@ def _switch(
     audio = residual.samples[:, first : max(round((at + reach) * rate), first)]
     if audio.shape[1] < 2:
         return at * rate, 0.0
-    # The probe is the change, with the lines that the programme covers turned down.
     earlier, later, probe = sounds = np.zeros((3, *audio.shape), np.float32)
-    for segment, sound, sign in zip(sides, sounds, (-1, 1), strict=False):
+    for segment, sound in zip(sides, sounds, strict=False):
         if segment:
             segment.add_to(sound, first, rate)
+    sounds *= audio != 0
+    left, change = audio - earlier, later - earlier
+
+    # At an end of the audio there is seldom a switch, unless the fit plainly adds sound there.
+    at_an_end, inwards = not 0 < at < residual.duration, np.s_[:: 1 if at <= 0 else -1]
+    added = (np.square(left - later) - 2 * np.square(audio)).sum(axis=0)[inwards]
+    if at_an_end and _cell_sums(added, cell).cumsum().max() <= 0:
+        return round(at * rate), 0.0
+
+    # The probe is the change, with the lines that the programme covers turned down.
+    for segment, sign in zip(sides, (-1, 1), strict=True):
+        if segment and len(trust) > 1:
             gains = np.broadcast_to(
                 sign * trust / trust.max(), segment.envelope.amplitudes.shape[:2]
             )
             segment.envelope.add_to(probe, first, gains)
-    sounds *= audio != 0
-    left, change = audio - earlier, later - earlier
-    cells = np.arange(0, audio.shape[1], cell)
-    powers = np.add.reduceat(np.square([left, left - change, change]).sum(axis=1), cells, axis=1)
-    powers = powers / np.diff(cells, append=audio.shape[1])
-    variances = powers[:2].min(axis=0) + 0.05 * powers[2].mean() + 1e-30
-    weights = np.interp(np.arange(audio.shape[1]), cells + cell / 2, variances**-0.5)
-    ramps = []
-    for each in (probe, change)[: len(trust)]:
-        gains, losses = (weights * (x * each).sum(axis=0) for x in (left, change))
-        ramps.append(_best_ramp(gains, losses, np.empty((3, len(gains) + 2))))
-    # In a pause all the lines place it better, and then the difference is plain to see.
-    gates = [np.clip((np.arange(len(gains)) - x + 1) / (width + 1), 0, 1) for x, width in ramps]
-    errors = [np.square(left - gate * change)[:, gates[0] != gates[-1]].sum() for gate in gates]
-    start, width = ramps[-int(errors[-1] < _PLAINLY_LESS * errors[0])]
+    probes = [probe * (audio != 0), change] if len(trust) > 1 else [change]
+    start, width = _ramp(left, change, probes, cell)
     centre = start + width / 2
-    if not 0 < at < residual.duration:
-        # At an end of the audio there is seldom a switch, unless the fit plainly adds sound there.
-        beyond = np.s_[:, : round(centre)] if at <= 0 else np.s_[:, round(centre) :]
-        if np.square(audio - earlier - later)[beyond].sum() <= 2 * np.square(audio[beyond]).sum():
-            return round(at * rate), 0.0
+    if at_an_end and added[: round(centre if at <= 0 else len(added) - centre)].sum() <= 0:
+        return round(at * rate), 0.0
     return first + centre, width
+
+
+def _ramp(left: Singles, change: Singles, probes: list[Singles], cell: int) -> tuple[float, float]:
+    """The start and the width of the ramp by which `change` best explains `left`."""
+    count = left.shape[1]
+    cells = np.arange(0, count, cell)
+    off, on, own = (
+        _cell_sums(np.square(x).sum(axis=0), cell) / np.diff(cells, append=count)
+        for x in (left, left - change, change)
+    )
+    variances = np.minimum(off, on) + 0.05 * own.mean() + 1e-30
+    weights = np.interp(np.arange(count), cells + cell / 2, variances**-0.5)
+    ramps = []
+    for probe in probes:
+        gains, losses = (weights * (x * probe).sum(axis=0) for x in (left, change))
+        ramps.append(_best_ramp(gains, losses, np.empty((3, count + 2))))
+    if ramps[0] == ramps[-1]:
+        return ramps[0]
+    # In a pause all the lines place it better, and then the difference is plain to see.
+    gates = [np.clip((np.arange(count) - x + 1) / (width + 1), 0, 1) for x, width in ramps]
+    differ = gates[0] != gates[1]
+    errors = [np.square(left[:, differ] - x[differ] * change[:, differ]).sum() for x in gates]
+    return ramps[int(errors[1] < _PLAINLY_LESS * errors[0])]
+
+
+def _cell_sums(values: Singles, cell: int) -> Singles:
+    return np.add.reduceat(values, np.arange(0, len(values), cell))
 
 
 @kernel
 def _best_ramp(gains: Reals, losses: Reals, sums: Reals) -> tuple[float, float]:
     """The start and the width of the ramp g that maximises sum(2 g gains - g² losses).
 
-    A ramp is a mean of steps, so running sums of the steps' scores give any ramp's at once.
+    A ramp is a mean of steps, so running sums of the steps' scores give any ramp's at once. Only
+    those near the best step are tried.
     """
     count, gain, loss = len(gains), 0.0, 0.0
+    gained = lost = moment = best = 0.0
     sums[0, count + 1] = sums[1, count + 1] = sums[2, count + 1] = 0.0
+    step = count
     for n in range(count, -1, -1):
         if n < count:
             gain, loss = gain + gains[n], loss + losses[n]
-        sums[0, n], sums[1, n] = sums[0, n + 1] + gain, sums[1, n + 1] + loss
-        sums[2, n] = sums[2, n + 1] + loss * n
-    best, best_start, best_steps, steps = -np.inf, 0, 1, 1
+        gained, lost, moment = gained + gain, lost + loss, moment + loss * n
+        sums[0, n], sums[1, n], sums[2, n] = gained, lost, moment
+        if gain - loss / 2 >= best:
+            best, step = gain - loss / 2, n
+    best_start, best_steps, steps = step, 1, 2
     while steps <= count:
-        for start in range(0, count + 2 - steps, 1 + steps // 12):
+        last = min(step + steps, count + 1 - steps)
+        for start in range(max(step - 2 * steps, 0), last + 1, 1 + steps // 12):
             stop = start + steps
             loss = sums[2, start] - sums[2, stop] - (start - 0.5) * (sums[1, start] - sums[1, stop])
             score = (sums[0, start] - sums[0, stop]) / steps - loss / steps**2

@@ -17,11 +17,12 @@ from rtfilter.tones.fit.glimpse import Carrier, Glimpse, glimpse
 from rtfilter.tones.fit.residual import Residual
 from rtfilter.tones.fit.smoothing import smooth, smooth_track
 from rtfilter.tones.fit.weighting import middle_of, power_of
-from rtfilter.tones.propose.path import Path
+from rtfilter.tones.propose.path import Clue, Path
 
 _BUSY_NATS = 0.25
 """A frame. A phase that costs more may move faster than its frames can show."""
-_MOST_ROUNDS = 3
+_MOST_ROUNDS, _CLEAR_ROUNDS = 3, 4
+"""Beside a clear line, the last round's misfit is most of the noise, so each round gains."""
 _SETTLED = 0.15
 """Radians, root mean square, of the last correction."""
 _PIECE_SLACK = 0.03
@@ -31,7 +32,7 @@ _PIECE_NATS = 4.0
 _STEADY_GAIN_NATS = 30.0
 """A gain that costs less hardly moves."""
 _CLEAR_RELIEF = 2.0
-"""Nats in the median frame. Finer frames help only a line that is so clear."""
+"""Nats in the median frame. Finer frames and more rounds help only a line that is so clear."""
 _LOUDEST_VOTE = 4.0
 """Re the median row's. One clear line must not pass its own sway on to the rest."""
 
@@ -60,37 +61,32 @@ def follow(seen: Glimpse, residual: Residual) -> Followed:
     found = _follow(seen, residual)
     on, hop = found.course.on, seen.carrier.hop
     busy = found.phase_cost > _BUSY_NATS * on.sum() and seen.carrier.frame_rate < 120
-    if busy and middle_of(found.guides.relief[..., on]).max() > _CLEAR_RELIEF:
-        finer = glimpse(seen.path, residual, finer=2.5)
-        if finer and finer.carrier.hop < hop and finer.explained > 0.8 * seen.explained:
-            return _follow(finer, residual)
-    return found
+    if not (busy and _is_clear(found.guides, found.course)):
+        return found
+    finer = glimpse(seen.path, residual, finer=2.5)
+    if not finer or finer.carrier.hop >= hop or finer.explained <= 0.8 * seen.explained:
+        return found
+    # On a line that holds still, steps that only finer frames show are the onsets of notes.
+    still = seen.path.clue in (Clue.MAINS, Clue.PEAK)
+    broken = len(finer.course.pieces) > len(seen.course.pieces)
+    return found if still and broken else _follow(finer, residual)
 
 
 def _follow(seen: Glimpse, residual: Residual) -> Followed:
-    path, carrier, frames, course, guides = (
-        seen.path,
-        seen.carrier,
-        seen.frames,
-        seen.course,
-        seen.path.guides,
-    )
-    gain, weights, slack = (
-        np.ones(len(course.on)),
-        course.weights,
-        course.breaks + course.level_slack,
-    )
-    for turn in range(_MOST_ROUNDS):
-        fit = smooth_amplitudes(frames, course.clear, weights, gain, slack, roughly=True)
+    path, carrier, frames, course = seen.path, seen.carrier, seen.frames, seen.course
+    guides, gain, slack = path.guides, np.ones(len(course.on)), course.breaks + course.level_slack
+    fit = smooth_amplitudes(frames, course.clear, course.weights, gain, slack, roughly=True)
+    slack = course.breaks * (1.0 if course.spliced else _PIECE_SLACK)
+    for turn in range(_CLEAR_ROUNDS):
         weights = fit.weights if turn > 1 else fit.phase_blind_weights
         drift, offsets, phase_cost, doubt = _shared_phase(fit, weights, guides, carrier, course)
         gain, gain_cost = _shared_gain(fit, weights, course)
-        change = drift + offsets - carrier.offsets
+        change = middle_of(guides) * (drift + offsets - carrier.offsets)[course.on].std()
         carrier, frames = carrier.turned(drift, offsets, frames, guides, residual)
-        slack = _PIECE_SLACK * course.breaks
-        if middle_of(guides) * change[course.on].std() < _SETTLED * (1 if turn else 0.7):
+        fit = smooth_amplitudes(frames, course.clear, weights, gain, slack, roughly=True)
+        settled = change < _SETTLED * (1 if turn else 0.7) or turn + 1 >= _MOST_ROUNDS
+        if settled and not _is_clear(fit, course):
             break
-    fit = smooth_amplitudes(frames, course.clear, weights, gain, slack, roughly=True)
     if gain_cost > _STEADY_GAIN_NATS and len(guides) > 1:
         # Lines that each sway in their own way are better off without it. It is not charged for
         # here, since the faint lines that are not guides can follow a fade in no other way.
@@ -99,6 +95,10 @@ def _follow(seen: Glimpse, residual: Residual) -> Followed:
         if apart.evidence.sum() > fit.evidence.sum():
             return Followed(path, carrier, course, flat, loose, apart, phase_cost, 0.0, doubt)
     return Followed(path, carrier, course, gain, slack, fit, phase_cost, gain_cost, doubt)
+
+
+def _is_clear(fit: Amplitudes, course: Course) -> bool:
+    return bool(middle_of(fit.relief[..., course.on]).max() > _CLEAR_RELIEF)
 
 
 def _votes(fit: Amplitudes, weights: Reals, scale: Reals) -> Reals:

@@ -11,7 +11,7 @@ from rtfilter.tones.fit.course import Course, course_of
 from rtfilter.tones.fit.residual import Residual
 from rtfilter.tones.fit.rough_phase import rough_phase
 from rtfilter.tones.fit.weighting import middle_of, power_of, running_sum, weights_for
-from rtfilter.tones.model.envelope import demodulate
+from rtfilter.tones.model.envelope import demodulate, depths_of
 from rtfilter.tones.propose.path import Clue, Path
 
 _HOP_SECONDS = {Clue.MAINS: 0.025, Clue.PEAK: 0.025, Clue.HUMP: 0.01, Clue.RIDGE: 0.01}
@@ -41,6 +41,7 @@ class Carrier:
     """A phase track on a grid of frames."""
 
     origin: int
+    """A multiple of `hop`."""
     hop: int
     rate: float
     cycles: Reals
@@ -61,7 +62,11 @@ class Carrier:
         return np.gradient(self.cycles) * self.frame_rate
 
     def frames(self, residual: Residual, harmonics: Reals) -> Complexes:
-        frames = demodulate(residual.samples, self.origin, self.hop, self.cycles, harmonics)
+        frames = np.empty((len(harmonics), len(residual.samples), len(self.cycles)), complex)
+        depths = depths_of(self.hop, self.cycles, harmonics)
+        for depth in set(depths.tolist()):
+            rows, grid = depths == depth, (self.origin >> depth, self.hop >> depth)
+            frames[rows] = demodulate(residual.lowered(depth), *grid, self.cycles, harmonics[rows])
         if harmonics[-1] * self.pitch.max() > self.rate / 2:
             frames *= (np.outer(harmonics, self.pitch) < self.rate / 2)[:, None]
         return (

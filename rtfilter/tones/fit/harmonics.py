@@ -16,6 +16,9 @@ from rtfilter.tones.propose.mains import off_mains
 
 _MOST_HARMONICS = 400
 _ROWS_AT_ONCE = 48
+_LONE_TOP, _LEAST_REACH, _AROUND = 3, 6, 20
+"""In harmonics: how far to look from a lone line, and from one of a series; and how far from a
+line its neighbours are counted."""
 _SURE_NATS, _LEAST_NATS = 8.0, 0.0
 """For a line alone, and for one that lies between sure ones."""
 _SMALLEST_POWER = 1e-10
@@ -92,19 +95,18 @@ class Series:
 
 
 def series_along(followed: Followed, residual: Residual) -> Series | None:
-    path, lowest = followed.path, followed.carrier.pitch[followed.course.on].min()
-    highest = min(int(residual.rate / 2 / max(lowest, 1)), _MOST_HARMONICS)
+    lowest = followed.carrier.pitch[followed.course.on].min()
+    every = np.arange(1.0, min(int(residual.rate / 2 / max(lowest, 1)), _MOST_HARMONICS) + 1)
+    untried, numbers, sure = every[every * lowest >= LOWEST_HZ], followed.path.guides, np.ones(1)
     found: list[_Lines] = []
-    numbers, top = path.guides, path.top
-    tried = set(numbers.tolist())
     while len(numbers):
         if part := _lines(followed, numbers, residual, are_guides=not found):
             found.append(part)
-            top = max(top, int(part.numbers[part.nats.max(axis=1) > _SURE_NATS].max(initial=0)))
-        reach = min(int(1.3 * top) + (6 if top > 1 else 2), highest)
-        untried = [n for n in range(1, reach + 1) if n not in tried and n * lowest >= LOWEST_HZ]
-        numbers = np.array(untried[: max(_ROWS_AT_ONCE // len(residual.samples), 8)], float)
-        tried.update(numbers.tolist())
+            sure = np.union1d(sure, part.numbers[part.nats.max(axis=1) > _SURE_NATS])
+        untried = np.setdiff1d(untried, numbers, assume_unique=True)
+        alone = max(followed.path.top, sure[-1]) == 1
+        numbers = untried[untried <= _LONE_TOP] if alone else _near(untried, sure)
+        numbers = numbers[: max(_ROWS_AT_ONCE // len(residual.samples), 8)]
     lines = _Lines(*map(np.concatenate, zip(*found, strict=True)))
     held = _held(lines.numbers, lines.nats, power_of(lines.values).mean(axis=-1))
     rows = np.flatnonzero(held.any(axis=1))
@@ -116,6 +118,12 @@ def series_along(followed: Followed, residual: Residual) -> Series | None:
     values, clear = lines.values * held[..., None], followed.course.clear
     fit = Amplitudes(lines.frames, values, clear, lines.costs, lines.errors * held)
     return Series(followed, lines.numbers, fit, lines.swings)
+
+
+def _near(untried: Reals, sure: Reals) -> Reals:
+    """Those within reach of a sure line. The fuller the series around it, the further that is."""
+    reach = _LEAST_REACH + (np.abs(sure[:, None] - sure) <= _AROUND).sum(axis=1)
+    return untried[(np.abs(untried[:, None] - sure) <= reach).any(axis=1)]
 
 
 class _Lines(NamedTuple):
@@ -158,16 +166,13 @@ def _lines(
     if len(followed.path.guides) > 3:
         usual = middle_of(followed.guides.cost.max(axis=1))
         astray |= (swings > _MOST_SWING / 10) & (fit.cost > _ODD_ONE_OUT * (usual + 25))
+    if followed.course.spliced and astray.any():
+        takes = rigid_amplitudes(frames, clear, gain, (0, followed.course.pieces[1, 0]))
+        rigid = rigid.unless(takes.evidence > rigid.evidence + _SURE_NATS, takes)
     nats = np.where(astray, rigid.evidence, fit.evidence)
-    return _Lines(
-        numbers,
-        frames,
-        np.where(astray[..., None], rigid.values, fit.values),
-        np.where(astray, rigid.cost, fit.cost),
-        np.where(astray, rigid.error, fit.error),
-        np.where(astray, 0, swings),
-        np.where(fit.power > _SMALLEST_POWER * residual.power, nats, -np.inf),
-    )
+    nats = np.where(fit.power > _SMALLEST_POWER * residual.power, nats, -np.inf)
+    fit = fit.unless(astray, rigid)
+    return _Lines(numbers, frames, fit.values, fit.cost, fit.error, swings * ~astray, nats)
 
 
 def _on_the_comb(harmonics: Reals, powers: Reals) -> Flags:

@@ -36,7 +36,8 @@ _PAUSE_SHARE, _PAUSE_BIAS = 0.2, 2.5
 _STANDS_OUT = 1.0
 """Nats of power over the floor. Lower cells are left as they are."""
 _PAD_FRAMES, _PAD_BINS = 16, 24
-_CELLS_AT_ONCE = 4096
+_CELLS_AT_ONCE = 1024
+"""Few enough to stay in the processor's cache."""
 
 _PROBES = {
     "level": [(0, k) for k in (-6, -4, -3, -2, -1, 0, 1, 2, 3, 4, 6)]
@@ -84,8 +85,8 @@ class Remnant:
     def transform(self, samples: Singles) -> NDArray[np.complex64]:
         blocks = -(-(samples.shape[1] // self.hop + 2) // _BLOCK_FRAMES)
         spectra = np.zeros((len(samples), blocks * _BLOCK_FRAMES, self.bins), np.complex64)
-        for first, part in short_spectra(samples, self.size, self.hop):
-            spectra[:, first : first + part.shape[1]] = part[..., : self.bins]
+        for first, part in short_spectra(samples, self.size, self.hop, self.bins):
+            spectra[:, first : first + part.shape[1]] = part
         return spectra
 
     @cached_property

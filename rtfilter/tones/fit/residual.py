@@ -1,11 +1,15 @@
 """One stretch of audio as the search works on it: each fit that is believed is taken out."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from rtfilter.tones.audio.pieces import Piece
 from rtfilter.tones.audio.silence import silences
 from rtfilter.tones.fit.baseband import Flags, Reals
 from rtfilter.tones.model.envelope import Singles
+from rtfilter.tones.model.octaves import halved
+from rtfilter.tones.model.segment import Segment
 
 _QUIETEST_PEAK = 1e-30
 """Anything quieter counts as silence: single floats could not hold its fits."""
@@ -28,6 +32,18 @@ class Residual:
         """Of the loudest channel before anything is taken out, as a sine's squared amplitude."""
         self.silences = [silences(row, rate) for row in self.samples]
         """For each channel, the first sample and the stop of each run of digital silence."""
+        self._octaves = [self.samples]
+
+    def lowered(self, depth: int) -> Singles:
+        """The samples with their rate halved so many times."""
+        while len(self._octaves) <= depth:
+            self._octaves.append(halved(self._octaves[-1]))
+        return self._octaves[depth]
+
+    def add(self, segments: Iterable[Segment], gain: float) -> None:
+        for segment in segments:
+            segment.add_to(self.samples, 0, self.rate, gain)
+            del self._octaves[1:]
 
     def usable(self, centres: Reals, reach: int) -> Flags:
         """(channels, frames): those with no silence and no end within `reach` of their centres."""

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from rtfilter.compiler.jit import kernel
 from rtfilter.tones.fit.baseband import OVERLAP, Complexes, Reals, carriers_of
 from rtfilter.tones.fit.weighting import middle_of, power_of, running_sum
+from rtfilter.tones.model.envelope import Singles
 
 _MOST_ROWS = 8
 _STEPS_PER_CELL = 6
@@ -79,21 +80,21 @@ def _path(
     half = int(reach / step) + 1
     offsets = np.arange(-half, half + 1) * step
     places = np.clip(np.outer(numbers, offsets), -0.5, 0.5) * size % size
-    scores = np.zeros((pieces.shape[1], len(offsets)))
-    _add_scores(spectra, places, scores)
-    states = np.empty(len(scores), np.int64)
-    move_cost = stiffness * (step * span * middle_of(numbers)) ** 2
-    _best_path(scores, move_cost, np.empty(scores.shape, np.int64), states)
+    below, row = places.astype(int), np.arange(len(rows))[:, None]
+    part, by_bin = (places - below).astype(np.float32), spectra.swapaxes(1, 2).copy()
+    scores = np.einsum("rs,rst->ts", 1 - part, by_bin[row, below % size])
+    scores += np.einsum("rs,rst->ts", part, by_bin[row, (below + 1) % size])
+    states = _best_path(scores, stiffness * (step * span * middle_of(numbers)) ** 2)
 
     path = np.convolve(np.pad(offsets[states], 1, mode="edge"), [0.25, 0.5, 0.25], "valid")
     centres = np.arange(len(path)) * stride + span / 2 - span // 4
     return 2 * np.pi * np.cumsum(np.interp(np.arange(frames), centres, path))
 
 
-def _salience(pieces: NDArray[np.complex64], size: int) -> NDArray[np.float32]:
+def _salience(pieces: NDArray[np.complex64], size: int) -> Singles:
     """Spectra scaled so that noise gives about 1, then compressed so that no one line decides."""
     energy = OVERLAP * power_of(pieces).sum(axis=-1, keepdims=True) + 1e-30
-    return np.log1p(power_of(scipy.fft.fft(pieces, size)) / (2 * energy)).astype(np.float32)
+    return np.log(1 + power_of(scipy.fft.fft(pieces, size)) / (2 * energy))
 
 
 def _clarity(rows: NDArray[np.complex64], reaches: Reals) -> Reals:
@@ -103,36 +104,34 @@ def _clarity(rows: NDArray[np.complex64], reaches: Reals) -> Reals:
     return (_salience(pieces, size).mean(axis=1) * near).max(axis=1)
 
 
-@kernel
-def _add_scores(spectra: NDArray[np.float32], places: Reals, scores: Reals) -> None:
-    size = spectra.shape[2]
-    for row in range(spectra.shape[0]):
-        for state in range(places.shape[1]):
-            below = int(places[row, state])
-            part = places[row, state] - below
-            low, high = below % size, (below + 1) % size
-            for t in range(spectra.shape[1]):
-                scores[t, state] += (1 - part) * spectra[row, t, low] + part * spectra[row, t, high]
+def _best_path(scores: Singles, move_cost: float) -> NDArray[np.int64]:
+    """Viterbi's algorithm over (times, states). A move costs `move_cost` times its square."""
+    costs = (move_cost * np.arange(-_WIDEST_MOVE, _WIDEST_MOVE + 1) ** 2).astype(np.float32)
+    totals = np.full((len(scores), scores.shape[1] + 2 * _WIDEST_MOVE), -1e30, np.float32)
+    # Totals that stay near 0 keep their precision.
+    totals[:, _WIDEST_MOVE:-_WIDEST_MOVE] = scores - scores.max(axis=1, keepdims=True)
+    path = np.empty(len(scores), np.int64)
+    _viterbi(totals, costs, np.empty(scores.shape[1], np.float32), path)
+    return path
 
 
-@kernel
-def _best_path(
-    scores: Reals, move_cost: float, came_from: NDArray[np.int64], path: NDArray[np.int64]
-) -> None:
-    """Viterbi's algorithm. It overwrites `scores` with running totals."""
-    times, states = scores.shape
-    for t in range(1, times):
-        for state in range(states):
-            best = -np.inf
-            for old in range(max(state - _WIDEST_MOVE, 0), min(state + _WIDEST_MOVE + 1, states)):
-                score = scores[t - 1, old] - move_cost * (state - old) ** 2
-                if score > best:
-                    best, came_from[t, state] = score, old
-            scores[t, state] += best
-    last = states // 2
-    for state in range(states):
-        if scores[times - 1, state] > scores[times - 1, last]:
-            last = state
-    path[times - 1] = last
-    for t in range(times - 1, 0, -1):
-        path[t - 1] = came_from[t, path[t]]
+@kernel(fastmath=True)
+def _viterbi(totals: Singles, costs: Singles, best: Singles, path: NDArray[np.int64]) -> None:
+    # The way forward keeps no record of its moves, and so can be vectorised.
+    for t in range(1, len(totals)):
+        before, now = totals[t - 1], totals[t, _WIDEST_MOVE:]
+        for state in range(len(best)):
+            most = np.float32(-1e30)
+            for move in range(2 * _WIDEST_MOVE + 1):
+                most = max(most, before[np.uint64(state + move)] - costs[move])
+            best[state] = most
+        for state in range(len(best)):
+            now[state] += best[state]
+    state, last = len(best) // 2, totals[-1, _WIDEST_MOVE:]
+    for other in range(len(best)):
+        state = other if last[other] > last[state] else state
+    for t in range(len(totals) - 1, -1, -1):
+        path[t], near, choice = state, totals[max(t - 1, 0), state:], 0
+        for move in range(len(costs)):
+            choice = move if near[move] - costs[move] > near[choice] - costs[choice] else choice
+        state += choice - _WIDEST_MOVE

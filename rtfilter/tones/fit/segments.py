@@ -1,6 +1,7 @@
 """From a fitted series to segments, one for each unbroken piece, that can be rendered."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rtfilter.tones.fit.baseband import Complexes, Reals, carriers_of
 from rtfilter.tones.fit.harmonics import Series
@@ -14,6 +15,8 @@ _PITCH_SECONDS = 0.04
 _MOVING_SHARE, _MOVING_HZ = 0.008, 4.0
 """A line moves if it covers both this share of its frequency and so many Hz."""
 _LONGEST_PULSE_SECONDS = 3.0
+_TREND_FRAMES = 5
+"""As many as lie between the last clear frame and the end of the audio."""
 
 
 def segments_of(series: Series, residual: Residual) -> list[Segment]:
@@ -28,14 +31,18 @@ def segments_of(series: Series, residual: Residual) -> list[Segment]:
         own = first + np.flatnonzero(course.on[first:stop])
         if not len(own):
             continue
-        # Past its ends a piece holds its amplitudes and its pitch.
+        # Past its ends a piece holds its pitch.
         frames = np.arange(first - margin, stop + margin)
-        held, known = np.clip(frames, own[0], own[-1]), np.clip(frames, 0, len(course.on) - 1)
+        known = np.clip(frames, 0, len(course.on) - 1)
         cycles = (
             carrier.cycles[known] + (frames - known) * carrier.pitch[known] / carrier.frame_rate
         )
         turn = carriers_of(series.harmonics, carrier.offsets[own[:1]])[..., None]
-        amplitudes = _sharpened(taken[..., held] * turn).transpose(2, 0, 1).astype(np.complex64)
+        amplitudes = (
+            _sharpened(_continued(taken, own, frames) * turn)
+            .transpose(2, 0, 1)
+            .astype(np.complex64)
+        )
         origin = carrier.origin + int(frames[0]) * carrier.hop
         ends = (np.array([first, stop]) - 0.5) / carrier.frame_rate + carrier.times[0]
         start, end = np.clip(ends, 0, residual.duration).tolist()
@@ -63,6 +70,22 @@ def segments_of(series: Series, residual: Residual) -> list[Segment]:
             )
         )
     return segments
+
+
+def _continued(amplitudes: Complexes, own: NDArray[np.intp], frames: NDArray[np.intp]) -> Complexes:
+    """At `frames`. Past its `own`, a line keeps up a steady trend for a little, and then holds."""
+    held = np.clip(frames, own[0], own[-1])
+    continued = amplitudes.take(held, axis=-1)
+    if own[-1] - own[0] < 2 * _TREND_FRAMES:
+        return continued
+    beyond = np.clip(frames - held, -_TREND_FRAMES, _TREND_FRAMES)
+    for end, way in (own[0], -1), (own[-1], 1):
+        near = amplitudes[..., end - way * _TREND_FRAMES * np.arange(3)]
+        last, before = np.moveaxis(-np.diff(near), -1, 0)
+        kept = np.clip((last * before.conj()).real / (power_of(last) + 1e-300), 0, 1)
+        past = np.flatnonzero(beyond * way > 0)
+        continued[..., past] += (kept * last)[..., None] * (np.abs(beyond[past]) / _TREND_FRAMES)
+    return continued
 
 
 def _sharpened(amplitudes: Complexes) -> Complexes:

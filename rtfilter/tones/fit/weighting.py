@@ -63,7 +63,7 @@ def weights_from(power: Reals, usable: Flags, line_power: Reals | float) -> Real
     return variance
 
 
-@kernel
+@kernel(fastmath={"reassoc"})
 def _weigh(variances: Reals, usable: Flags, scratch: Reals) -> None:
     """Overwrite the variances with their weights."""
     counts, sums, ones, inverses = scratch[:1], scratch[1:2], scratch[2:3], scratch[3:]

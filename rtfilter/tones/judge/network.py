@@ -33,7 +33,9 @@ class Network:
         """From (..., features) to (..., outputs)."""
         values = self.standard(table)
         for layer in self.layers[:-1]:
-            values = np.maximum(values @ layer[:-1] + layer[-1], 0)
+            values = values @ layer[:-1]
+            values += layer[-1]
+            np.maximum(values, np.zeros_like(layer[-1]), out=values)
         return values @ self.layers[-1][:-1] + self.layers[-1][-1]
 
     def save(self, name: str) -> None:

@@ -10,34 +10,37 @@ where another line would alias onto this one. This is order tracking, after Vold
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from rtfilter.compiler.jit import helper, kernel
+from rtfilter.tones.model.octaves import depth_for, doubled
 from rtfilter.tones.model.spool import Spooled
 
 Reals = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Gate = tuple[Reals, Reals]
 """Knots joined by straight lines: sample positions, and gains. The end gains hold for ever."""
+Turns = NDArray[np.int32]
+"""Phases in 2^-32 of a cycle. They wrap round by themselves, and so do their multiples."""
 
-_NODES, _SAMPLES_A_CYCLE = 8, 9
-"""Lagrange's interpolation through so many samples, so close, errs by less than -84 dB."""
-_LEAST_SAVING = 3
-_MOST_TURNS = 4
-"""From one harmonic to the next. More cost as much as a new oscillator."""
+_SKIRT = 3
+"""Cycles a frame on each side of a line. Further out, the window passes under -80 dB."""
 
-_SINE = tuple(
-    np.float32((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1)) for k in range(6)
-)
-_COSINE = tuple(
-    np.float32((-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k)) for k in range(7)
-)
+
+def _series_of(function: Callable[[Reals], Reals]) -> tuple[np.float32, ...]:
+    """An even function of -1/2 to 1/2, in powers of its squared argument."""
+    fitted = np.polynomial.Chebyshev.interpolate(lambda y: function(np.sqrt(y)), 5, (0, 0.25))
+    return tuple(fitted.convert(kind=np.polynomial.Polynomial).coef.astype(np.float32))
+
+
+_SINE = _series_of(lambda x: np.sin(2 * np.pi * x) / x)
+_COSINE = _series_of(lambda x: np.cos(2 * np.pi * x))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,18 +109,21 @@ class Envelope(Sound):
         return len(self.harmonics)
 
     @cached_property
-    def _coarse_hop(self) -> int:
-        """Samples a hop that will do for its highest line. Hum is far cheaper at a low rate."""
-        turns = float(np.abs(np.diff(self.cycles)).max(initial=0) * self.harmonics.max()) + 1
-        enough = range(math.ceil(_SAMPLES_A_CYCLE * turns), self.hop // _LEAST_SAVING + 1)
-        return next((hop for hop in enough if self.hop % hop == 0), self.hop)
+    def _depths(self) -> NDArray[np.intp]:
+        return depths_of(self.hop, self.cycles, self.harmonics)
 
     def _render(self, frames: slice, gains: Reals | float) -> Singles:
-        amplitudes = np.ascontiguousarray(self.amplitudes[frames] * gains, np.complex64)
-        hop, cycles = self._coarse_hop, np.ascontiguousarray(self.cycles[frames])
-        sound = np.zeros((amplitudes.shape[2], (len(cycles) - 3) * hop), np.float32)
-        _synthesise(amplitudes.view(np.float32), cycles, self.harmonics, *_workspace(hop), sound)
-        return _upsampled(sound, hop, self.hop // hop) if hop < self.hop else sound
+        amplitudes = np.asarray(self.amplitudes[frames] * gains, np.complex64)
+        cycles, deepest = np.ascontiguousarray(self.cycles[frames]), int(self._depths.max())
+        length = (len(cycles) - 3) * (self.hop >> deepest)
+        sound = np.zeros((amplitudes.shape[2], length), np.float32)
+        for depth in range(deepest, -1, -1):
+            if (rows := self._depths == depth).any():
+                pairs = np.ascontiguousarray(amplitudes[:, rows]).view(np.float32)
+                workspace = _workspace(self.hop >> depth)
+                _synthesise(pairs, cycles, self.harmonics[rows], *workspace, sound)
+            sound = doubled(sound, min(depth, 1))
+        return sound
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,7 +139,8 @@ class Cells(Sound):
         return int(self.owners[-1]) + 1
 
     def _render(self, frames: slice, gains: Reals | float) -> Singles:
-        amplitudes, hop = self.amplitudes[frames], self.hop
+        depth = depth_for(self.hop, (self.bins[-1] + _SKIRT) / 3)
+        amplitudes, hop = self.amplitudes[frames], self.hop >> depth
         scale = gains[:, self.owners] if isinstance(gains, np.ndarray) else gains
         spectra = np.zeros((amplitudes.shape[2], len(amplitudes), 3 * hop // 2 + 1), np.complex64)
         spectra[..., self.bins] = (amplitudes * scale).transpose(2, 0, 1)
@@ -145,7 +152,13 @@ class Cells(Sound):
         sound = (thirds[:, :-2, 2] + thirds[:, 1:-1, 1] + thirds[:, 2:, 0]).reshape(
             len(spectra), -1
         )
-        return sound[:, hop // 2 : -hop // 2]
+        return doubled(sound, depth)[:, self.hop // 2 : -self.hop // 2]
+
+
+def depths_of(hop: int, cycles: Reals, harmonics: Reals) -> NDArray[np.intp]:
+    """For each line, how often the rate can be halved with no loss to it."""
+    turns = float(np.abs(np.diff(cycles)).max(initial=0)) * harmonics + _SKIRT
+    return np.array([depth_for(hop, each) for each in turns.tolist()])
 
 
 def demodulate(
@@ -168,21 +181,6 @@ def fade(centre: float, width: float, rising: bool) -> Gate:
     return np.array([centre - 0.5 - half, centre - 0.5 + half]), np.array([1.0 - rising, rising])
 
 
-def _upsampled(sound: Singles, hop: int, factor: int) -> Singles:
-    padded = np.pad(sound, ((0, 0), (_NODES // 2 - 1, _NODES // 2)), "reflect", reflect_type="odd")
-    around = sliding_window_view(padded, _NODES, axis=1).reshape(len(sound), -1, hop, _NODES)
-    # One small product a hop keeps BLAS from starting threads.
-    return (np.ascontiguousarray(around) @ _lagrange(factor)).reshape(len(sound), -1)
-
-
-@lru_cache(maxsize=32)
-def _lagrange(factor: int) -> Singles:
-    """(nodes, factor) weights for the places between the two middle nodes."""
-    nodes, places = np.arange(_NODES) - (_NODES // 2 - 1.0), np.arange(factor) / factor
-    weights = np.linalg.solve(np.vander(nodes).T, np.vander(places, _NODES).T)
-    return weights.astype(np.float32)
-
-
 def _apply(gate: Gate, sound: Singles, first: int) -> None:
     places, gains = gate
     low = first if gains[0] != 1 else max(first, math.floor(places[0]))
@@ -200,46 +198,27 @@ def _spline(hop: int) -> tuple[Reals, Singles]:
     return window, window.astype(np.float32)
 
 
-def _workspace(hop: int) -> tuple[Reals, Singles, Reals, Singles]:
-    return *_spline(hop), np.empty(hop), np.empty((4, hop), np.float32)
+def _workspace(hop: int) -> tuple[Reals, Singles, Turns, Singles]:
+    return *_spline(hop), np.empty(hop, np.int32), np.empty((2, hop), np.float32)
 
 
 @helper(fastmath=True)
-def _interpolate(cycles: Reals, j: int, spline: Reals, phase: Reals) -> None:
+def _interpolate(cycles: Reals, j: int, spline: Reals, phase: Turns) -> None:
     c0, c1, c2, c3 = cycles[j], cycles[j + 1], cycles[j + 2], cycles[j + 3]
     for i in range(len(phase)):
-        phase[i] = c0 * spline[0, i] + c1 * spline[1, i] + c2 * spline[2, i] + c3 * spline[3, i]
+        turns = c0 * spline[0, i] + c1 * spline[1, i] + c2 * spline[2, i] + c3 * spline[3, i]
+        phase[i] = np.int32((turns - np.rint(turns)) * (2.0**32 - 2))
 
 
 @helper(fastmath=True)
-def _oscillate(phase: Reals, harmonic: float, carrier: Singles) -> None:
-    # Taylor series of half the angle, which the compiler can vectorise as it cannot a sine.
-    s, c = _SINE, _COSINE
+def _oscillate(phase: Turns, harmonic: float, carrier: Singles) -> None:
+    # Polynomials, which the compiler can vectorise as it cannot a sine.
+    s, c, number = _SINE, _COSINE, np.int32(harmonic)
     for i in range(len(phase)):
-        turns = harmonic * phase[i]
-        x = np.float32(turns - np.rint(turns))
+        x = np.float32(np.int32(number * phase[i])) * np.float32(2.0**-32)
         y = x * x
-        sine = x * (s[0] + y * (s[1] + y * (s[2] + y * (s[3] + y * (s[4] + y * s[5])))))
-        cosine = c[0] + y * (c[1] + y * (c[2] + y * (c[3] + y * (c[4] + y * (c[5] + y * c[6])))))
-        carrier[0, i] = cosine * cosine - sine * sine
-        carrier[1, i] = (sine + sine) * cosine
-
-
-@helper(fastmath=True)
-def _next_carrier(phase: Reals, harmonics: Reals, line: int, carrier: Singles) -> None:
-    """Rows 0 and 1 become the line's. From a close harmonic, turning by rows 2 and 3 is cheaper."""
-    if line == 0 and len(harmonics) > 2:
-        _oscillate(phase, 1.0, carrier[2:])
-    gap = int(harmonics[line] - harmonics[line - 1]) if line and len(harmonics) > 2 else 0
-    if not 0 < gap <= _MOST_TURNS:
-        _oscillate(phase, harmonics[line], carrier)
-        return
-    cosines, sines, unit_cosines, unit_sines = carrier[0], carrier[1], carrier[2], carrier[3]
-    for _ in range(gap):
-        for i in range(len(phase)):
-            cosine, sine = cosines[i], sines[i]
-            cosines[i] = cosine * unit_cosines[i] - sine * unit_sines[i]
-            sines[i] = cosine * unit_sines[i] + sine * unit_cosines[i]
+        carrier[0, i] = c[0] + y * (c[1] + y * (c[2] + y * (c[3] + y * (c[4] + y * c[5]))))
+        carrier[1, i] = x * (s[0] + y * (s[1] + y * (s[2] + y * (s[3] + y * (s[4] + y * s[5])))))
 
 
 @kernel(fastmath=True)
@@ -249,7 +228,7 @@ def _synthesise(
     harmonics: Reals,
     spline: Reals,
     window: Singles,
-    phase: Reals,
+    phase: Turns,
     carrier: Singles,
     out: Singles,
 ) -> None:
@@ -257,7 +236,7 @@ def _synthesise(
     for j in range(len(cycles) - 3):
         _interpolate(cycles, j, spline, phase)
         for line in range(len(harmonics)):
-            _next_carrier(phase, harmonics, line, carrier)
+            _oscillate(phase, harmonics[line], carrier)
             for channel in range(out.shape[0]):
                 re, im, row = 2 * channel, 2 * channel + 1, out[channel, j * hop :]
                 r0, r1 = pairs[j, line, re], pairs[j + 1, line, re]
@@ -279,7 +258,7 @@ def _analyse(
     harmonics: Reals,
     spline: Reals,
     window: Singles,
-    phase: Reals,
+    phase: Turns,
     carrier: Singles,
     pairs: Reals,
 ) -> None:
@@ -290,7 +269,7 @@ def _analyse(
             continue
         _interpolate(cycles, j, spline, phase)
         for line in range(len(harmonics)):
-            _next_carrier(phase, harmonics, line, carrier)
+            _oscillate(phase, harmonics[line], carrier)
             for channel in range(samples.shape[0]):
                 row = samples[channel, start + j * hop :]
                 r0 = r1 = r2 = r3 = i0 = i1 = i2 = i3 = np.float32(0)

@@ -13,6 +13,7 @@ from rtfilter.tones.model.regions import Region
 
 if TYPE_CHECKING:
     from rtfilter.tones.model.envelope import Sound
+    from rtfilter.tones.propose.path import Path
 
 _SAME_LINE_HZ = 2.5
 
@@ -116,6 +117,8 @@ class Fit:
     segments: tuple[Segment, ...]
     """In order."""
     features: dict[str, float]
+    path: "Path | None" = None
+    """Along which it was found. Blurred lines have none."""
     odds: float = 0.0
     """The log odds that it is interference, judged alone."""
     believed: bool = False

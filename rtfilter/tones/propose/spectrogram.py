@@ -5,7 +5,6 @@ on a sinusoidal representation" (1986).
 """
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from numpy.typing import NDArray
 from rtfilter.compiler.jit import helper, kernel
 from rtfilter.tones.fit.weighting import power_of
 from rtfilter.tones.model.envelope import Reals, Singles
+from rtfilter.tones.model.octaves import depth_for, halved
 
 _WINDOW_SECONDS = 0.064
 """It parts the harmonics of 60 Hz, and a siren moves less than a main lobe within it."""
@@ -23,6 +23,8 @@ _OVERLAPS = 4
 _HIGHEST_HZ = 20_000.0
 _FRAMES_AT_ONCE = 32
 """Few enough to stay in the processor's cache."""
+_SKIRT_BINS = 20
+"""From a line. Further out, the window passes under -85 dB of it."""
 _LEAST_CONTRAST_DB = 9.0
 """Of a peak over the bins beside its main lobe. Half of all peaks of noise have less."""
 _WIDEST_STEP_BINS = 1.3
@@ -45,23 +47,25 @@ class Partial(NamedTuple):
 
 
 def short_spectra(
-    samples: Singles, size: int, hop: int
+    samples: Singles, size: int, hop: int, bins: int
 ) -> Iterator[tuple[int, NDArray[np.complex64]]]:
-    """Batches of (channels, frames, bins), each with its first frame.
+    """Batches of (channels, frames, the lowest `bins`), each with its first frame.
 
     Frame m is centred on sample m * hop, and a sine shows with its amplitude.
     """
+    frames, depth = samples.shape[1] // hop + 2, depth_for(hop, bins * hop / size)
+    samples, size, hop = halved(samples, depth), size >> depth, hop >> depth
     window = (np.sin(np.pi * np.arange(size) / size) ** 2 * (4 / size)).astype(np.float32)
-    length = samples.shape[1]
-    for first in range(0, length // hop + 2, _FRAMES_AT_ONCE):
-        count = min(_FRAMES_AT_ONCE, length // hop + 2 - first)
+    for first in range(0, frames, _FRAMES_AT_ONCE):
+        count = min(_FRAMES_AT_ONCE, frames - first)
         start = first * hop - size // 2
         stop = start + (count - 1) * hop + size
         part = samples[:, max(start, 0) : stop]
         if part.shape[1] < stop - start:
             lead = max(-start, 0)
             part = np.pad(part, ((0, 0), (lead, stop - start - lead - part.shape[1])))
-        yield first, scipy.fft.rfft(sliding_window_view(part, size, axis=1)[:, ::hop] * window)
+        spectra = scipy.fft.rfft(sliding_window_view(part, size, axis=1)[:, ::hop] * window)
+        yield first, spectra[..., :bins]
 
 
 def window_size(seconds: float, rate: float, multiple: int) -> int:
@@ -72,30 +76,32 @@ class Spectrogram:
     def __init__(self, samples: Singles, rate: float) -> None:
         """Of (channels, samples), whose powers are averaged."""
         size = window_size(_WINDOW_SECONDS, rate, _OVERLAPS)
-        hop = size // _OVERLAPS
+        self._size, self._hop = size, size // _OVERLAPS
         self.duration = samples.shape[1] / rate
-        self.step, self.frame_rate = rate / size, rate / hop
+        self.step, self.frame_rate = rate / size, rate / self._hop
         """Hz from one bin to the next, and frames a second."""
         bins = min(size // 2, int(_HIGHEST_HZ / self.step)) + 1
-        self.levels: Singles = np.empty((samples.shape[1] // hop + 2, bins), np.float32)
+        self.levels: Singles = np.empty((samples.shape[1] // self._hop + 2, bins), np.float32)
         """(frames, bins) in dB re a full-scale sine."""
-        for first, spectra in short_spectra(samples, size, hop):
-            levels = self.levels[first : first + spectra.shape[1]]
-            power_of(spectra[..., :bins]).sum(axis=0, out=levels)
+        self._lasting = np.empty((max(round(self.duration / _STANDING_SECONDS), 1), bins), "f4")
+        self.renew(samples, _HIGHEST_HZ)
+
+    def renew(self, samples: Singles, highest: float) -> None:
+        """Read the samples again, which have changed only up to `highest` Hz."""
+        bins = min(int(highest / self.step) + _SKIRT_BINS, self.levels.shape[1])
+        for first, spectra in short_spectra(samples, self._size, self._hop, bins):
+            levels = power_of(spectra).sum(axis=0)
             levels += np.float32(1e-20)
             # NumPy vectorises this logarithm on more processors than it does log10.
             np.log(levels, out=levels)
             levels -= np.float32(np.log(len(samples)))
             levels *= np.float32(10 / np.log(10))
-
-    @cached_property
-    def standing(self) -> tuple[Singles, Singles]:
+            self.levels[first : first + len(levels), :bins] = levels
+        parts = np.array_split(self.levels[::_OVERLAPS, :bins], len(self._lasting))
+        for lasting, part in zip(self._lasting, parts, strict=True):
+            lasting[:bins] = np.sort(part.T.copy())[:, int(_STANDING_SHARE * len(part))]
+        self.standing = self._lasting, self._lasting - floor_of(self._lasting, _FLOOR_BINS)
         """(parts, bins): the dB that each bin keeps up for seconds, and that over its floor."""
-        parts = np.array_split(
-            self.levels[::_OVERLAPS], max(round(self.duration / _STANDING_SECONDS), 1)
-        )
-        levels = np.array([np.sort(x.T.copy())[:, int(_STANDING_SHARE * len(x))] for x in parts])
-        return levels, levels - floor_of(levels, _FLOOR_BINS)
 
     def partials(self, least_level: float) -> "Partials":
         return Partials(self.levels, least_level)

@@ -11,9 +11,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from rtfilter.tones.fit.baseband import Reals
 from rtfilter.tones.fit.blur import blur_of
 from rtfilter.tones.fit.edges import roughly_gated, with_edges
 from rtfilter.tones.fit.following import follow
@@ -27,7 +25,6 @@ from rtfilter.tones.judge.features import blur_features, series_features
 from rtfilter.tones.judge.programme import Programme
 from rtfilter.tones.judge.score import BELIEVED, Judge
 from rtfilter.tones.judge.thresholds import LOW_HARMONIC
-from rtfilter.tones.model.kinds import Form
 from rtfilter.tones.model.segment import Fit, Segment
 from rtfilter.tones.options import DetectionOptions
 from rtfilter.tones.propose.path import Clue, Path
@@ -43,9 +40,6 @@ _LONE_SHARE = 0.9
 _SIDEBAND_HARMONIC, _BEEPS_SHARE = 14, 0.25
 """A series whose strongest line is higher may be the sidebands of fast beeps. Those explain
 only the time that they sound, so they win with this share of what the series does."""
-_CROWDING_HZ, _SCRAP_SHARE = 25.0, 0.03
-"""A line within so many Hz of another disturbs its fit, unless it has under this share of its
-power. A fit with less, on the same line, is what the first one left."""
 _MISFIT_DB = 6.0
 """A lone line that is less prominent is a misfit of whatever is there."""
 _LONE_NATS = 1.5
@@ -55,74 +49,56 @@ _SIMPLER = 1.08
 _RIVAL_SECONDS, _RIVAL_SHARE = 0.5, 0.08
 """Partials are worth a look as rivals if one lasts so long, or all fill this share of the line."""
 SYLLABLE_SECONDS = 1.0
-_BESIDE_HZ, _LEVEL_SHARE, _LASTING_SHARE = 0.4, 0.03, 0.2
-"""A line that stays within the second of its frequency, for the third of the stretch, explains
-the peaks within the first."""
 
 
 class Fitting:
     faintest_db = 42.0
     """Under the programme. A passing tone that is fainter goes unnoticed."""
-    most_refits = 3
 
     def __init__(self, residual: Residual, judge: Judge, options: DetectionOptions) -> None:
         self.fits: list[Fit] = []
         self._residual, self._judge, self._options = residual, judge, options
         self._stretch = Stretch(residual.samples, residual.rate)
         self._programme = Programme(residual, self._stretch)
-        self._heard = self._programme.context.during(0, residual.duration)
         self._level = 10 * math.log10(residual.power)
-        self._seen: list[tuple[Reals, Reals, ArrayLike]] = []
-        """The times, pitch and harmonics of all that has been followed."""
         self._ridges: list[Path] = []
         """Those that outlast a syllable. In a room they may have no phase left to fit."""
-        self._paths: dict[int, Path] = {}
-        """That of each fit, by the identity of its features."""
-        self._tried: set[tuple[Clue, int]] = set()
-        self._bands = np.zeros((0, 2))
-        """Hz between which lasting lines have been explained."""
-        self._taken = self._stale = 0.0
-        """Shares of the power: all that was taken out, and that since the spectrogram was made."""
+        self._unseen: list[Fit] = []
+        """What was taken out since the spectrogram was made."""
+        self._partials_paths: dict[int, list[Path]] = {}
 
-    def _refit(self) -> None:
-        """A line that was fitted before its neighbour took that for noise. Now it has gone."""
-        believed = [x for x in self.fits if x.believed]
-        crowded = [
-            fit
-            for index, fit in enumerate(believed)
-            if any(_crowds(later, fit) for later in believed[index + 1 :])
-        ]
-        for fit in sorted(crowded, key=lambda x: -x.energy)[: self.most_refits]:
-            scraps = [x for x in self.fits if x.believed and x.energy < _SCRAP_SHARE * fit.energy]
-            old = [fit, *(x for x in scraps if x.main.meets(fit.main))]
-            self._subtract(old, -1.0)
-            self.fits = [x for x in self.fits if all(x is not y for y in old)]
-            new = self._fit(self._best_at(self._paths[id(fit.features)]))
-            if not (new and new.believed and self._keep(new)):
-                self._subtract(old)
-                self.fits += old
-
-    def _subtract(self, fits: list[Fit], sign: float = 1.0) -> None:
-        for segment in (x for fit in fits for x in fit.segments):
-            segment.add_to(self._residual.samples, 0, self._residual.rate, -sign)
+    def _share(self, fits: Iterable[Fit]) -> float:
+        """Of the stretch's power, in those that are believed."""
+        energy = sum(x.energy for x in fits if x.believed)
+        return energy / self._residual.duration / self._residual.power
 
     @cached_property
     def _spectrogram(self) -> Spectrogram:
-        self._stale = 0.0
+        self._unseen = []
         return Spectrogram(self._residual.samples, self._residual.rate)
 
     @cached_property
     def _partials(self) -> Partials:
         return self._spectrogram.partials(self._level - self.faintest_db)
 
+    def _paths_from(self, index: int) -> list[Path]:
+        """Of one of the partials. Many clues have the same one for a rival."""
+        if index not in self._partials_paths:
+            self._partials_paths[index] = paths_from(self._spectrogram, self._partials, index)
+        return self._partials_paths[index]
+
     @property
     def _believed(self) -> list[Segment]:
         return [x for fit in self.fits if fit.believed for x in fit.segments]
 
     def _refresh(self) -> None:
-        for name in ("_spectrogram", "_partials") if self._stale > NEGLIGIBLE_SHARE else ():
+        spectrogram = self._spectrogram
+        if self._share(self._unseen) > NEGLIGIBLE_SHARE:
+            highest = max(y.high for fit in self._unseen for x in fit.segments for y in x.lines)
+            spectrogram.renew(self._residual.samples, highest)
+            self._unseen, self._partials_paths = [], {}
             with suppress(AttributeError):
-                delattr(self, name)
+                del self._partials
 
     def _wants(self, low: float, high: float) -> bool:
         return self._options.covers(high) or self._options.covers(low)
@@ -156,9 +132,7 @@ class Fitting:
             alone = (
                 seen and path.clue is Clue.PEAK and path.top == 1 and seen.mean_lead > _LONE_NATS
             )
-            yield from (
-                x for x in paths_from(spectrogram, partials, index) if x.top == 1 or not alone
-            )
+            yield from (x for x in self._paths_from(index) if x.top == 1 or not alone)
 
     def _best(self, paths: Iterable[Path], best: Glimpse | None = None) -> Glimpse | None:
         for path in paths:
@@ -182,12 +156,12 @@ class Fitting:
         fit = self._scored(segments, series_features(series, segments, self._programme))
         if fit is None:
             return None
-        self._paths[id(fit.features)], segments = seen.path, list(fit.segments)
+        segments = list(fit.segments)
         if self._needs_edges(fit):
             segments = with_edges(segments, series, self._residual)
         else:
             segments = roughly_gated(segments, self._residual.rate)
-        return self._decided(replace(fit, segments=tuple(segments)))
+        return self._decided(replace(fit, segments=tuple(segments), path=seen.path))
 
     def _blur(self, remnant: Remnant) -> Fit | None:
         if not (blur := blur_of(remnant, self._residual.duration, self._wants)):
@@ -212,19 +186,10 @@ class Fitting:
         """Whether it is believed, and so has been taken out."""
         if not fit:
             return False
-        residual = self._residual
         self.fits.append(fit)
-        self._subtract([fit] * fit.believed)
-        for x in fit.segments:
-            if x.form is not Form.BLURRED:
-                self._seen.append((x.times, x.pitch, [line.harmonic or 1 for line in x.lines]))
-        if sum(x.duration for x in fit.segments) > _LASTING_SHARE * residual.duration:
-            level = (x for x in fit.main.lines if x.high - x.low < _LEVEL_SHARE * x.high + 2)
-            self._bands = np.vstack(
-                [self._bands, *((x.low - _BESIDE_HZ, x.high + _BESIDE_HZ) for x in level)]
-            )
-        share = fit.believed * fit.energy / residual.duration / residual.power
-        self._taken, self._stale = self._taken + share, self._stale + share
+        if fit.believed:
+            self._residual.add(fit.segments, -1.0)
+            self._unseen.append(fit)
         return fit.believed
 
 
@@ -234,12 +199,3 @@ def _is_on_the_comb_by_chance(series: Series) -> bool:
     main = np.argsort(-powers)[:2]
     high = series.harmonics[main] > LOW_HARMONIC
     return bool(powers[main] @ high > _LONE_SHARE * powers.sum())
-
-
-def _crowds(later: Fit, fit: Fit) -> bool:
-    neighbour = later.main.strongest
-    return Form.PULSED is not fit.main.form and any(
-        abs(neighbour.frequency - line.frequency) < _CROWDING_HZ
-        and neighbour.power > _SCRAP_SHARE * fit.main.strongest.power
-        for line in fit.main.lines
-    )

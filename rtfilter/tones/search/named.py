@@ -15,7 +15,7 @@ from rtfilter.tones.model.segment import Fit, Segment
 from rtfilter.tones.options import DetectionOptions
 from rtfilter.tones.propose.level import humps_in, level_path
 from rtfilter.tones.propose.path import Clue, Path
-from rtfilter.tones.propose.ridges import paths_from, seeds
+from rtfilter.tones.propose.ridges import seeds
 from rtfilter.tones.search.unaided import Search
 
 _VOUCHED_ODDS = 1.0
@@ -89,7 +89,7 @@ class RegionSearch(Search):
             if region.meets(*partials.band(x, spectrogram.step))
         )
         for index in islice(near, _CLUES[Clue.RIDGE]):
-            yield self._fit(self._best(paths_from(spectrogram, partials, index)))
+            yield self._fit(self._best(self._paths_from(index)))
 
     def _scored(self, segments: list[Segment], features: dict[str, float]) -> Fit | None:
         met = [

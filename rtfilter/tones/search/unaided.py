@@ -8,13 +8,18 @@ from functools import cached_property
 from itertools import compress
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rtfilter.tones.fit.baseband import Flags, Reals
 from rtfilter.tones.fit.remnant import Remnant
+from rtfilter.tones.fit.residual import Residual
 from rtfilter.tones.judge.company import company_features
 from rtfilter.tones.judge.context.spectra import CONTEXT_RATE
 from rtfilter.tones.judge.context.windows import Context
+from rtfilter.tones.judge.score import Judge
+from rtfilter.tones.model.kinds import Form
 from rtfilter.tones.model.segment import Fit
+from rtfilter.tones.options import DetectionOptions
 from rtfilter.tones.propose.clues import partial_features, peak_features
 from rtfilter.tones.propose.level import (
     highest_suspect,
@@ -24,7 +29,7 @@ from rtfilter.tones.propose.level import (
     peaks_in,
 )
 from rtfilter.tones.propose.path import Clue, Path
-from rtfilter.tones.propose.ridges import covered, hold_their_pitch, paths_from, seeds
+from rtfilter.tones.propose.ridges import covered, hold_their_pitch, seeds
 from rtfilter.tones.propose.salience import Peak, Salience, salience_of
 from rtfilter.tones.propose.stretch import Stretch
 from rtfilter.tones.search.fitting import NEGLIGIBLE_SHARE, SYLLABLE_SECONDS, Fitting
@@ -44,14 +49,33 @@ _MOTOR_SWING = 0.12
 """As a fraction: how far the pitch of a running motor strays."""
 _UNFITTED_ODDS, _UNFITTED_HZ = 0.5, 4000.0
 """Where the context still hears interference, blurred lines are looked for at least so high."""
+_LEAST_CONTEXT_RATE = 11_000
+"""Audio that is lowered so far still holds all that the context reads."""
+_CROWDING_HZ, _SCRAP_SHARE = 25.0, 0.03
+"""A line within so many Hz of another disturbs its fit, unless it has under this share of its
+power. A fit with less, on the same line, is what the first one left."""
+_BESIDE_HZ, _LEVEL_SHARE, _LASTING_SHARE = 0.4, 0.03, 0.2
+"""A line that stays within the second of its frequency, for the third of the stretch, explains
+the peaks within the first."""
 
 
 class Search(Fitting):
+    most_refits = 3
+
+    def __init__(self, residual: Residual, judge: Judge, options: DetectionOptions) -> None:
+        super().__init__(residual, judge, options)
+        self._heard = self._programme.context.during(0, residual.duration)
+        self._seen: list[tuple[Reals, Reals, ArrayLike]] = []
+        """The times, pitch and harmonics of all that has been followed."""
+        self._tried: set[tuple[Clue, int]] = set()
+        self._bands = np.zeros((0, 2))
+        """Hz between which lasting lines have been explained."""
+
     def run(self) -> list[Fit]:
         self.lines()
         self._refit()
-        if remnant := self.remnant():
-            self._keep(self._blur(remnant))
+        if (remnant := self.remnant()) and (blur := self._blur(remnant)):
+            self.fits.append(blur)
         return self._in_company()
 
     def lines(self) -> None:
@@ -60,16 +84,49 @@ class Search(Fitting):
             if (seen := self._best_at(path)) and (fit := self._fit(seen)) and fit.believed:
                 self._keep(fit)
         self._level_lines(_PLAIN_NATS)
-        before = self._taken
+        before = self._share(self.fits)
         for _ in range(_MOST_PASSES):
             self._refresh()
             self._each_partial()
-            if self._stale < NEGLIGIBLE_SHARE:
+            if self._share(self._unseen) < NEGLIGIBLE_SHARE:
                 break
-        if self._taken - before > _STALE_SHARE:
+        if self._share(self.fits) - before > _STALE_SHARE:
             self._stretch = Stretch(self._residual.samples, self._residual.rate)
             del self._salience, self._peaks
         self._level_lines(0.0)
+
+    def _keep(self, fit: Fit | None) -> bool:
+        if not fit:
+            return False
+        for x in fit.segments:
+            self._seen.append((x.times, x.pitch, [line.harmonic or 1 for line in x.lines]))
+        if sum(x.duration for x in fit.segments) > _LASTING_SHARE * self._residual.duration:
+            level = (x for x in fit.main.lines if x.high - x.low < _LEVEL_SHARE * x.high + 2)
+            self._bands = np.vstack(
+                [self._bands, *((x.low - _BESIDE_HZ, x.high + _BESIDE_HZ) for x in level)]
+            )
+        return super()._keep(fit)
+
+    def _refit(self) -> None:
+        """A line that was fitted before its neighbour took that for noise. Now it has gone."""
+        believed = [x for x in self.fits if x.believed]
+        crowded = [
+            fit
+            for index, fit in enumerate(believed)
+            if any(_crowds(later, fit) for later in believed[index + 1 :])
+        ]
+        for fit in sorted(crowded, key=lambda x: -x.energy)[: self.most_refits]:
+            if not fit.path or fit not in self.fits:
+                continue
+            scraps = [x for x in self.fits if x.believed and x.energy < _SCRAP_SHARE * fit.energy]
+            old = [fit, *(x for x in scraps if x.main.meets(fit.main))]
+            segments = [x for each in old for x in each.segments]
+            self._residual.add(segments, 1.0)
+            self.fits = [x for x in self.fits if x not in old]
+            new = self._fit(self._best_at(fit.path))
+            if not (new and new.believed and self._keep(new)):
+                self._residual.add(segments, -1.0)
+                self.fits += old
 
     def _level_lines(self, least_lead: float) -> None:
         self._each_peak(Clue.PEAK, self._peaks, least_lead)
@@ -91,9 +148,11 @@ class Search(Fitting):
     def _rest(self) -> Context:
         """Of what is left once all the lines are out."""
         residual = self._residual
-        if self._taken < NEGLIGIBLE_SHARE:
+        if self._share(self.fits) < NEGLIGIBLE_SHARE:
             return self._programme.context
-        return Context(Stretch(residual.samples, residual.rate).mono_at(CONTEXT_RATE))
+        depth = max(int(math.log2(residual.rate / _LEAST_CONTEXT_RATE)), 0)
+        lowered = Stretch(residual.lowered(depth), residual.rate / 2**depth)
+        return Context(lowered.mono_at(CONTEXT_RATE))
 
     @cached_property
     def _salience(self) -> Salience:
@@ -117,7 +176,7 @@ class Search(Fitting):
             | {"speech.speech": context["speech"], "music.music": context["music"]}
             | {"music.interference": context["interference"], "search.misses": math.log1p(misses)}
             | {
-                "search.taken": math.log(self._taken + 1e-6),
+                "search.taken": math.log(self._share(self.fits) + 1e-6),
                 "search.fits": math.log1p(len(self.fits)),
             }
         )
@@ -152,7 +211,7 @@ class Search(Fitting):
         still, misses, passed = hold_their_pitch(partials), Counter[Clue](), 0
         done, known = np.zeros(len(still), bool), 0
         for index in seeds(spectrogram, partials):
-            if self._stale > _STALE_SHARE or passed >= _MOST_PASSED_OVER:
+            if self._share(self._unseen) > _STALE_SHARE or passed >= _MOST_PASSED_OVER:
                 break
             for path in self._seen[known:]:
                 done |= covered(spectrogram, partials, *path)
@@ -162,7 +221,7 @@ class Search(Fitting):
             passed += 1
             features = partial_features(clue, partials, index, spectrogram, self._level)
             if misses[clue] < _PATIENCE[clue] and self._is_promising(features, misses[clue]):
-                paths = paths_from(spectrogram, partials, index)
+                paths = self._paths_from(index)
                 believed = self._keep(self._fit(self._best([*paths, *self._widened(paths)])))
                 misses[clue], passed = 0 if believed and self._mattered() else misses[clue] + 1, 0
                 if not believed:
@@ -184,10 +243,9 @@ class Search(Fitting):
 
     def _mattered(self) -> bool:
         """Whether the last fit stood out, or added much to what had been taken."""
-        fit, residual = self.fits[-1], self._residual
-        share = fit.energy / residual.duration / residual.power
+        fit, share = self.fits[-1], self._share(self.fits[-1:])
         prominence = max(line.prominence for line in fit.main.lines)
-        return share > _MINOR_SHARE * self._taken or prominence > _MINOR_DB
+        return share > _MINOR_SHARE * self._share(self.fits) or prominence > _MINOR_DB
 
     def _in_company(self) -> list[Fit]:
         rows = company_features(
@@ -196,3 +254,12 @@ class Search(Fitting):
         return [
             replace(x, features=x.features | row) for x, row in zip(self.fits, rows, strict=True)
         ]
+
+
+def _crowds(later: Fit, fit: Fit) -> bool:
+    neighbour = later.main.strongest
+    return Form.PULSED is not fit.main.form and any(
+        abs(neighbour.frequency - line.frequency) < _CROWDING_HZ
+        and neighbour.power > _SCRAP_SHARE * fit.main.strongest.power
+        for line in fit.main.lines
+    )
