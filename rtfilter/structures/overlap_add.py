@@ -118,7 +118,7 @@ def realize(filter: Filter, options: Options) -> Stage:
         pack(integers, *layout.arrays),
         layout.state_size,
         _operations(chosen, head, taps.size, options.block_size or 128),
-        best_frames=best_hop * max(1, 8192 // best_hop) if best_hop else 0,
+        best_frames=best_hop * math.ceil(1536 / best_hop) if best_hop else 0,
     )
 
 

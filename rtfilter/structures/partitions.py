@@ -37,8 +37,9 @@ def plan(length: int, block_size: int | None) -> Plan:
     streaming = streaming_time(head, levels)
     smallest = max(128, 1 << (length * 9 // 16).bit_length())
     ladder = [smallest << step for step in range(_BULK_SIZES)]
-    best = min(ladder, key=lambda size: bulk_time(size) / hop(size, length))
-    ladder = [size for size in ladder if size <= best]
+    times = [bulk_time(size) / hop(size, length) for size in ladder]
+    # Of sizes within 5%, the smallest is really the fastest: it leaves more of the cache free.
+    ladder = ladder[: 1 + [time <= 1.05 * min(times) for time in times].index(True)]
     for index, size in enumerate(ladder):
         break_even = math.ceil(bulk_time(size) / streaming)
         if break_even <= min(hop(size, length), block_size or math.inf):

@@ -6,8 +6,7 @@ A kernel filters one channel in place, for any number of frames. It is given onl
 An all-zero state is a filter at rest. Both buffers start on a cache line, with `HEADER` 64-bit
 integers: sizes in `coefficients`, positions in `state`.
 
-A structure may also offer a kernel for whole interleaved frames, with `source` and `target` in
-place of `samples`. That one admits the samples itself.
+An interleaved kernel takes whole frames, which it admits itself, from `source` to `target`.
 """
 
 from collections.abc import Callable, Mapping, Sequence
