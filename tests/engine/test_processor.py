@@ -240,7 +240,7 @@ def test_compiled_code_runs_a_processor_by_its_address():
 
 
 def test_notches_start_without_heavy_imports_or_other_structures():
-    rt.Processor(IIR).process(np.zeros(8))  # fills the cache
+    rt.Processor(rt.design.notch(60, RATE, harmonics=8)).process(np.zeros(8))  # fills the cache
     script = (
         "import sys, numpy, rtfilter as rt;"
         "notches = rt.design.notch(60, 48000, harmonics=8);"
