@@ -31,7 +31,9 @@ Design = Annotated[
         help="A design file, reloaded when it is saved, or a ready design.",
     ),
 ]
-Auto = Annotated[bool, typer.Option("--auto", help="Find hum and whistles, and remove them.")]
+Auto = Annotated[
+    bool | None, typer.Option("--auto/--no-auto", help="Find hum and whistles, and remove them.")
+]
 Input = Annotated[
     str | None,
     typer.Option(

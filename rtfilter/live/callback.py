@@ -21,6 +21,7 @@ from rtfilter.live.layout import (
     INPUT_UNDERFLOW,
     LEAD,
     LOAD_STEPS,
+    NOISE,
     OFFERED,
     OUTPUT_OVERFLOW,
     OUTPUT_UNDERFLOW,
@@ -141,6 +142,7 @@ def _mix(state: Any, filtered: Any, position: int, frames: int) -> None:
     """Fill the output ring with what the listener has chosen, within full scale."""
     channels, monitor, step = state.channels, state.monitor, 1 / state.fade
     source = _in_ring(state, state.input_ring, position)
+    denoised = _in_ring(state, state.denoised_ring, position)
     target = _in_ring(state, state.output_ring, position)
     # What was removed is the input, delayed as the slots delay it, less the output.
     # The delay may change only while the delayed input is silent.
@@ -152,13 +154,18 @@ def _mix(state: Any, filtered: Any, position: int, frames: int) -> None:
         state.filtered_gain = _towards(state.filtered_gain, goals[0], step)
         state.input_gain = _towards(state.input_gain, goals[1], step)
         state.delayed_gain = _towards(state.delayed_gain, removed, step)
-        delayed = source
+        state.noise_gain = _towards(state.noise_gain, 1.0 if monitor == NOISE else 0.0, step)
+        delayed = noisy = source
+        if state.noise_gain != 0:  # the noise is what enters its slot, less what leaves
+            past = position + n + state.capacity - state.denoising_delay
+            noisy = _in_ring(state, state.toneless_ring, past)
         if state.delayed_gain != 0:
             delayed = _in_ring(state, state.input_ring, position + n + state.capacity - state.delay)
         gain = eased(min(position + n + 1, state.end - position - n - 1) * step)
         for channel in range(channels):
             index = n * channels + channel
             sample = state.filtered_gain * filtered[index] + state.input_gain * source[index]
+            sample += state.noise_gain * (noisy[channel] - denoised[index])
             sample = gain * (sample + state.delayed_gain * delayed[channel])
             if not abs(sample) <= 1:
                 state.clipped_output += 1

@@ -20,8 +20,8 @@ LOAD_STEPS = 2000
 """The histogram of callback times has this many bins to a block's duration."""
 
 # What is heard:
-MONITORS = ("filtered", "bypass", "removed")
-FILTERED, BYPASS, REMOVED = range(3)
+MONITORS = ("filtered", "bypass", "removed", "noise")
+FILTERED, BYPASS, REMOVED, NOISE = range(4)
 
 # The faults that a device can flag, as PortAudio numbers them:
 INPUT_UNDERFLOW, INPUT_OVERFLOW, OUTPUT_UNDERFLOW, OUTPUT_OVERFLOW = 1, 2, 4, 8
@@ -76,6 +76,7 @@ STATE = np.dtype(
         # Python's wishes:
         ("monitor", "i8"),
         ("wanted_delay", "i8"),  # of the slots together, in frames
+        ("denoising_delay", "i8"),
         # The callback's own:
         ("end", "i8"),  # the position at which the output has faded out
         ("block", "i8"),  # frames in the last call
@@ -84,6 +85,7 @@ STATE = np.dtype(
         ("filtered_gain", "f8"),
         ("input_gain", "f8"),
         ("delayed_gain", "f8"),
+        ("noise_gain", "f8"),
         ("dropouts", "i8"),  # blocks with any of the next five faults
         ("input_underflows", "i8"),
         ("input_overflows", "i8"),

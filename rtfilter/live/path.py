@@ -194,6 +194,7 @@ class SignalPath:
     def set_delay(self, slot: Slot, frames: int) -> None:
         self._delays = self._delays | {slot: frames}
         self._state["wanted_delay"] = min(self.delay, self.input.reach)
+        self._state["denoising_delay"] = self._delays.get(self.denoising, 0)
 
     def supply(self, samples: Samples) -> int:
         """Put as many of a file's frames in its ring as fit, and return how many did."""

@@ -228,7 +228,7 @@ class LiveStream:
 
     @property
     def monitor(self) -> str:
-        """What is played and recorded: "filtered", "bypass" or "removed". Set it at any time."""
+        """What is played and recorded: "filtered", "bypass", "removed" or "noise"."""
         return self._monitor
 
     @monitor.setter
@@ -285,6 +285,11 @@ class LiveStream:
     @property
     def recording(self) -> str | None:
         return self._deck.name
+
+    def suspend_search(self) -> None:
+        """Leave every tone in until the next `steer`. The denoiser goes on as it was."""
+        if self._automatic:
+            self._automatic.steer(add=[], keep=[f"1-{self.rate / 2}"])
 
     def set_filters(self, filters: Sequence[Filter], structure: str, precision: Precision) -> None:
         """As `set_design`, at other word lengths too."""

@@ -9,7 +9,7 @@ from rtfilter.cli import options, streaming
 
 def command(
     design: streaming.Design = None,
-    auto: streaming.Auto = False,
+    auto: streaming.Auto = None,
     denoise: options.Denoise = False,
     denoise_limit: options.DenoiseLimit = None,
     content: options.Content = None,
@@ -49,7 +49,7 @@ def command(
     """
     streaming.run(
         design,
-        auto=auto or None,
+        auto=auto,
         denoise=denoise,
         denoise_limit=denoise_limit,
         content=content,

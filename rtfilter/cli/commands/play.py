@@ -12,7 +12,7 @@ def command(
         str, typer.Argument(metavar="IN", help="An audio file; - reads standard input.")
     ],
     design: streaming.Design = None,
-    auto: streaming.Auto = False,
+    auto: streaming.Auto = None,
     denoise: options.Denoise = False,
     denoise_limit: options.DenoiseLimit = None,
     content: options.Content = None,
@@ -47,7 +47,7 @@ def command(
     streaming.run(
         design,
         file=file,
-        auto=auto or None,
+        auto=auto,
         denoise=denoise,
         denoise_limit=denoise_limit,
         content=content,
