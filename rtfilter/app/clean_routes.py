@@ -28,6 +28,7 @@ from rtfilter.app.editing import act, restore
 from rtfilter.app.errors import UnknownFile
 from rtfilter.app.export import Export, Proposal, propose_file, propose_folder
 from rtfilter.app.library import Library
+from rtfilter.app.rendering import NOISE_SECONDS
 from rtfilter.errors import Error
 from rtfilter.report.wording import plain
 
@@ -123,7 +124,10 @@ class CleanRoutes:
         start, end, low, high = (query.number(x) for x in ("start", "end", "low", "high"))
         width, height = int(query.number("width")), int(query.number("height"))
         view = spectrogram.View(start, end, low, high, query.flag("log"), width, height)
-        name, reader = query.text("id"), _reader(document, query, version)
+        name, reader = (
+            query.text("id"),
+            _reader(document, query, version, noise=end - start <= NOISE_SECONDS),
+        )
         self._latest_picture[name] = query
 
         def read(first: int, frames: int) -> NDArray[np.floating]:
@@ -131,7 +135,7 @@ class CleanRoutes:
                 raise Error("The view has moved on.")
             return reader(first, frames)
 
-        rendered = version in ("cleaned", "removed") and document.outcome.sources
+        rendered = version in ("cleaned", "removed") and document.outcome.listing.sources
         try:
             levels, best = spectrogram.paint(
                 read,
@@ -203,13 +207,15 @@ def _rows(document: Document, query: Query) -> slice:
     return slice(None) if channel is None else slice(channel, channel + 1)
 
 
-def _reader(document: Document, query: Query, version: str = "original") -> spectrogram.Reader:
+def _reader(
+    document: Document, query: Query, version: str = "original", *, noise: bool = True
+) -> spectrogram.Reader:
     rows = _rows(document, query)
 
     def read(first: int, frames: int) -> NDArray[np.floating]:
         if version not in ("cleaned", "removed"):
             return document.samples.read(first, frames).T[rows]
-        original, removed = document.sound(first, frames)[:, rows]
+        original, removed = document.sound(first, frames, noise=noise)[:, rows]
         return removed if version == "removed" else original - removed
 
     return read

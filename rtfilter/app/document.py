@@ -1,12 +1,13 @@
 """One open file: its samples, the search in them, and what the edits make of the result."""
 
+import math
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,21 +16,22 @@ from rtfilter.app.edits import Edits
 from rtfilter.app.entry import Entry
 from rtfilter.app.errors import explain
 from rtfilter.app.history import History
+from rtfilter.app.rendering import NOISE_SECONDS, Rendering
 from rtfilter.app.samples import Samples
 from rtfilter.app.search import Progress, Search
 from rtfilter.app.sources import Listing
 from rtfilter.errors import Error
 from rtfilter.report.wording import plain
 from rtfilter.tones.cleaning import sources_to_remove
+from rtfilter.tones.cleaning_options import CleaningOptions
 from rtfilter.tones.model.description import programme_level
 from rtfilter.tones.model.segment import merged
 from rtfilter.tones.model.source import Source
 from rtfilter.tones.model.tone import Findings
 from rtfilter.tones.pipeline import findings_of, obstacle_to_judging, sources_of
 
-if TYPE_CHECKING:
-    from rtfilter.tones.subtract.subtraction import Subtraction
-
+NOISE_KEY = 0
+"""Of the background noise, beside the keys of the sources."""
 _LEAST_REST_SECONDS = 0.4
 _REST_PER_WORK = 8
 """Linking a long recording takes a while, so news that nobody waits for is gathered."""
@@ -45,22 +47,9 @@ class Outcome:
     progress: Progress
     findings: Findings
     listing: Listing
-    sources: list[Source]
-    """Those to remove, with their amounts."""
-    rate: float
-    _subtractions: "dict[int | None, Subtraction]" = field(default_factory=dict, init=False)
-
-    def subtraction(self, solo: int | None) -> "Subtraction | None":
-        """Of all that is removed, or of the source `solo` in full. None if that is nothing."""
-        sources = self.sources
-        if solo is not None:
-            sources = [self.listing.sources[solo]] if solo in self.listing.sources else []
-        if sources and solo not in self._subtractions:
-            # Not sooner: the first sound must not wait for the imports of the search.
-            from rtfilter.tones.subtract.subtraction import Subtraction
-
-            self._subtractions[solo] = Subtraction(sources, self.rate, peak=self.progress.peak)
-        return self._subtractions.get(solo)
+    rendering: Rendering
+    solos: dict[int, Rendering] = field(default_factory=dict)
+    """By key, as they are asked for."""
 
 
 class Document:
@@ -73,9 +62,10 @@ class Document:
         self._news, self._awaited = threading.Event(), threading.Event()
         self._linked: list[Source] = []
         edits = self._fitting_edits()
-        nothing, rate = Findings([], [], self.duration), self.samples.rate
+        nothing = Findings([], [], self.duration)
         waiting = Progress([], [(0.0, self.duration)], 0.0, 0.0, 0.0, 0.0)
-        self.outcome = Outcome(next(_revisions), edits, waiting, nothing, Listing(), [], rate)
+        rendering = self._rendering([], edits.options, waiting)
+        self.outcome = Outcome(next(_revisions), edits, waiting, nothing, Listing(), rendering)
         self.search = Search(self.samples, edits.options.detection, self._announce)
         threading.Thread(target=self._follow, daemon=True).start()
 
@@ -106,22 +96,16 @@ class Document:
                     progress = progress._replace(fits=known.fits)
             self._settle(progress, linked)
 
-    def sound(self, first: int, frames: int, solo: int | None = None) -> NDArray[np.float64]:
-        """(2, channels, frames): the original, and what is removed or the source `solo` alone."""
-        subtraction, samples = self.outcome.subtraction(solo), self.samples
-        both = np.zeros((2, samples.channels, frames))
-        if subtraction is None:
-            both[0] = samples.read(first, frames).T
-            return both
-        margin = subtraction.margin
-        start, stop = max(first - margin, 0), min(first + frames + margin, samples.available)
-        if max(first, 0) < min(first + frames, stop):
-            around = np.ascontiguousarray(samples.read(start, stop - start).T, np.float64)
-            inside = slice(max(first, 0) - start, first + frames - start)
-            target = both[:, :, max(-first, 0) : stop - first]
-            target[0] = around[:, inside]
-            if (removed := subtraction.removed(around, start)) is not None:
-                target[1] = removed[:, inside]
+    def sound(
+        self, first: int, frames: int, solo: int | None = None, *, noise: bool = True
+    ) -> NDArray[np.float64]:
+        """(2, channels, frames): the original, and what is removed or all of the row `solo`."""
+        rendering = self.outcome.rendering if solo is None else self._solo(self.outcome, solo)
+        both = rendering.tones(first, frames)
+        if solo == NOISE_KEY:
+            both[1] = 0
+        if noise:
+            both[1] += rendering.noise(first, frames)
         return both
 
     def as_json(self, drawn: int | None = None) -> dict[str, Any]:
@@ -146,6 +130,7 @@ class Document:
             "command": plain(self.entry.command(outcome.edits)),
             "history": self.entry.history.as_json(),
             "done": progress.done,
+            "noiseSeconds": NOISE_SECONDS,
             "pending": merged(progress.pending),
             "notes": [plain(note) for note in notes],
             "failure": failure and plain(failure),
@@ -232,10 +217,26 @@ class Document:
         if not progress.pending:
             obstacle = obstacle_to_judging(self.duration, heard=progress.mean_square > 0)
             findings = replace(findings, obstacle=obstacle)
-        sources = sources_to_remove(findings, options)
-        self.outcome = Outcome(
-            next(_revisions), edits, progress, findings, listing, sources, old.rate
+        rendering = self._rendering(sources_to_remove(findings, options), options, progress)
+        self.outcome = Outcome(next(_revisions), edits, progress, findings, listing, rendering)
+
+    def _rendering(
+        self, sources: list[Source], options: CleaningOptions, progress: Progress
+    ) -> Rendering:
+        """The peak that nothing may pass is known only when all has been searched."""
+        return Rendering(
+            self.samples, sources, options, math.inf if progress.pending else progress.peak
         )
+
+    def _solo(self, outcome: Outcome, key: int) -> Rendering:
+        if key not in outcome.solos:
+            listed, options = outcome.listing.sources, CleaningOptions()
+            sources = [listed[key]] if key in listed else []
+            if key == NOISE_KEY:
+                options = replace(outcome.edits, denoise=True, denoise_limit=None).options
+                sources = sources_to_remove(outcome.findings, options)
+            outcome.solos[key] = self._rendering(sources, options, outcome.progress)
+        return outcome.solos[key]
 
 
 def _stamp_of(path: Path) -> tuple[int, int] | None:

@@ -48,6 +48,10 @@ def _changed(edits: Edits, listing: Listing, query: Query) -> Edits:
             return listing.limited(edits, written(text), on=query.flag("on"))
         case "amount":
             return listing.limited(edits, written(text), db=query.optional("db", 1, 120))
+        case "denoise":
+            return replace(edits, denoise=query.flag("on"))
+        case "denoise-limit":
+            return replace(edits, denoise_limit=query.optional("db", 1, 120))
         case "unlimit":
             return listing.limited(edits, written(text), db=None, on=True)
     raise UnknownFile("There is no such edit.")

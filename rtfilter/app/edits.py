@@ -52,6 +52,9 @@ class Edits(Marks):
     content: str = "auto"
     limit: tuple[Limit, ...] = ()
     learn: tuple[float, float] | None = None
+    denoise: bool = False
+    denoise_limit: float | None = None
+    """It outlasts `denoise` being switched off."""
 
     @classmethod
     def from_json(cls, given: Any) -> "Edits":
@@ -64,6 +67,9 @@ class Edits(Marks):
             limits = tuple(map(_limit_from, given["limit"]))
             lesson = given["learn"]
             edits = cls(add, keep, given["content"], limits, lesson and lesson_in(lesson["text"]))
+            edits = replace(
+                edits, **{x: given[x] for x in ("denoise", "denoise_limit") if x in given}
+            )
             _ = edits.options
         except (AttributeError, KeyError, TypeError, ValueError):
             raise UsageError("Those edits cannot be read.") from None
@@ -72,6 +78,8 @@ class Edits(Marks):
     def as_json(self) -> dict[str, Any]:
         return super().as_json() | {
             "content": self.content,
+            "denoise": self.denoise,
+            "denoise_limit": self.denoise_limit,
             "limit": [x._asdict() | {"region": region_json(x.region)} for x in self.limit],
             "learn": self.learn and _span_json(*self.learn),
         }
@@ -82,7 +90,10 @@ class Edits(Marks):
             content=self.content, add=self.add, keep=self.keep, learn=self.learn
         )
         limits = [(x.region, x.db if x.on else 0) for x in self.limit]
-        return CleaningOptions(limit=limits, detection=detection)
+        most = self.denoise_limit if self.denoise else None
+        return CleaningOptions(
+            limit=limits, denoise=self.denoise, denoise_limit=most, detection=detection
+        )
 
     @property
     def search(self) -> tuple[Any, ...]:

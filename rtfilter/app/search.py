@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from rtfilter.app.errors import explain
+from rtfilter.app.rendering import load_separator
 from rtfilter.app.samples import Samples
 from rtfilter.tones.audio.recording import BLOCK_FRAMES
 from rtfilter.tones.model.regions import Region
@@ -133,6 +134,8 @@ class Search:
     def _run(self, urgent_only: bool) -> None:
         if urgent_only:
             self._first_done.wait()  # two threads would only queue for the imports and the compiler
+            if not self._closed:
+                load_separator(self._samples.rate)
         while job := self._take(urgent_only):
             work, request, options = job
             try:

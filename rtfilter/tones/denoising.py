@@ -41,8 +41,8 @@ class Denoising:
         self._span = [seconds * rate for seconds in options.detection.span]
         self._restraint = Restraint(rate, options.detection.span, peak)
         self._powers = [np.empty((3, 0))]
-        self.size = _CHUNK_HOPS * self._hop
-        """Samples in a chunk."""
+        self.size, self.overlap = _CHUNK_HOPS * self._hop, self._hop
+        """Samples in a chunk, and by which its noise reaches into the next."""
 
     def noise_of(self, chunk: int, read: Callable[[int, int], Reals]) -> Reals:
         """The (channels, samples) to take from the chunk's start on.

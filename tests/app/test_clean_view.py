@@ -71,6 +71,11 @@ def test_it_plays_each_version_and_each_edit(start_app, take, visit):
     page.get_by_label("Amount of Mains hum").fill("6")
     hears(page, rt.clean(samples, RATE, limit={50: 6})[:, 0])
 
+    page.get_by_role("switch", name="Background noise").click()
+    page.get_by_label("Amount of Background noise").fill("3")
+    shows(page, "--denoise-limit 3")
+    hears(page, rt.clean(samples, RATE, limit={50: 6}, denoise_limit=3)[:, 0])
+
     page.get_by_label("Solo Mains hum").click()
     for _ in range(40):
         solo = next_played(page, 8 * RATE // 50)

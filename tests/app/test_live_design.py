@@ -129,17 +129,23 @@ def test_a_source_that_is_off_stays_listed_and_spares_later_harmonics():
 
 @pytest.mark.parametrize("output", ["USB 'Audio'", VIRTUAL])
 @pytest.mark.parametrize("auto", [True, False])
-def test_the_shown_command_asks_for_the_same_stream(cli, monkeypatch, output, auto):
+@pytest.mark.parametrize("denoise", [True, False])
+def test_the_shown_command_asks_for_the_same_stream(cli, monkeypatch, output, auto, denoise):
+    def build(design, *, microphone=False, as_json, **options):
+        asked.update(options, design=design, microphone=microphone)
+        streaming.build(design, microphone=microphone, **options)  # which refuses what clashes
+
     asked = {}
-    monkeypatch.setattr(streaming, "run", lambda design, **rest: asked.update(rest, design=design))
-    chosen = {"output": output, "auto": auto, "content": "music"}
-    draft = Draft().computed("lattice", Precision(16, 16))
-    command = (
-        Settings().marked("keep", Region(1000, 1000)).changed(chosen).command("voice", draft, [])
-    )
+    monkeypatch.setattr(streaming, "run", build)
+    chosen = {"output": output, "auto": auto, "denoise": denoise, "denoise_limit": 9}
+    settings = Settings(content="music").marked("keep", Region(1000, 1000)).changed(chosen)
+    command = settings.command("voice", Draft().computed("lattice", Precision(16, 16)), [])
     assert cli(*shlex.split(command)[1:]).status == 0
-    assert (asked["design"], asked["structure"], asked["auto"]) == ("voice", "lattice", auto)
-    assert asked["data_bits"] == 16
-    assert asked.get("microphone", False) == (output == VIRTUAL)
-    assert asked["output"] == (None if output == VIRTUAL else output)
-    assert (asked["keep"], asked["content"]) == ((["1000"], "music") if auto else (None, None))
+    assert (asked["design"], asked["structure"], asked["data_bits"]) == ("voice", "lattice", 16)
+    assert (asked["denoise"], asked["denoise_limit"]) == (denoise, 9 if denoise else None)
+    assert asked["auto"] is auto or (asked["auto"], auto, denoise) == (None, False, False)
+    assert (asked["microphone"], asked["output"]) == (
+        (True, None) if output == VIRTUAL else (False, output)
+    )
+    steered = (["1000"], "music") if auto or denoise else (None, None)
+    assert (asked["keep"], asked["content"]) == steered

@@ -13,6 +13,7 @@ MISSING = missing("pulseaudio", "pactl", "pacat")
 pytestmark = pytest.mark.skipif(bool(MISSING), reason=str(MISSING))
 
 LEVEL, FRAMES = 0.05, RATE // 4
+HISS = 0.003 * np.sqrt(FRAMES * np.pi / 4)  # the mean size of a bin
 
 
 def level(samples, hz):
@@ -34,6 +35,15 @@ def hears(capture, *, gone=(), there=()):
     wait_until(holds, f"{gone} to go and {there} to stay")
 
 
+def hisses(capture, least, most):
+    """Between these shares of the microphone's noise."""
+
+    def share():
+        return np.abs(np.fft.rfft(capture.latest(FRAMES), FRAMES))[1000:1800].mean() / HISS
+
+    wait_until(lambda: least < share() < most, f"{least} to {most} of the hiss")
+
+
 @pytest.fixture
 def server():
     t = np.arange(5 * RATE) / RATE
@@ -48,7 +58,10 @@ def test_it_steers_a_stream_that_is_asked_to_outlive_the_page(server, visit, tmp
         page = visit(address)
         page.click("#to-live")
         page.select_option("#live-output", "virtual microphone")
-        page.wait_for_selector("#live-command:has-text('rtfilter mic')")
+        page.wait_for_selector("#live-noise [aria-checked=true]")
+        page.keyboard.press("Escape")
+        page.keyboard.press("d")  # which would take the steady tones too
+        page.wait_for_selector("#live-command:has-text('rtfilter mic --no-denoise')")
         page.dblclick("#power", delay=100)
         page.wait_for_selector("#live[data-phase=running]")
         with capturing(server, "rtfilter") as call:
@@ -117,6 +130,19 @@ def test_the_call_gets_the_cleaned_sound_and_ends_with_the_last_page(server, vis
         page.click("#power")
         page.wait_for_selector("#live[data-phase=running]")
         assert page.is_hidden("#stay")
+        with capturing(server, "speaker.monitor") as speaker:
+            hears(speaker, gone=[60, 120])
+            page.get_by_label("Solo Background noise").click()
+            page.wait_for_selector("#live-noise [aria-pressed=true]")
+            hisses(speaker, 0.4, 1.2)
+            hears(speaker, gone=[60, 120])
+            page.get_by_label("Solo Background noise").click()
+            page.click("#auto")
+            page.get_by_role("switch", name="Background noise").click()
+            hisses(speaker, 0, 0.45)
+            page.get_by_label("Amount of Background noise").fill("2")
+            hisses(speaker, 0.7, 0.95)
+            page.click("#auto")
         page.click("#monitor [value=removed]")
         page.click("#power")
         page.wait_for_selector("#live[data-phase=stopped]")
@@ -136,6 +162,7 @@ def test_the_call_gets_the_cleaned_sound_and_ends_with_the_last_page(server, vis
             wait_until(lambda: call.frames > 7 * RATE or not listening(server), "time to pass")
             assert listening(server)
             hears(call, gone=[60, 120])
+            assert other.is_disabled("#live-noise .toggle")
         other.close()
         wait_until(lambda: not listening(server), "the microphone to close")
         assert "rtfilter" not in server.names("sources")

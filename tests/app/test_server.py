@@ -199,12 +199,17 @@ def test_pieces_searched_in_any_order_sound_as_clean_does(start_app):
     for way in ("undo", "redo"):
         app.edit(way)
         app.settled()
-    heard = np.concatenate(
-        [
-            np.subtract(*app.get(f"{app.file}/sound", first=x, frames=3 * rate).array("<f4"))[0]
-            for x in range(0, len(t), 3 * rate)
-        ]
-    )
+
+    def removed(**solo):
+        asks = ({"first": x, "frames": 3 * rate, **solo} for x in range(0, len(t), 3 * rate))
+        return np.concatenate([app.get(f"{app.file}/sound", **x).array("<f4")[1, 0] for x in asks])
+
     samples = soundfile.read("long.flac")[0]
-    expected = rt.clean(samples, rate, add="880@55-61", limit={"60": 12})
-    assert np.abs(heard - expected).max() < 1e-6
+    toneless, denoised = (
+        rt.clean(samples, rate, add="880@55-61", limit={"60": 12}, denoise=x) for x in (False, True)
+    )
+    assert np.std(toneless - denoised) > 1e-4
+    assert np.abs(samples - removed() - toneless).max() < 1e-6
+    assert np.abs(toneless - removed(solo=0) - denoised).max() < 1e-6
+    app.edit("denoise", on=True)
+    assert np.abs(samples - removed() - denoised).max() < 1e-6

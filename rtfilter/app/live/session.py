@@ -54,10 +54,10 @@ class Session:
         self._stream: LiveStream | None = None
         self._thread: threading.Thread | None = None
         self._stopping = threading.Event()
-        self._steered: tuple[list[str], list[str]] | None = None
+        self._steered: tuple[Any, ...] | None = None
         self._failure: str | None = None
         self._recorded: str | None = None
-        self._lock = threading.Lock()
+        self._lock, self._denoising = threading.Lock(), threading.Lock()
         self._events = _Events()
         logging.getLogger("rtfilter.live").addHandler(self._events)
 
@@ -96,6 +96,7 @@ class Session:
             if self.active and any(getattr(old, x) != getattr(new, x) for x in FIXED_WHILE_RUNNING):
                 raise UsageError("Stop the stream before changing its devices or its content.")
             self._settle(new)
+        self._settle_denoiser()
 
     def mark(self, kind: str, region: Region) -> None:
         """To remove a line is also to switch its source on."""
@@ -128,6 +129,7 @@ class Session:
             stem = time.strftime("live-%Y-%m-%d-%H%M%S")
             names = (f"{stem}{f'-{number}' * (number > 1)}.wav" for number in count(1))
             path = Path(next(name for name in names if not os.path.lexists(name))).absolute()
+            self.change({"monitor": self.settings.heard(recording=True).monitor})  # ends a solo
             with self._lock:
                 self._settle(self.settings.heard(recording=True))
                 stream.start_recording(path)
@@ -190,6 +192,13 @@ class Session:
         if self._stream:
             self._stream.monitor = self.settings.monitor
 
+    def _settle_denoiser(self) -> None:
+        """Outside the main lock, because the first one has to compile."""
+        with self._denoising:
+            if stream := self._stream:
+                stream.denoise_limit = self.settings.denoise_limit
+                stream.denoise = self.settings.needs_denoiser
+
     def _check_attended(self) -> None:
         """The choice to stay lapses with the call or the recording that it was made for."""
         if self.settings.stay and not self._can_stay:
@@ -206,17 +215,13 @@ class Session:
             notes.append("A microphone that hears the loudspeakers may howl. Use headphones.")
         return notes
 
-    def _regions(self, settings: Settings) -> tuple[list[str], list[str]]:
-        """To add and to keep. Keeping everything turns the search off without a restart."""
-        if not settings.auto:
-            return [], [str(Region(1, self.designer.rate / 2))]
-        return list(map(str, settings.add)), list(map(str, (*settings.keep, *self._sources.spared)))
-
     def _steer(self, settings: Settings) -> None:
-        regions = self._regions(settings)
-        if self._stream and regions != self._steered:
-            self._stream.steer(add=regions[0], keep=regions[1])
-            self._steered = regions
+        wanted = settings.auto, settings.add, (*settings.keep, *self._sources.spared)
+        if self._stream and wanted != self._steered:
+            self._stream.steer(add=wanted[1], keep=wanted[2])
+            if not settings.auto:
+                self._stream.suspend_search()
+            self._steered = wanted
 
     def _run(self) -> None:
         # As a file, the design is made for whichever rate the devices agree on.
@@ -245,13 +250,15 @@ class Session:
     def _build(self, design: Path) -> LiveStream:
         settings = self.settings
         virtual = settings.output == VIRTUAL
-        add, keep = self._regions(settings)
+        # Left out, a virtual microphone expects talk, and its denoiser spares music.
+        content: dict[str, Any] = (
+            {} if settings.content == "auto" else {"content": settings.content}
+        )
         stream = (VirtualMicrophone if virtual else LiveStream)(
             design,
             auto=True,
-            content=settings.content,
-            add=add,
-            keep=keep,
+            denoise=settings.needs_denoiser,
+            **content,
             input=settings.input or None,
             output=None if virtual else settings.output or None,
         )
@@ -261,6 +268,7 @@ class Session:
     def _adopt(self, stream: LiveStream) -> None:
         self.designer.attach(stream)
         with self._lock:
-            stream.monitor, self._steered = self.settings.monitor, None
             self.scope = Scope(stream.tap(), stream.rate, stream.summary()["channels"])
-            self._stream = stream
+            self._stream, self._steered = stream, None
+            self._settle(self.settings)
+        self._settle_denoiser()

@@ -8,7 +8,7 @@ from typing import Any
 
 from rtfilter.app.edits import Marks
 from rtfilter.app.live.draft import Draft
-from rtfilter.arguments import choice
+from rtfilter.arguments import choice, number
 from rtfilter.errors import Error
 from rtfilter.files.command import as_argument, quoted
 from rtfilter.live.devices import choose_input, list_devices
@@ -32,6 +32,9 @@ class Settings(Marks):
     """For both, empty means the system's choice."""
     content: str = "auto"
     auto: bool = True
+    denoise: bool = False
+    denoise_limit: float | None = None
+    """It outlasts `denoise` being switched off."""
     monitor: str = "filtered"
     stay: bool = False
     """Whether a call or a recording goes on with no page open."""
@@ -43,9 +46,17 @@ class Settings(Marks):
                 changes[name] = str(choice(name, value, _CHOICES[name]))
             elif name in ("input", "output"):
                 changes[name] = str(value)
-            elif name in ("auto", "stay"):
+            elif name in ("auto", "denoise", "stay"):
                 changes[name] = bool(value)
+            elif name == "denoise_limit":
+                changes[name] = value and number("The amount in dB", value, 1, 120)
+        if changes.get("output") == VIRTUAL != self.output:
+            changes.setdefault("denoise", True)
         return replace(self, **changes)
+
+    @property
+    def needs_denoiser(self) -> bool:
+        return self.denoise or self.monitor == "noise"
 
     def heard(self, *, recording: bool) -> "Settings":
         """With a monitor that costs nobody the voice. A call always gets the cleaned sound."""
@@ -64,13 +75,16 @@ class Settings(Marks):
         """`design` is the name that holds the `draft`."""
         virtual = self.output == VIRTUAL
         words = ["rtfilter", "mic" if virtual else "live", *filter(None, [as_argument(design)])]
-        if self.auto != virtual:
+        if self.auto != virtual or (self.denoise and not self.auto):
             words.append("--auto" if self.auto else "--no-auto")
+        if self.denoise != virtual:
+            words.append("--denoise" if self.denoise else "--no-denoise")
         flags = [("--input", self.input), ("--output", "" if virtual else self.output)]
-        if self.auto:
-            usual = "speech" if virtual else "auto"
-            flags += [("--content", self.content * (self.content != usual))]
-            flags += [("--add", str(region)) for region in self.add]
+        if self.denoise and self.denoise_limit:
+            flags += [("--denoise-limit", f"{self.denoise_limit:g}")]
+        if self.auto or self.denoise:
+            flags += [("--content", self.content * (self.content != "auto"))]
+            flags += [("--add", str(region)) for region in self.add if self.auto]
             flags += [("--keep", str(region)) for region in (*self.keep, *spared)]
         if design:
             bits, data_bits = draft.precision.bits, draft.precision.data_bits

@@ -11,6 +11,7 @@ import { Overview } from "./overview.js";
 import { Picture } from "./picture.js";
 import { Pointing } from "./pointing.js";
 import { Recording } from "./recording.js";
+import { NOISE, SourceRow } from "./source-row.js";
 import { SourceList, showEdits } from "./sources.js";
 import { Viewport } from "./viewport.js";
 import { spanNotation, timeText } from "./wording.js";
@@ -36,6 +37,11 @@ export class CleanView {
     reveal: () => this.#reveal(key),
     point: (inside) => this.point(inside ? key : null),
   }));
+  #noise = new SourceRow({
+    power: (on) => this.recording.edit("denoise", { on }),
+    solo: () => this.listening.toggleSolo({ key: NOISE.key, start: 0, end: Infinity }),
+    limit: (db) => this.recording.edit("denoise-limit", { db }, gestureOn(NOISE.key)),
+  });
   #showPicture = attachChoice("show", (value) => this.#showResult(value === "result"));
   #showAxis = attachChoice("axis", (value) => this.view.show({ log: value === "log" }));
   #showContent = attachChoice("content", (content) => this.recording.edit("content", { text: content }));
@@ -49,6 +55,7 @@ export class CleanView {
 
   constructor() {
     const { keys } = this;
+    byId("noise").append(this.#noise.item);
     const buttons = { "time-in": "+", "time-out": "-", "hz-in": "]", "hz-out": "[", fit: 0, marks: "m", "open-abx": "t", "open-export": "e" };
     for (const [id, key] of Object.entries(buttons)) byId(id).addEventListener("click", keys[key]);
     byId("loop-view").addEventListener("click", () => this.listening.player.setLoop(this.view.start, this.view.end));
@@ -129,6 +136,7 @@ export class CleanView {
       k: () => this.#step(-1),
       x: () => this.toggle(this.#chosen ?? this.#step(1)),
       s: () => this.#solo(this.#chosen ?? this.#step(1)),
+      d: () => this.recording.edit("denoise", { on: !this.recording.state.edits.denoise }),
       a: () => byId("region").elements.region.focus(),
       b: () => this.#pointing.offerBox({ x: 0, y: 0 }, { x: 1, y: 1 }, byId("surface").getBoundingClientRect()),
       n: () => {
@@ -203,6 +211,7 @@ export class CleanView {
     this.#showContent(state.edits.content);
     this.#showPicture(this.#result ? "result" : "original");
     this.#list.show(state, { solo: listening.solo, chosen: this.#chosen });
+    this.#noise.show({ ...NOISE, on: state.edits.denoise, db: state.edits.denoise_limit, soloed: listening.solo === NOISE.key });
     showEdits(state, (...edit) => this.recording.edit(...edit));
     this.view.bound(frames / rate, rate / 2);
     listening.show(recording, channel);
@@ -212,13 +221,15 @@ export class CleanView {
     const searched = done < 1 ? [Math.ceil(REDRAWS * done), state.command] : state.revision;
     this.picture.show(`${path}/picture`, { channel, version }, [read, this.#result && searched]);
     this.#overview.show(`${path}/overview`, channel, read, state.pending);
-    setNotice(byId("showing"), this.#result && (version === "removed" ? "What is removed" : "Cleaned"));
     this.#draw();
   }
 
   #drawNow() {
     const { view } = this;
     this.#showAxis(view.log ? "log" : "linear");
+    const { edits, noiseSeconds } = this.recording?.state ?? {};
+    const partly = edits?.denoise && view.end - view.start > noiseSeconds ? ": tones only. Zoom in for the noise" : "";
+    setNotice(byId("showing"), this.#result && (this.listening.hearing === "removed" ? "What is removed" : "Cleaned") + partly);
     showTimeAxis(byId("time-axis"), view);
     showHertzAxis(byId("hz-axis"), view);
     drawMarks(byId("overlay"), view, {

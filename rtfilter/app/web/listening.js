@@ -5,6 +5,7 @@ import { Player } from "../../report/web/player.js";
 import { attachTransport, transportKeys } from "../../report/web/timeline.js";
 import { ask, report } from "./api.js";
 import { attachChoice, byId, showFill, toast } from "./dom.js";
+import { NOISE } from "./source-row.js";
 import { AHEAD_SECONDS, Stream } from "./stream.js";
 
 const TEST_SECONDS = 20; // the stretch that a blind test loops, unless there is a loop already
@@ -68,7 +69,7 @@ export class Listening extends EventTarget {
       this.#stream.removedPeak = this.#focus = 0;
       this.player.seek(0);
     }
-    if (this.solo !== null && (another || !sources.some(({ key }) => key === this.solo))) this.hear(this.hearing);
+    if (this.solo !== null && (another || ![NOISE, ...sources].some(({ key }) => key === this.solo))) this.hear(this.hearing);
     // News from elsewhere in a long file is no reason to fetch again what is about to play.
     const [from, to] = [this.player.position - 1, this.player.position + AHEAD_SECONDS];
     const near = pending.filter(([start, end]) => start < to && end > from);

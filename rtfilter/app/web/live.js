@@ -1,6 +1,6 @@
 // The live view: devices, the tones being removed, and what is heard. No audio passes through here.
 
-import { ask, pause, report } from "./api.js";
+import { ask, gestureOn, pause, report } from "./api.js";
 import { showHertzAxis } from "./axes.js";
 import { colourOf } from "./colours.js";
 import { DesignPanel } from "./design-panel.js";
@@ -8,7 +8,7 @@ import { arrange, attachChoice, byId, element, setNotice, setText, showItems } f
 import { LiveLink } from "./live-link.js";
 import { openMenu } from "./menu.js";
 import { ResponsePlot } from "./response.js";
-import { SourceRow } from "./source-row.js";
+import { NOISE, SourceRow } from "./source-row.js";
 import { editRow, markItems } from "./sources.js";
 import { Viewport } from "./viewport.js";
 import { Waterfall } from "./waterfall.js";
@@ -16,7 +16,6 @@ import { counted, hertzText, regionNotation, regionText } from "./wording.js";
 
 const COLUMN_SECONDS = 0.05;
 const DEVICE_SECONDS = 2; // between looks for a device that has come or gone
-const VIRTUAL = "virtual microphone";
 const POWER = { stopped: "Start", starting: "Starting…", running: "Stop", stopping: "Stopping…" };
 const MONITOR_LIMITS = { 1: "A call always gets the cleaned sound", 2: "A recording never gets the removed sound" };
 const IDLE = {
@@ -34,6 +33,11 @@ export class LiveView {
   #design = new DesignPanel(this.#link);
   #showMonitor = attachChoice("monitor", (monitor) => this.#change({ monitor }));
   #showContent = attachChoice("live-content", (content) => this.#change({ content }));
+  #noise = new SourceRow({
+    power: (denoise) => this.#change({ denoise }),
+    solo: () => this.#change({ monitor: this.#noise.shown.soloed ? "filtered" : "noise" }),
+    limit: (db) => this.#link.act("settings", { denoise_limit: db }, gestureOn(NOISE.key)),
+  });
   #rows = new Map();
   #choices = null;
   #scrolling = false;
@@ -50,9 +54,7 @@ export class LiveView {
     // Closing the page would end the call or the recording, so the browser asks first.
     addEventListener("beforeunload", (event) => link.state?.can_stay && !link.state.settings.stay && event.preventDefault());
     byId("live-input").addEventListener("change", ({ target }) => this.#change({ input: target.value }));
-    byId("live-output").addEventListener("change", ({ target: { value: output } }) =>
-      this.#change(output === VIRTUAL ? { output, content: "speech" } : { output }),
-    );
+    byId("live-output").addEventListener("change", ({ target }) => this.#change({ output: target.value }));
     byId("live-region").addEventListener("submit", async (event) => {
       event.preventDefault();
       const form = event.target;
@@ -87,6 +89,7 @@ export class LiveView {
       1: () => this.#change({ monitor: "bypass" }),
       2: () => this.#change({ monitor: "filtered" }),
       3: () => this.#change({ monitor: "removed" }),
+      d: () => this.#change({ denoise: !this.#link.state.settings.denoise }),
       r: () => this.#record(),
       a: () => byId("live-region").elements.region.focus(),
     };
@@ -170,6 +173,9 @@ export class LiveView {
     byId("dropouts").classList.toggle("bad", figures?.dropouts > 0);
     this.#showMonitor(settings.monitor);
     this.#showContent(settings.content);
+    const noise = { on: settings.denoise, db: settings.denoise_limit, soloed: settings.monitor === "noise" };
+    this.#noise.show({ ...NOISE, ...noise, noSolo: MONITOR_LIMITS[state.monitors.length] });
+    arrange(byId("live-noise"), [this.#noise.item]);
     this.#showDevices(state);
     this.#showSources(state);
     this.#showLists(state);

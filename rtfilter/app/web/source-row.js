@@ -4,7 +4,7 @@ import { element, setNotice, setText, showFill } from "./dom.js";
 
 const FULL = 41; // the slider's last step, beyond the dB that it counts
 
-export const NOISE = { key: "noise", name: "Background noise", pitch: "", colour: "var(--series-4)" };
+export const NOISE = { key: 0, name: "Background noise", pitch: "", detail: "Hiss, roar and all else that has no line.", colour: "var(--series-4)" };
 
 export class SourceRow {
   #parts = { title: element("b"), pitch: element("span"), detail: element("p", { class: "help" }), amount: element("output") };
