@@ -137,6 +137,8 @@ CASES: dict[str, Callable[[], Cost]] = {
     "clean with a report, command": partial(
         dehumming, f"{RTFILTER} clean in.wav -o out.wav -f --report out.html"
     ),
+    **file_cases("denoise", "clean --denoise"),
+    "denoise, Python": partial(timed_call, "rt.clean(x, rate, denoise=True)"),
     "detect, command": partial(run, f"{RTFILTER} detect in.wav"),
     "detect, pipe": partial(run, f"cat in.wav | {RTFILTER} detect -"),
     "detect, folder": partial(run, f"{RTFILTER} detect clips"),

@@ -15,6 +15,7 @@ from typing import Annotated
 import typer
 
 from rtfilter import __version__
+from rtfilter.cli.groups import flattened
 from rtfilter.cli.terminal import complain, note, warn
 from rtfilter.compiler.notice import on_first_compilation
 from rtfilter.errors import Error, UsageError
@@ -66,7 +67,7 @@ def _build_app(commands: Sequence[str]) -> typer.Typer:
     )
     app.callback()(_root)
     for name in commands:
-        app.command(name)(import_module(f"rtfilter.cli.commands.{name}").command)
+        app.command(name)(flattened(import_module(f"rtfilter.cli.commands.{name}").command))
     return app
 
 

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from rtfilter.arguments import choice
+from rtfilter.cli.groups import Arithmetic
 from rtfilter.errors import UsageError
 from rtfilter.filter import Filter
 from rtfilter.io.designs.loading import Design
@@ -17,10 +18,11 @@ if TYPE_CHECKING:
 _WITH_A_STRUCTURE = ("csv", "json", "npz", "c", "cmsis")
 
 
-def checked_arithmetic(
-    structure: str, precision: Precision, format: str | None = None
-) -> tuple[str, Precision]:
-    structure = choice("structure", structure, ("auto", *STRUCTURES))
+def checked_arithmetic(given: Arithmetic, format: str | None = None) -> tuple[str, Precision]:
+    structure, precision = (
+        choice("structure", given.structure, ("auto", *STRUCTURES)),
+        given.precision,
+    )
     precision.check(structure)
     if format == "cmsis":
         from rtfilter.io.designs.cmsis import checked_precision

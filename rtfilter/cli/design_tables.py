@@ -3,11 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 from rtfilter.bench import tables
 from rtfilter.bench.result import Rounded
-from rtfilter.cli.terminal import print_table, say
+from rtfilter.cli.design_plot import draw
+from rtfilter.cli.terminal import print_json, print_table, say
 from rtfilter.design.analysis import chain_peak
 from rtfilter.design.limits import IIR_METHODS, METHODS
 from rtfilter.design.paths import named_chains
@@ -140,7 +142,19 @@ def _print_verdict(verdict: Facts) -> None:
     say("It meets its spec." if verdict["met"] else f"It MISSES: {'; '.join(verdict['misses'])}.")
 
 
-def method_facts(design: Design, rate: float) -> tuple[list[Facts], dict[str, Filter]]:
+def compare_methods(design: Design, rate: float, plot: Path | None, as_json: bool) -> bool:
+    """Returns whether any method meets the spec."""
+    rows, made = _method_facts(design, rate)
+    if plot and made:
+        draw(plot, [(name, [each], rate) for name, each in made.items()])
+    if as_json:
+        print_json({"rate": rate, "methods": rows})
+    else:
+        _print_methods(rows)
+    return bool(made)
+
+
+def _method_facts(design: Design, rate: float) -> tuple[list[Facts], dict[str, Filter]]:
     """The same spec by every method. One that cannot meet it gives its reason."""
     entry = design.entries[0]
     fixed = [key for key in ("cutoff", "length", "order", "window", "transform") if key in entry]
@@ -166,7 +180,7 @@ def method_facts(design: Design, rate: float) -> tuple[list[Facts], dict[str, Fi
     return rows, made
 
 
-def print_methods(rows: Sequence[Facts]) -> None:
+def _print_methods(rows: Sequence[Facts]) -> None:
     def cells(row: Facts) -> list[str]:
         if row["error"]:
             return [row["method"], "refused", *"-----"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from itertools import product
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -26,7 +27,7 @@ def _parser(parse: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return parse_option
 
 
-def one_of_several(option: str, *, region: bool = False) -> Callable[[Any], Any]:
+def one_of_several(name: str, *, region: bool = False) -> Callable[[Any], Any]:
     """Parses a frequency, or checks a region, for an option that is repeated and takes no list."""
 
     def parse(text: str) -> float | str:
@@ -37,7 +38,7 @@ def one_of_several(option: str, *, region: bool = False) -> Callable[[Any], Any]
         except UsageError as error:
             if len(text.replace(",", " ").split()) < 2:
                 raise
-            raise UsageError(f"{error} {slips.repeat_hint(option)}") from None
+            raise UsageError(f"{error} {slips.repeat_hint(name)}") from None
 
     return parse
 
@@ -53,11 +54,11 @@ def items(values: list[str] | None) -> list[str]:
     return [item.strip() for value in values or () for item in value.split(",")]
 
 
-def counts(option: str, values: list[str] | None) -> list[int]:
+def counts(name: str, values: list[str] | None) -> list[int]:
     for item in items(values):
         if not (item.isdecimal() and len(item) < 10 and int(item)):
             raise UsageError(
-                f"{option} must be whole numbers above 0, such as 8 or 8,16: not {item!r}."
+                f"{name} must be whole numbers above 0, such as 8 or 8,16: not {item!r}."
             )
     return list(dict.fromkeys(map(int, items(values))))
 
@@ -73,244 +74,79 @@ def precisions(
     return [Precision(bits=b, data_bits=d, damping=damping) for b, d in pairs if b or d]
 
 
-_decibels = _parser(lambda text: parse_level(typed(text)))
+def option(usage: str, help: str, **more: Any) -> Any:
+    """`usage` is as in "--output -o OUT". Without a flag, it is named for its parameter."""
+    flags = [word for word in usage.split() if word.startswith("-")]
+    metavar = " ".join(usage.split()[len(flags) :]) or None
+    return typer.Option(*flags, metavar=metavar, help=help, **more)
 
-Force = Annotated[bool, typer.Option("--force", "-f", help="Replace an output that exists.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
-Verbose = Annotated[
-    bool, typer.Option("--verbose", "-v", help="List every source, and a table of their lines.")
-]
 
-# Inputs and outputs stay text, because Path would drop the slash that marks a new folder.
+def decibels(help: str, **more: Any) -> Any:
+    return option("DB", help, parser=_parser(lambda text: parse_level(typed(text))), **more)
+
+
+def repeated(usage: str, help: str) -> Any:
+    """For a frequency or a region."""
+    flag, metavar = usage.split()
+    return option(usage, help, parser=_parser(one_of_several(flag, region=metavar == "REGION")))
+
+
+def design_argument(metavar: str, help: str) -> Any:
+    return typer.Argument(metavar=metavar, help=help, autocompletion=completion.designs)
+
+
+def output_option(infix: str) -> Any:
+    """It stays text, because Path would drop the slash that marks a new folder."""
+    places = "A file, a folder, or - for standard output"
+    return option("--output -o OUT", f"{places} [default: NAME.{infix}.EXT].")
+
+
+Text = str | None
+Texts = list[str] | None
+
+Force = Annotated[bool, option("--force -f", "Replace an output that exists.")]
+Json = Annotated[bool, option("--json", "Print one JSON document and nothing else.")]
+Verbose = Annotated[bool, option("--verbose -v", "List every source, and a table of their lines.")]
 Inputs = Annotated[
-    list[str],
-    typer.Argument(metavar="IN", help="Audio files or folders; - reads standard input."),
-]
-Recursive = Annotated[bool, typer.Option("--recursive", "-r", help="Look in subfolders too.")]
-Jobs = Annotated[
-    int | None,
-    typer.Option("--jobs", "-j", min=1, metavar="N", help="Files at a time [default: one a core]."),
-]
-SkipExisting = Annotated[
-    bool, typer.Option("--skip-existing", help="Pass over inputs whose output exists, to resume.")
-]
-Cluster = Annotated[
-    str | None,
-    typer.Option("--cluster", metavar="ADDRESS", help="Hand the files to this Dask scheduler."),
-]
-Format = Annotated[
-    str | None,
-    typer.Option(
-        "--format",
-        metavar="EXT",
-        autocompletion=completion.formats,
-        help="Extension for outputs that -o does not name, such as flac.",
-    ),
+    list[str], typer.Argument(metavar="IN", help="Audio files or folders; - reads standard input.")
 ]
 Subtype = Annotated[
-    str | None,
-    typer.Option(
-        "--subtype",
-        metavar="NAME",
+    Text,
+    option(
+        "NAME",
+        "Sample format, such as PCM_16, PCM_24 or FLOAT [default: the input's].",
         autocompletion=completion.subtypes,
-        help="Sample format, such as PCM_16, PCM_24 or FLOAT [default: the input's].",
     ),
 ]
-Bitrate = Annotated[
-    str | None,
-    typer.Option(
-        "--bitrate", metavar="RATE", help="For a lossy output, such as 192k [default: the input's]."
-    ),
-]
-Track = Annotated[
-    str | None,
-    typer.Option(
-        "--track", metavar="N|all", help="The audio track, from 1 [default: the file's default]."
-    ),
-]
-Dither = Annotated[
-    bool | None,
-    typer.Option(
-        "--dither/--no-dither",
-        show_default=False,
-        help="Dither before rounding [default: only when the depth is reduced].",
-    ),
-]
-Headroom = Annotated[
-    float,
-    typer.Option(
-        "--headroom",
-        parser=_decibels,
-        metavar="DB",
-        show_default=False,
-        help="Lower the output by this much, so that it does not clip.",
-    ),
-]
-Structure = Annotated[
-    str,
-    typer.Option(
-        "--structure",
-        metavar="NAME",
-        autocompletion=completion.structures,
-        help="auto, direct, linear-phase, cascade, linear-phase-cascade, parallel, lattice, "
-        "frequency-sampling or overlap-add.",
-    ),
-]
-Bits = Annotated[
-    int | None,
-    typer.Option(
-        "--bits", metavar="N", help="Round the coefficients to N bits [default: --data-bits]."
-    ),
-]
-DataBits = Annotated[
-    int | None,
-    typer.Option("--data-bits", metavar="N", help="Compute in integers of N bits, 8 to 32."),
-]
-BitsList = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--bits", metavar="N,...", help="Round the coefficients to N bits [default: --data-bits]."
-    ),
-]
-DataBitsList = Annotated[
-    list[str] | None,
-    typer.Option("--data-bits", metavar="N,...", help="Compute in integers of N bits, 8 to 32."),
-]
+DesignRate = Annotated[Text, option("HZ", "Sample rate [default: the design's, or 48000].")]
+DesignPlot = Annotated[Path | None, option("F", "Draw its responses (.png, .svg or .pdf).")]
+
+BITS_HELP = "Round the coefficients to N bits [default: --data-bits]."
+DATA_BITS_HELP = "Compute in integers of N bits, 8 to 32."
+BitsList = Annotated[Texts, option("N,...", BITS_HELP)]
+DataBitsList = Annotated[Texts, option("N,...", DATA_BITS_HELP)]
 Damping = Annotated[
     float | None,
-    typer.Option(
-        "--damping",
-        metavar="R",
-        help="Pole radius of frequency sampling [default: 1, or what rounding needs].",
-    ),
+    option("R", "Pole radius of frequency sampling [default: 1, or what rounding needs]."),
 ]
 
 Method = Annotated[
     str,
-    typer.Option(
-        "--method",
-        metavar="NAME",
+    option(
+        "NAME",
+        "track follows each tone and subtracts it; notch, fir and iir design filters.",
         autocompletion=completion.methods,
-        help="track follows each tone and subtracts it; notch, fir and iir design filters.",
     ),
 ]
 Tones = Annotated[
     list[float] | None,
-    typer.Option(
-        "--tone",
-        parser=_parser(one_of_several("--tone")),
-        metavar="HZ",
-        help="Remove only this tone, and skip detection. Repeatable. --add keeps the rest.",
+    repeated(
+        "--tone HZ", "Remove only this tone, and skip detection. Repeatable. --add keeps the rest."
     ),
 ]
-Content = Annotated[
-    str | None,
-    typer.Option(
-        "--content",
-        metavar="KIND",
-        autocompletion=lambda: ["auto", "speech", "music"],
-        help="auto, speech or music. With speech, only voices are spared.",
-    ),
-]
-Only = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--only",
-        metavar="KIND",
-        help="Remove only these kinds: hum, buzz, whistle, motor, sweep, beeps, whine, siren or "
-        "phone. Repeatable, or with commas.",
-    ),
-]
-Add = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--add",
-        parser=_parser(one_of_several("--add", region=True)),
-        metavar="REGION",
-        help="Also remove what is tonal at 1k, in 900-1100 or, in a file, at 1k@2:10-2:25. "
-        "Repeatable.",
-    ),
-]
-Keep = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--keep",
-        parser=_parser(one_of_several("--keep", region=True)),
-        metavar="REGION",
-        help="Leave this line, band or box alone. Repeatable.",
-    ),
-]
-Learn = Annotated[
-    str | None,
-    typer.Option(
-        "--learn",
-        metavar="START-END",
-        help="A stretch with only the noise, such as 0:03-0:08. Its tones count throughout.",
-    ),
-]
-Start = Annotated[
-    str | None, typer.Option("--start", metavar="TIME", help="Only from here, as 130 or 2:10.")
-]
-End = Annotated[str | None, typer.Option("--end", metavar="TIME", help="Only up to here.")]
 Range = Annotated[
     tuple[float, float] | None,
-    typer.Option(
-        "--range",
-        parser=_parser(_range_end),
-        metavar="LO HI",
-        help="Only tones in this band, in Hz.",
-    ),
+    option("--range LO HI", "Only tones in this band, in Hz.", parser=_parser(_range_end)),
 ]
-Sensitivity = Annotated[
-    float,
-    typer.Option(
-        "--sensitivity", metavar="X", help="Above 1 takes weaker and more doubtful lines."
-    ),
-]
-FrameSize = Annotated[
-    int | None,
-    typer.Option(
-        "--frame-size", metavar="N", help="Samples in an analysis frame [default: from the rate]."
-    ),
-]
-Overlap = Annotated[
-    float,
-    typer.Option("--overlap", metavar="X", help="Fraction by which analysis frames overlap."),
-]
-Reduction = Annotated[
-    float | None,
-    typer.Option(
-        "--reduction", parser=_decibels, metavar="DB", help="Lower each tone by at most this much."
-    ),
-]
-Denoise = Annotated[bool, typer.Option("--denoise", help="Also remove hiss, roar and other noise.")]
-DenoiseLimit = Annotated[
-    float | None,
-    typer.Option(
-        "--denoise-limit", parser=_decibels, metavar="DB", help="Denoise by at most this much."
-    ),
-]
-Ripple = Annotated[
-    float | None,
-    typer.Option(
-        "--ripple",
-        parser=_decibels,
-        metavar="DB",
-        help="Passband ripple for fir and iir [default: 1].",
-    ),
-]
-Attenuation = Annotated[
-    float | None,
-    typer.Option(
-        "--attenuation",
-        parser=_decibels,
-        metavar="DB",
-        help="Stopband attenuation for fir and iir [default: 30].",
-    ),
-]
-Order = Annotated[
-    int | None,
-    typer.Option(
-        "--order", metavar="N", help="Filter order for fir and iir [default: the least that works]."
-    ),
-]
+Denoise = Annotated[bool, option("--denoise", "Also remove hiss, roar and other noise.")]
+DenoiseLimit = Annotated[float | None, decibels("Denoise by at most this much.")]

@@ -11,9 +11,7 @@ from contextlib import contextmanager, redirect_stderr, suppress
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
-from rtfilter.cli import completion
+from rtfilter.cli.options import design_argument, option
 from rtfilter.cli.terminal import note, print_json, say, warn
 from rtfilter.errors import Error, UsageError
 from rtfilter.io.atomic import STANDARD_STREAM
@@ -25,49 +23,9 @@ if TYPE_CHECKING:
 
 Design = Annotated[
     str | None,
-    typer.Argument(
-        metavar="[DESIGN]",
-        autocompletion=completion.designs,
-        help="A design file, reloaded when it is saved, or a ready design.",
-    ),
+    design_argument("[DESIGN]", "A design file, reloaded when it is saved, or a ready design."),
 ]
-Auto = Annotated[
-    bool | None, typer.Option("--auto/--no-auto", help="Find hum and whistles, and remove them.")
-]
-Input = Annotated[
-    str | None,
-    typer.Option(
-        "--input", metavar="DEVICE", help="Its number or part of its name [default: the system's]."
-    ),
-]
-Channels = Annotated[
-    int | None,
-    typer.Option("--channels", metavar="N", help="Input channels [default: 2, or else 1]."),
-]
-Output = Annotated[
-    str | None,
-    typer.Option(
-        "--output", metavar="DEVICE", help="Its number or part of its name [default: the system's]."
-    ),
-]
-Record = Annotated[
-    str | None, typer.Option("--record", metavar="FILE", help="Save the output to this audio file.")
-]
-Duration = Annotated[
-    str | None, typer.Option("--duration", metavar="TIME", help="Stop after this, as 90 or 1:30.")
-]
-Rate = Annotated[
-    str | None,
-    typer.Option("--rate", metavar="HZ", help="Sample rate [default: one that the devices take]."),
-]
-BlockSize = Annotated[
-    int | None,
-    typer.Option("--block-size", metavar="N", help="Frames a callback [default: the device's]."),
-]
-Latency = Annotated[
-    float | None,
-    typer.Option("--latency", metavar="MS", help="Buffering for each device; more cures dropouts."),
-]
+Auto = Annotated[bool | None, option("--auto/--no-auto", "Find hum and whistles, and remove them.")]
 
 _STATUS_SECONDS = 5
 _MEASURING_SECONDS = 0.6  # after which the latency is a measured one
@@ -100,19 +58,21 @@ def run(design: str | None, *, as_json: bool, **settings: Any) -> None:
     if piped and as_json:
         raise UsageError("--json and --record - both need standard output. Record to a file.")
     stream = build(design, **settings)
+    # A caller would sooner be heard uncleaned than not at all. A take must be cleaned throughout.
+    stream.hurried = stream.is_call and settings["record"] is None and settings["duration"] is None
     conclude = print_json if as_json else partial(_conclude, tell=note if piped else say)
     started, status = threading.Event(), 1
     try:
         with _own_standard_error(), _stop_signals(started) as stop, _messages(), stream:
             started.set()
             stream.wait(_MEASURING_SECONDS)
-            _introduce(stream, idle=design is None and not (stream._auto or stream.denoise))
+            _introduce(stream, idle=design is None and not (stream.auto or stream.denoise))
             if sys.stderr.isatty():
                 from rtfilter.live.display import show
 
                 show(stream, stop)
             else:
-                _report_plainly(stream, stop, changes_only=settings.get("microphone", False))
+                _report_plainly(stream, stop, changes_only=stream.is_call)
         status = 0
     except Error:
         if started.is_set():
@@ -143,7 +103,7 @@ def _report_plainly(stream: "LiveStream", stop: threading.Event, *, changes_only
     """`changes_only` spares the journal of a service that runs all day."""
     due, reported = _STATUS_SECONDS, None
     while not stop.is_set() and not stream.wait(0.1):
-        if stream._path.position >= due * stream.rate:
+        if stream.path.position >= due * stream.rate:
             summary = stream.summary()
             due = (summary["seconds"] // _STATUS_SECONDS + 1) * _STATUS_SECONDS
             if summary["dropouts"] != reported or not changes_only:

@@ -114,7 +114,7 @@ def _banded(
         trial = room / 1000
         transition = trial * estimated_length(spec_for(trial), method) / length
         if transition > 0.9 * room:
-            # Too short for these limits, a weighty stopband would pull the passband down with it.
+            # At this length a heavily weighted stopband would pull the passband's gain down.
             transition = 0.9 * room
             attenuation = min(
                 attenuation, max(-decibels(spec_for(trial).deviations[0]), 2 * ripple)

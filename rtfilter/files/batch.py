@@ -230,7 +230,7 @@ def _run_job(
 
 def _examine_again(task: Task, source: str, output: str | None) -> Result:
     assert output is not None
-    with suppress(Exception), keeping(output):  # the output is there, so nothing has failed
+    with suppress(Exception), keeping(output):  # a failure here leaves the job skipped
         result = task.run(source, output)
         result["warnings"].append(
             "It was examined again, with this run's options, for its findings."

@@ -142,7 +142,7 @@ def _better_copied(audio: AudioReader, output: str, options: OutputOptions) -> b
         and target.container == source.container
         and (target.subtype == source.subtype or same_name)
         and not (options.headroom or options.dither or options.bitrate)
-        and (same_extension or not audio.metadata.streams)  # or a .mka would get the picture
+        and (same_extension or not audio.metadata.streams)  # a copy would put video in a .mka
         and UNFINISHED not in audio.warnings  # its header would hide the rest again
         and audio.path is not None
         and output != STANDARD_STREAM

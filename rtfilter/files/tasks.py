@@ -134,7 +134,7 @@ class Clean:
         from rtfilter.tones.meter.background import BackgroundMeter
 
         assert output is not None
-        replacing = os.path.lexists(self.design_path or "")  # as was allowed just now
+        replacing = os.path.lexists(self.design_path or "")  # the check of outputs allowed that
         with open_audio(source, track=self.track) as audio:
             for path in filter(None, (output, self.removed)):
                 self.output_options.check(path, output, audio.format)
@@ -241,7 +241,7 @@ class Apply:
         structure = choice("structure", structure, ("auto", *STRUCTURES))
         precision.check(structure)
         if (precision.data_bits or 32) <= 16 and output_options.dither is None:
-            output_options = replace(output_options, dither=False)  # such words need no rounding
+            output_options = replace(output_options, dither=False)  # they fit 16 bits exactly
         if isinstance(design, str | os.PathLike):
             sources = tuple(map(str, read_design(design).sources))
             return cls(

@@ -23,7 +23,13 @@ _DRIFT_HZ = 0.1  # of a fundamental, before filters are designed afresh
 
 class Automatic:
     def __init__(
-        self, path: SignalPath, method: str, filters: FilterSlot, steering: Steering | None = None
+        self,
+        path: SignalPath,
+        method: str,
+        filters: FilterSlot,
+        steering: Steering | None = None,
+        *,
+        running: bool = False,
     ) -> None:
         self.steering = (steering or Steering()).changed(None, None, path.rate)
         self.notches: list[Notch] = []
@@ -34,11 +40,20 @@ class Automatic:
         self._announced: list[float] = []
         self._howled = False
         self.tones: list[Tone] = []
-        if method == "track":
-            path.automatic.install(self._worker())
-        else:
+        if method != "track":
             # Imports, compilation and a structure that cannot run this method: all come now.
             filters.prepare(causal_filters([_stand_in(path.rate)], path.rate, method))
+        elif running:
+            self._worker()  # to compile it
+        else:
+            path.automatic.install(self._worker())
+        if running:
+            self._start_from_now()
+
+    def _start_from_now(self) -> None:
+        path = self._path
+        self._watcher = Watcher(path.rate, path.channels, self.steering, position=path.position)
+        self._stale = True
 
     def steer(self, *, add: Any = None, keep: Any = None) -> None:
         """As `LiveCleaner.steer`. Any thread may call it."""
@@ -56,9 +71,7 @@ class Automatic:
                     return
         except Overrun:
             log.warning("The search for tones fell behind the input, and starts again.")
-            path = self._path
-            self._watcher = Watcher(path.rate, path.channels, self.steering, position=path.position)
-            self._stale = True
+            self._start_from_now()
 
     def _backlog(self) -> int:
         return self._path.position - self._watcher.canceller.position

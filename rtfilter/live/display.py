@@ -73,7 +73,7 @@ def _has_keyboard() -> bool:
 
 def _can_audition(stream: LiveStream) -> bool:
     """What is removed would take the voice's place in a call or a recording."""
-    return not (stream._is_call or stream.summary()["recording"])
+    return not (stream.is_call or stream.summary()["recording"])
 
 
 def press(stream: LiveStream, key: str) -> None:
@@ -82,12 +82,12 @@ def press(stream: LiveStream, key: str) -> None:
     if monitor := {"b": "bypass", " ": "bypass", "r": "removed"}.get(key):
         stream.monitor = "filtered" if stream.monitor == monitor else monitor
     elif key == "s":
-        stream._wants_next_structure = True
+        stream.next_structure()
 
 
 class Panel:
     def __init__(self, stream: LiveStream, *, plain: bool = False) -> None:
-        self._stream, self._path, self._tap = stream, stream._path, stream.tap()
+        self._stream, self._path, self._tap = stream, stream.path, stream.tap()
         self._blocks = " ...:::##" if plain else " ▁▂▃▄▅▆▇█"
         self._meter, self._track = ("#", ".") if plain else ("■", "·")
         self._peaks = {"in": -np.inf, "out": -np.inf}
@@ -165,7 +165,7 @@ class Panel:
         return [*lines, Text("  Hz " + "".join(axis).rstrip(), "dim")]
 
     def _tones(self) -> list[Text]:
-        if not self._stream._auto:
+        if not self._stream.auto:
             return []
         phrases = describe(self._stream.tones)
         if len(phrases) > _MOST_TONE_ROWS:

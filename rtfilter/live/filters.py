@@ -17,6 +17,7 @@ from rtfilter.errors import Error, UsageError
 from rtfilter.filter import Filter
 from rtfilter.io.designs.loading import read_design
 from rtfilter.live.callback import filter_frames
+from rtfilter.live.notices import saying_if_slow
 from rtfilter.live.path import Overrun, SignalPath, Slot, Worker
 from rtfilter.structures.catalogue import STRUCTURES
 from rtfilter.structures.precision import Precision
@@ -25,7 +26,6 @@ log = logging.getLogger("rtfilter.live")
 
 STRUCTURE_CHOICES = ("auto", *STRUCTURES)
 _WARM_SECONDS = 2.0  # a notch 1 Hz wide has settled to -54 dB by then
-_SLOW_SECONDS = 1.0  # a structure that was compiled before is ready sooner
 
 
 class FilterSlot:
@@ -41,7 +41,6 @@ class FilterSlot:
     ) -> None:
         self._precision = precision or Precision()
         self._path, self._slot, self._block_size = path, slot, block_size
-        self._function = filter_frames.address
         self._lock = threading.RLock()
         self.structure = structure
         self.filters: list[Filter] = []
@@ -89,7 +88,7 @@ class FilterSlot:
         with self._lock:
             path, structure = self._path, structure or self.structure
             processor = self.prepare(filters, structure, precision)
-            worker = Worker(self._function, processor.address, processor.process)
+            worker = Worker(filter_frames.address, processor.address, processor.process)
             if running:
                 # The first block may have to compile, which outlasts the ring.
                 processor.process(np.zeros((1, path.channels)))
@@ -112,14 +111,8 @@ class FilterSlot:
 
     def set_structure(self, structure: str) -> None:
         """As `load`, for the same filters. Reloads go on while the structure is compiled."""
-        words = "Compiling the structure %s. The old one runs until it is ready."
-        notice = threading.Timer(_SLOW_SECONDS, log.info, (words, structure))
-        notice.daemon = True
-        notice.start()
-        try:
+        with saying_if_slow(f"Compiling the structure {structure}. The old one runs until then."):
             self.prepare(self.filters, structure)
-        finally:
-            notice.cancel()
         with self._lock:
             if self.filters:
                 self.load(self.filters, structure)

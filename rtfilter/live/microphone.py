@@ -26,7 +26,7 @@ class VirtualMicrophone(LiveStream):
 
     name = SOURCE
     """What other programs call the microphone, once the stream has started."""
-    _is_call = True
+    is_call = True
 
     def __init__(
         self,
@@ -42,7 +42,7 @@ class VirtualMicrophone(LiveStream):
         if content is None:  # someone may play an instrument into a call
             self._wishes = replace(self._wishes, voices_only=False)
         self._source: VirtualSource | None = None
-        if self._auto and not auto:
+        if self.auto and not auto:
             raise UsageError("Those options steer automatic removal. Drop them, or --no-auto.")
         if self._denoise and not denoise:
             raise UsageError("--denoise-limit bounds denoising. Drop it, or --no-denoise.")
@@ -70,7 +70,7 @@ class VirtualMicrophone(LiveStream):
 
 def _real_input(devices: list[Device], wanted: int | str | None) -> Device:
     """Numbers are those of `rtfilter devices`, which only they and a card's own name need."""
-    if wanted is None and not devices:  # a headset was all that there was
+    if wanted is None and not devices:  # the only device was a headset, now unplugged
         return AWAITED
     with suppress(Error):
         if not str(wanted).strip().isdecimal():

@@ -2,6 +2,9 @@
 
 import logging
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from rtfilter.live.path import SignalPath
@@ -9,6 +12,7 @@ from rtfilter.live.path import SignalPath
 log = logging.getLogger("rtfilter.live")
 
 _ZERO_SECONDS = 3.0  # a real microphone's own noise moves its last bit many times a millisecond
+_SLOW_SECONDS = 2.0  # kernels that were compiled before are ready sooner
 _REMEDIES = {
     "darwin": "allow this terminal in System Settings > Privacy & Security > Microphone",
     "win32": "allow desktop apps in Settings > Privacy > Microphone",
@@ -25,6 +29,17 @@ def alarms(summary: dict[str, Any]) -> list[str]:
     if summary["recording_error"]:
         found.append(summary["recording_error"])
     return found
+
+
+@contextmanager
+def saying_if_slow(message: str) -> Iterator[None]:
+    notice = threading.Timer(_SLOW_SECONDS, log.info, ("%s", message))
+    notice.daemon = True
+    notice.start()
+    try:
+        yield
+    finally:
+        notice.cancel()
 
 
 LASTING = {"lasting": True}

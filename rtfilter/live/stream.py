@@ -27,7 +27,7 @@ from rtfilter.live.filters import (
     requirements,
 )
 from rtfilter.live.layout import MONITORS
-from rtfilter.live.notices import Notices
+from rtfilter.live.notices import Notices, saying_if_slow
 from rtfilter.live.path import SignalPath
 from rtfilter.live.player import Player
 from rtfilter.live.recorder import Deck
@@ -72,8 +72,10 @@ class LiveStream:
     Events and warnings go to the logger "rtfilter.live".
     """
 
-    _is_call = False
+    is_call = False
     """Whether others depend on the sound, so that it must outlast the server and a recording."""
+    hurried = False
+    """Whether the sound starts before its cleaning does, which may have to compile first."""
 
     def __init__(
         self,
@@ -117,8 +119,8 @@ class LiveStream:
         # Beside auto=False, the content and the kept regions are there for the denoiser.
         alone = self._denoise and auto is False
         unsteered = Steering(content=content, keep=keep) if alone else Steering()
-        self._auto = auto or self._steering != unsteered or (self._denoise and not alone)
-        if self._method != "track" and not self._auto:
+        self.auto = auto or self._steering != unsteered or (self._denoise and not alone)
+        if self._method != "track" and not self.auto:
             raise UsageError(
                 "A method applies only to automatic removal. Add --auto (in Python, auto=True)."
             )
@@ -168,7 +170,7 @@ class LiveStream:
 
         Raises `Error` if the stream has failed, as when its sound server stops.
         """
-        self._path  # noqa: B018
+        self.path  # noqa: B018
         deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
         # In short waits, since Windows holds Ctrl-C back during a long one.
         while not self._ended.wait(min(max(deadline - time.monotonic(), 0), 0.2)):
@@ -182,7 +184,7 @@ class LiveStream:
     @property
     def rate(self) -> int:
         """The sample rate that the devices agreed on."""
-        return int(self._path.rate)
+        return int(self.path.rate)
 
     @property
     def tones(self) -> list[Tone]:
@@ -196,7 +198,7 @@ class LiveStream:
 
     def steer(self, *, add: Any = None, keep: Any = None) -> None:
         """Replace the regions to add or to keep, as `LiveCleaner.steer` does."""
-        self._path  # noqa: B018
+        self.path  # noqa: B018
         if not self._automatic:
             raise UsageError("Only automatic removal can be steered. Start with auto=True.")
         self._automatic.steer(add=add, keep=keep)
@@ -239,12 +241,12 @@ class LiveStream:
 
     def set_design(self, design: Design, *, structure: str | None = None) -> None:
         """Crossfade to another design, or to none. On an `Error` the old one keeps running."""
-        self._path  # noqa: B018
+        self.path  # noqa: B018
         self._load(design, structure and choice("structure", structure, STRUCTURE_CHOICES), True)
 
     def summary(self) -> dict[str, Any]:
         """Counts and settings so far, as `rtfilter live --json` prints them."""
-        path, route, source = self._path, self._route, self._connection.input
+        path, route, source = self.path, self._route, self._connection.input
         return {
             "input": source.name if source else self._file and os.fspath(self._file),
             "output": route.output.name if route.output else None,
@@ -297,34 +299,28 @@ class LiveStream:
             self._filters.load(filters, structure, precision)
             self._design_file = None
 
+    def next_structure(self) -> None:
+        """Have the filters move on to the next structure that suits them, once it is compiled."""
+        self._wants_next_structure = True
+
     def tap(self) -> Tap:
-        return Tap(self._path)
+        return Tap(self.path)
 
     def start_recording(self, file: PathLike, *, force: bool = False) -> None:
         """Record from now on. A recording that is under way is finished first."""
-        self._deck.start(self._path, file, force=force)
+        self._deck.start(self.path, file, force=force)
 
     def stop_recording(self) -> None:
         self._deck.stop()
 
-    def _set_structure(self, structure: str) -> None:
-        """Run the design, and any filters of `auto`, in this structure. It may have to compile."""
-        self._path  # noqa: B018
-        choice("structure", structure, STRUCTURE_CHOICES)
-        slots = self._automatic_filters, self._filters
-        for slot in slots:
-            slot.prepare(slot.filters, structure)
-        for slot in slots:
-            slot.set_structure(structure)
-
     @property
-    def _path(self) -> SignalPath:
+    def path(self) -> SignalPath:
         if self._opened is None:
             raise UsageError("The stream has not started. Use it in a `with` statement.")
         return self._opened
 
     def _open(self, cleanup: ExitStack) -> None:
-        """Everything that can fail or compile comes before the device starts."""
+        """Unless `hurried`, all that can fail or compile comes before the device starts."""
         sources, design_rate = requirements(self._design)
         self._deck = Deck([*sources, *filter(None, [self._file])])
         if self._record is not None:
@@ -343,11 +339,13 @@ class LiveStream:
         block = self._request.block_size or _USUAL_BLOCK
         self._filters = FilterSlot(path, path.design, self._structure, block, self._precision)
         self._automatic_filters = FilterSlot(path, path.automatic, self._structure, block)
-        self._load(self._design, None, False)
-        if self._auto:
+        if self._design is not None:
+            self._load(self._design, None, False)
+        if self.auto and not self.hurried:
             self._automatic = Automatic(path, self._method, self._automatic_filters, self._steering)
-        self._denoising = DenoisingSlot(path, self._wishes if self._denoise else None)
-        if player := audio and Player(path, audio):
+        denoising = self._denoise and not self.hurried
+        self._denoising = DenoisingSlot(path, self._wishes if denoising else None)
+        if player := Player(path, audio) if audio else None:
             player.poll()
 
         self._connection = connection = Connection(
@@ -355,27 +353,29 @@ class LiveStream:
             path,
             block_size=self._request.block_size,
             latency=self._request.latency,
-            patient=self._is_call,
+            patient=self.is_call,
         )
         cleanup.callback(connection.close)
         cleanup.callback(self._deck.close)
         if self._record is not None:
-            # A pipe's reader, such as head, ends a run by closing it. But nothing ends a call.
-            if not self._is_call:
+            # A run ends when its pipe's reader, such as head, closes it. A call goes on.
+            if not self.is_call:
                 self._deck.fatal = (BrokenPipeError,) if route.output else (Exception,)
             self._deck.start(path, self._record, force=self._force)
         self._notices = Notices(path)
         self._opened = path
         connection.start()
-        self._duties = duties = Duties(path.closing, self._fail)
+        self._start_duties(cleanup, player)
+
+    def _start_duties(self, cleanup: ExitStack, player: Player | None) -> None:
+        self._duties = duties = Duties(self.path.closing, self._fail)
         duties.add("device", self._check_device, awaited=True)
         cleanup.callback(self._stop)
         duties.add("gather", self._deck.gather)
         duties.add("record", self._deck.poll, awaited=True)
         duties.add("design", self._check_design)
         duties.add("structure", self._check_structure)
-        if self._automatic:
-            duties.add("search", self._automatic.poll)
+        duties.add("search", self._search)
         if player:
             duties.add("file", player.poll, awaited=True)
 
@@ -393,14 +393,25 @@ class LiveStream:
 
     def _fail(self, error: Exception) -> None:
         self._failure = self._failure or error
-        self._path.fade_out()
+        self.path.fade_out()
         self._ended.set()
 
     def _check_device(self) -> None:
-        if self._path.finished:
+        if self.path.finished:
             self._ended.set()
         self._connection.check()
         self._notices.poll()
+
+    def _search(self) -> None:
+        if self.hurried:
+            self.hurried = False
+            with saying_if_slow("The sound passes uncleaned while its kernels are compiled."):
+                self._set_denoising(self._denoise, self._wishes)
+                if self.auto:
+                    arguments = self.path, self._method, self._automatic_filters, self._steering
+                    self._automatic = Automatic(*arguments, running=True)
+        if self._automatic:
+            self._automatic.poll()
 
     def _check_design(self) -> None:
         with self._design_lock:

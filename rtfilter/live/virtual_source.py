@@ -27,7 +27,7 @@ class _Taken(Error):
 
 
 class VirtualSource:
-    """The sole right to the source. What a crash left goes first, and what is made goes last."""
+    """Claims the source, first removes what a crash left, and at the end removes its own."""
 
     def __init__(self) -> None:
         self._client = _claim()

@@ -65,7 +65,8 @@ def test_the_commands_share_their_json_keys(cli):
     }
     assert applied.keys() - cleaned.keys() == {"structures"}
     assert (applied["frames"], applied["output"]) == (len(TIME), "noisy.filtered.wav")
-    manual = (Path(__file__).parents[2] / "docs/files.md").read_text(encoding="utf-8")
+    docs = Path(__file__).parents[2] / "docs"
+    manual = "".join((docs / name).read_text(encoding="utf-8") for name in ("files.md", "api.md"))
     assert not [
         key
         for key in [*cleaned, *applied, *cleaned["tones"][0], *cleaned["sources"][0]]

@@ -11,6 +11,7 @@ from rich.console import Console
 
 import rtfilter as rt
 from benchmarks.sound_servers import wait_until
+from rtfilter.live.automatic import Automatic
 from rtfilter.live.display import Panel, press
 from rtfilter.live.recorder import Deck
 from rtfilter.tones.live.steering import Notch, Steering
@@ -192,19 +193,20 @@ def test_no_key_puts_the_removed_sound_in_a_recording(opened, tmp_path):
 
 
 def test_a_structure_that_is_compiling_holds_up_neither_a_reload_nor_the_end(
-    opened, card, tmp_path, caplog
+    opened, card, tmp_path, caplog, monkeypatch
 ):
     file, compiled = tmp_path / "notch.toml", threading.Event()
     text = 'format = 1\n[[filter]]\ntype = "notch"\nfrequency = {}\n'
     file.write_text(text.format(500))
     caplog.set_level("INFO")
+    monkeypatch.setattr("rtfilter.live.notices._SLOW_SECONDS", 0.05)
     try:
         with opened(file, structure="cascade") as stream:
             prepare = stream._filters.prepare
 
-            def slowly(filters, structure=None):
+            def slowly(filters, structure=None, precision=None):
                 assert structure == "cascade" or compiled.wait(600)
-                return prepare(filters, structure)
+                return prepare(filters, structure, precision)
 
             stream._filters.prepare = slowly
             press(stream, "s")
@@ -218,7 +220,7 @@ def test_a_structure_that_is_compiling_holds_up_neither_a_reload_nor_the_end(
 
 @pytest.mark.parametrize("command", ["live", "play", "mic"])
 def test_the_steering_options_reach_the_cleaner(cli, card, monkeypatch, tmp_path, command):
-    def automatic(path, method, filters, steering):
+    def automatic(path, method, filters, steering, running=False):
         seen.append(steering)
         raise rt.Error("Far enough.")
 
@@ -232,6 +234,22 @@ def test_the_steering_options_reach_the_cleaner(cli, card, monkeypatch, tmp_path
         Steering(content="music", add=["1000"], keep=["400-500"], sensitivity=2),
         Steering(content="speech" if command == "mic" else "auto", tones=[50, 1200]),
     ]
+
+
+def test_a_hurried_stream_passes_sound_before_its_cleaning_is_ready(card, monkeypatch):
+    def slow_to_compile(*arguments, **options):
+        assert compiled.wait(600)
+        return Automatic(*arguments, **options)
+
+    compiled = threading.Event()
+    monkeypatch.setattr("rtfilter.live.stream.Automatic", slow_to_compile)
+    hum = 0.1 * np.sin(2 * np.pi * 50 * np.arange(8000) / 8000)
+    stream = rt.LiveStream(auto=True)
+    stream.hurried = True
+    with stream:
+        assert card.exchange(hum)[-800:].std() == pytest.approx(hum.std(), rel=0.01)
+        compiled.set()
+        wait_until(lambda: card.exchange(hum)[-800:].std() < hum.std() / 10, "the hum to go")
 
 
 def test_exact_zeros_bring_one_warning_and_faint_noise_none(opened, card, caplog):

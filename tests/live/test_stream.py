@@ -246,7 +246,7 @@ def test_a_disk_that_stalls_for_longer_than_the_ring_loses_nothing(opened, card,
         recorder = stream._deck._recorder
         for _ in range(6):
             card.exchange(MONO, sizes=(len(MONO),))
-            wait_until(lambda: recorder._gathered == stream._path.position, "the ring to be read")
+            wait_until(lambda: recorder._gathered == stream.path.position, "the ring to be read")
         assert recorder.seconds == 0
     recorded, samples = sf.read(tmp_path / "out.wav")[0], np.tile(MONO, 6)
     np.testing.assert_allclose(recorded[FADE : len(samples)], samples[FADE:], atol=1e-6)
@@ -311,8 +311,8 @@ def test_a_recording_can_start_and_stop_while_the_stream_runs(opened, card, tmp_
 def test_the_structure_can_be_set_while_the_stream_runs(opened, card):
     with opened("hum50", structure="cascade") as stream:
         with pytest.raises(rt.Error, match="FIR"):
-            stream._set_structure("linear-phase")
-        stream._set_structure("parallel")
+            stream.set_design("hum50", structure="linear-phase")
+        stream.set_design("hum50", structure="parallel")
         assert stream.summary()["structures"] == ["parallel"]
         with pytest.raises(rt.Error, match="auto=True"):
             stream.steer(keep=["1k"])

@@ -6,26 +6,26 @@ from typing import Annotated
 import typer
 
 from rtfilter.cli.browser import open_address
+from rtfilter.cli.options import Text, option
 from rtfilter.cli.terminal import note
 
 
 def command(
     given: Annotated[
-        str | None,
-        typer.Argument(metavar="[FILE | FOLDER]", help="A recording, or a folder of them."),
+        Text, typer.Argument(metavar="[FILE | FOLDER]", help="A recording, or a folder of them.")
     ] = None,
     port: Annotated[
         int,
-        typer.Option(
+        option(
+            "N",
+            "The port to listen on [default: a free one].",
             min=0,
             max=65535,
-            metavar="N",
             show_default=False,
-            help="The port to listen on [default: a free one].",
         ),
     ] = 0,
     no_open: Annotated[
-        bool, typer.Option("--no-open", help="Print the address, and open no browser.")
+        bool, option("--no-open", "Print the address, and open no browser.")
     ] = False,
 ) -> None:
     """See the tones, click them and hear the result, in your browser.

@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from rtfilter.cli import completion, options
+from rtfilter.cli import options
+from rtfilter.cli.options import Text, Texts, option
 from rtfilter.cli.terminal import print_json, print_table, printable, progress_bar, say
 from rtfilter.errors import Error, UsageError
 
@@ -16,43 +15,24 @@ if TYPE_CHECKING:
 _MOST_SAMPLES = 2**24  # in one block, over all channels
 
 
-def _list_option(*names: str, metavar: str, help: str) -> object:
-    return typer.Option(*names, metavar=f"{metavar},...", help=help, show_default=False)
-
-
 def command(
     design: Annotated[
-        str | None,
-        typer.Argument(
-            metavar="[DESIGN]",
-            help="A design file or name [default: a varied set].",
-            autocompletion=completion.designs,
-        ),
+        Text, options.design_argument("[DESIGN]", "A design file or name [default: a varied set].")
     ] = None,
     block_size: Annotated[
-        list[str] | None,
-        _list_option("--block-size", "-b", metavar="N", help="Frames a block [default: 128,4096]."),
+        Texts, option("--block-size -b N,...", "Frames a block [default: 128,4096].")
     ] = None,
     channels: Annotated[
-        list[str] | None,
-        _list_option("--channels", "-c", metavar="N", help="Channel counts [default: 1]."),
+        Texts, option("--channels -c N,...", "Channel counts [default: 1].")
     ] = None,
-    structure: Annotated[
-        list[str] | None,
-        _list_option("--structure", metavar="NAME", help="Only these [default: all that apply]."),
-    ] = None,
+    structure: Annotated[Texts, option("NAME,...", "Only these [default: all that apply].")] = None,
     bits: options.BitsList = None,
     data_bits: options.DataBitsList = None,
     damping: options.Damping = None,
-    rate: Annotated[
-        str | None,
-        typer.Option(metavar="HZ", help="Sample rate [default: the design's own, or 48k]."),
-    ] = None,
-    seconds: Annotated[float, typer.Option(metavar="S", help="Time spent on each row.")] = 0.1,
-    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the rows as CSV.")] = None,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw them, as .png, .svg or .pdf.")
-    ] = None,
+    rate: options.DesignRate = None,
+    seconds: Annotated[float, option("S", "Time spent on each row.")] = 0.1,
+    csv: Annotated[Path | None, option("FILE", "Write the rows as CSV.")] = None,
+    plot: Annotated[Path | None, option("FILE", "Draw them, as .png, .svg or .pdf.")] = None,
     as_json: options.Json = False,
     force: options.Force = False,
 ) -> None:

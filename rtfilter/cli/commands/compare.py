@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rtfilter.cli import browser, completion, options, slips
+from rtfilter.cli.options import Text, Texts, option
 from rtfilter.cli.terminal import print_json, print_table, progress_bar, say, warn
 from rtfilter.errors import UsageError
 from rtfilter.quantities import parse_time
@@ -18,51 +19,43 @@ if TYPE_CHECKING:
 def command(
     recording: Annotated[str, typer.Argument(metavar="IN", help="The recording.")],
     others: Annotated[
-        list[str] | None,
+        Texts,
         typer.Argument(
             metavar="DESIGN|AUDIO",
             help="Designs to apply to it, and versions of it that other programs made.",
         ),
     ] = None,
     output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="PAGE", help="[default: NAME.compare.html]"),
+        Path | None, option("--output -o PAGE", "[default: NAME.compare.html]")
     ] = None,
     methods: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--method",
-            metavar="M",
-            autocompletion=completion.methods,
-            help="Include this cleaning method: track, notch, fir, iir, all or none. Repeatable. "
+        Texts,
+        option(
+            "--method M",
+            "Include this cleaning method: track, notch, fir, iir, all or none. Repeatable. "
             "[default: none with a design, track with --denoise, or else all]",
+            autocompletion=completion.methods,
         ),
     ] = None,
     structures: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--structure",
-            metavar="S",
-            help="Run each design in this structure, or in all. Repeatable.",
-        ),
+        Texts, option("--structure S", "Run each design in this structure, or in all. Repeatable.")
     ] = None,
     bits: options.BitsList = None,
     data_bits: options.DataBitsList = None,
     damping: options.Damping = None,
     tones: options.Tones = None,
     denoise: Annotated[
-        bool, typer.Option("--denoise", help="Include a version with all noise removed.")
+        bool, option("--denoise", "Include a version with all noise removed.")
     ] = False,
     denoise_limit: options.DenoiseLimit = None,
     start: Annotated[
-        str | None,
-        typer.Option(
-            metavar="TIME",
-            help="Where the excerpt starts, as 90 or 1:30. [default: where tones stand out most]",
+        Text,
+        option(
+            "TIME", "Where the excerpt starts, as 90 or 1:30. [default: where tones stand out most]"
         ),
     ] = None,
-    duration: Annotated[str, typer.Option(metavar="TIME", help="The excerpt's length.")] = "20",
-    open_page: Annotated[bool, typer.Option("--open", help="Open it in the browser.")] = False,
+    duration: Annotated[str, option("TIME", "The excerpt's length.")] = "20",
+    open_page: Annotated[bool, option("--open", "Open it in the browser.")] = False,
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:

@@ -3,21 +3,14 @@
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from rtfilter.cli import completion, options
+from rtfilter.cli import completion, groups, options
+from rtfilter.cli.options import Text, Texts, option
 from rtfilter.cli.terminal import note, print_json
 from rtfilter.errors import UsageError
-
-
-def _option(metavar: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help, show_default=False)
-
-
-def _flag(name: str, help: str) -> Any:
-    return typer.Option(name, help=help)
 
 
 def _kinds() -> list[str]:
@@ -25,9 +18,6 @@ def _kinds() -> list[str]:
 
     return [*RECIPES, *completion.designs()]
 
-
-Text = str | None
-Edges = list[str] | None
 
 # Every other parameter is a key of a design file's entry, and is read as one.
 _OWN = (
@@ -44,85 +34,82 @@ def command(
             metavar="KIND", help="One of the above, or a design.", autocompletion=_kinds
         ),
     ],
-    extra: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="EDGE")] = None,
+    extra: Annotated[Texts, typer.Argument(hidden=True, metavar="EDGE")] = None,
+    *,
     output: Annotated[
-        Text,
-        typer.Option("--output", "-o", metavar="F", help="Save it. The extension sets the format."),
+        Text, option("--output -o F", "Save it. The extension sets the format.")
     ] = None,
     format: Annotated[
         Text,
-        _option(
+        option(
             "NAME", "toml, camilladsp, apo, pipewire, sox, ffmpeg, csv, json, npz, wav, c or cmsis."
         ),
     ] = None,
     coefficients: Annotated[
-        bool, _flag("--coefficients", "Save coefficients, not the recipe.")
+        bool, option("--coefficients", "Save coefficients, not the recipe.")
     ] = False,
-    plot: Annotated[Path | None, _option("F", "Draw its responses (.png, .svg or .pdf).")] = None,
-    structure: options.Structure = "auto",
-    bits: options.Bits = None,
-    data_bits: options.DataBits = None,
-    damping: options.Damping = None,
-    channels: Annotated[Text, _option("LIST", "Only on these, such as L or 1,3.")] = None,
-    rate: Annotated[Text, _option("HZ", "Sample rate [default: the design's, or 48000].")] = None,
-    passband: Annotated[Edges, _option("HZ [HZ]", "Passband edge; two for a band filter.")] = None,
-    stopband: Annotated[Edges, _option("HZ [HZ]", "Stopband edge; two for a band filter.")] = None,
-    ripple: Annotated[Text, _option("DB", "Peak to peak in the passband [default: 0.5].")] = None,
-    attenuation: Annotated[Text, _option("DB", "In the stopband [default: 60].")] = None,
+    plot: options.DesignPlot = None,
+    arithmetic: groups.Arithmetic,
+    channels: Annotated[Text, option("LIST", "Only on these, such as L or 1,3.")] = None,
+    rate: options.DesignRate = None,
+    passband: Annotated[Texts, option("HZ [HZ]", "Passband edge; two for a band filter.")] = None,
+    stopband: Annotated[Texts, option("HZ [HZ]", "Stopband edge; two for a band filter.")] = None,
+    ripple: Annotated[Text, option("DB", "Peak to peak in the passband [default: 0.5].")] = None,
+    attenuation: Annotated[Text, option("DB", "In the stopband [default: 60].")] = None,
     method: Annotated[
         Text,
-        _option(
+        option(
             "NAME",
             "equiripple (the default), kaiser, window, least-squares, frequency-sampling, "
             "butterworth, chebyshev1, chebyshev2, elliptic; or all, to compare them.",
         ),
     ] = None,
     cutoff: Annotated[
-        Edges, _option("HZ [HZ]", "With a length or order, in place of bands.")
+        Texts, option("HZ [HZ]", "With a length or order, in place of bands.")
     ] = None,
-    length: Annotated[Text, _option("N", "Taps of an FIR.")] = None,
-    order: Annotated[Text, _option("N", "Order; a band-pass or band-stop IIR doubles it.")] = None,
+    length: Annotated[Text, option("N", "Taps of an FIR.")] = None,
+    order: Annotated[Text, option("N", "Order; a band-pass or band-stop IIR doubles it.")] = None,
     window: Annotated[
-        Text, _option("NAME", "rectangular, bartlett, hann, hamming, blackman.")
+        Text, option("NAME", "rectangular, bartlett, hann, hamming, blackman.")
     ] = None,
-    transition: Annotated[Text, _option("HZ", "Width around an FIR's cutoff.")] = None,
-    transform: Annotated[Text, _option("NAME", "bilinear, impulse, step or ramp.")] = None,
-    minimum_phase: Annotated[bool, _flag("--minimum-phase", "Take an FIR's delay out.")] = False,
-    frequency: Annotated[Text, _option("HZ", "Of a notch, peak, shelf or biquad.")] = None,
-    width: Annotated[Text, _option("HZ", "Of a notch [default: 2] or peak.")] = None,
-    harmonics: Annotated[Text, _option("N|LIST", "Of a notch: how many, or which.")] = None,
-    gain: Annotated[Text, _option("DB", "Of a peak, shelf or gain.")] = None,
+    transition: Annotated[Text, option("HZ", "Width around an FIR's cutoff.")] = None,
+    transform: Annotated[Text, option("NAME", "bilinear, impulse, step or ramp.")] = None,
+    minimum_phase: Annotated[bool, option("--minimum-phase", "Take an FIR's delay out.")] = False,
+    frequency: Annotated[Text, option("HZ", "Of a notch, peak, shelf or biquad.")] = None,
+    width: Annotated[Text, option("HZ", "Of a notch [default: 2] or peak.")] = None,
+    harmonics: Annotated[Text, option("N|LIST", "Of a notch: how many, or which.")] = None,
+    gain: Annotated[Text, option("DB", "Of a peak, shelf or gain.")] = None,
     q: Annotated[Text, typer.Option("--q", metavar="X", help="Of a peak, shelf or biquad.")] = None,
-    shape: Annotated[Text, _option("NAME", "Of a biquad, such as allpass.")] = None,
-    octaves: Annotated[Text, _option("X", "A biquad's width, in place of Q.")] = None,
-    amplitudes: Annotated[Text, _option("LIST", "Such as 1x5,free,0. A slope is 0:1.")] = None,
-    frequencies: Annotated[Text, _option("LIST", "Of points, a curve or a graphic.")] = None,
-    gains: Annotated[Text, _option("LIST", "Of a curve or a graphic, in dB.")] = None,
-    bands: Annotated[Text, _option("LIST", "Such as 0:1k,2k:24k.")] = None,
-    weights: Annotated[Text, _option("LIST", "One for each band or point.")] = None,
-    half_step: Annotated[bool, _flag("--half-step", "Sample at k + 1/2, not at k.")] = False,
-    antisymmetric: Annotated[bool, _flag("--antisymmetric", "Type III or IV.")] = False,
-    null: Annotated[Text, _option("HZ", "Move a zero sample to this frequency.")] = None,
-    file: Annotated[Text, _option("F", "A curve as CSV, or a response as wav or text.")] = None,
+    shape: Annotated[Text, option("NAME", "Of a biquad, such as allpass.")] = None,
+    octaves: Annotated[Text, option("X", "A biquad's width, in place of Q.")] = None,
+    amplitudes: Annotated[Text, option("LIST", "Such as 1x5,free,0. A slope is 0:1.")] = None,
+    frequencies: Annotated[Text, option("LIST", "Of points, a curve or a graphic.")] = None,
+    gains: Annotated[Text, option("LIST", "Of a curve or a graphic, in dB.")] = None,
+    bands: Annotated[Text, option("LIST", "Such as 0:1k,2k:24k.")] = None,
+    weights: Annotated[Text, option("LIST", "One for each band or point.")] = None,
+    half_step: Annotated[bool, option("--half-step", "Sample at k + 1/2, not at k.")] = False,
+    antisymmetric: Annotated[bool, option("--antisymmetric", "Type III or IV.")] = False,
+    null: Annotated[Text, option("HZ", "Move a zero sample to this frequency.")] = None,
+    file: Annotated[Text, option("F", "A curve as CSV, or a response as wav or text.")] = None,
     channel: Annotated[
-        int | None, _option("N", "Take one channel of a wav or design, from 1.")
+        int | None, option("N", "Take one channel of a wav or design, from 1.")
     ] = None,
-    follow: Annotated[Text, _option("DESIGN", "The design whose magnitude is the curve.")] = None,
-    low: Annotated[Text, _option("HZ", "Where a Hilbert transformer starts.")] = None,
-    high: Annotated[Text, _option("HZ", "Where it, or a differentiator, ends.")] = None,
-    delay: Annotated[Text, _option("N", "Of a comb, in samples.")] = None,
+    follow: Annotated[Text, option("DESIGN", "The design whose magnitude is the curve.")] = None,
+    low: Annotated[Text, option("HZ", "Where a Hilbert transformer starts.")] = None,
+    high: Annotated[Text, option("HZ", "Where it, or a differentiator, ends.")] = None,
+    delay: Annotated[Text, option("N", "Of a comb, in samples.")] = None,
     factor: Annotated[
-        Text, _option("X", "Of a gain, a comb's echo, an analog filter, or Lagrange.")
+        Text, option("X", "Of a gain, a comb's echo, an analog filter, or Lagrange.")
     ] = None,
-    milliseconds: Annotated[Text, _option("X", "Of a delay.")] = None,
-    samples: Annotated[Text, _option("N", "Of a delay.")] = None,
-    target_frequency: Annotated[Text, _option("HZ", "Of a Linkwitz transform.")] = None,
-    target_q: Annotated[Text, _option("X", "Of a Linkwitz transform.")] = None,
-    degree: Annotated[Text, _option("N", "Of Lagrange's polynomial [default: 3].")] = None,
-    zeros: Annotated[Text, _option("N|LIST", "Prony: how many. Analog: in rad/s.")] = None,
-    poles: Annotated[Text, _option("N|LIST", "Likewise; RE:IM is a conjugate pair.")] = None,
-    prewarp: Annotated[Text, _option("HZ", "Where the bilinear transform is exact.")] = None,
-    response: Annotated[Text, _option("LIST", "The impulse response for Prony.")] = None,
+    milliseconds: Annotated[Text, option("X", "Of a delay.")] = None,
+    samples: Annotated[Text, option("N", "Of a delay.")] = None,
+    target_frequency: Annotated[Text, option("HZ", "Of a Linkwitz transform.")] = None,
+    target_q: Annotated[Text, option("X", "Of a Linkwitz transform.")] = None,
+    degree: Annotated[Text, option("N", "Of Lagrange's polynomial [default: 3].")] = None,
+    zeros: Annotated[Text, option("N|LIST", "Prony: how many. Analog: in rad/s.")] = None,
+    poles: Annotated[Text, option("N|LIST", "Likewise; RE:IM is a conjugate pair.")] = None,
+    prewarp: Annotated[Text, option("HZ", "Where the bilinear transform is exact.")] = None,
+    response: Annotated[Text, option("LIST", "The impulse response for Prony.")] = None,
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
@@ -165,7 +152,6 @@ def command(
     from rtfilter.cli.design_request import requested_design
     from rtfilter.cli.design_rounding import checked_arithmetic, rounded_design, rounded_facts
     from rtfilter.io.designs.saving import DesignOutput
-    from rtfilter.structures.precision import Precision
 
     given = {
         key: value
@@ -173,29 +159,23 @@ def command(
         if key not in _OWN and value is not False and value not in (None, (), [])
     }
     design, sample_rate = requested_design(kind, extra or [], given, rate)
-    precision = Precision(bits, data_bits, damping)
     saving = output is not None or format is not None or coefficients
     if plot:
         if output and Path(output).resolve() == plot.resolve():
             raise UsageError("-o and --plot name the same file. Give each its own.")
         check_plot(plot, [design], force)
     if (method or "").lower() == "all":
-        if saving or precision.bits:
+        if saving or arithmetic.precision.bits:
             raise UsageError("--method all only compares. Choose one method to save or to round.")
-        rows, made = design_tables.method_facts(design, sample_rate)
-        if plot and made:
-            draw(plot, [(name, [each], sample_rate) for name, each in made.items()])
-        if as_json:
-            print_json({"rate": sample_rate, "methods": rows})
-        else:
-            design_tables.print_methods(rows)
-        raise typer.Exit(1 if all(row["error"] for row in rows) else 0)
+        raise typer.Exit(
+            0 if design_tables.compare_methods(design, sample_rate, plot, as_json) else 1
+        )
 
     target = DesignOutput.checked(design, output, format, force) if saving else None
     if target and target.path is None and as_json:
         raise UsageError("--json and the design cannot share standard output. Name a file with -o.")
     format = target.format if target else None
-    structure, precision = checked_arithmetic(structure, precision, format)
+    structure, precision = checked_arithmetic(arithmetic, format)
     if target:
         target = replace(target, structure=structure, precision=precision)
     rounded = rounded_design(design, sample_rate, structure, precision, format)

@@ -2,9 +2,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from rtfilter.cli import options
+from rtfilter.cli import groups, options
+from rtfilter.cli.options import Text, option
 
 if TYPE_CHECKING:
     from rtfilter.io.audio.reader import AudioReader
@@ -13,28 +12,13 @@ if TYPE_CHECKING:
 
 def command(
     inputs: options.Inputs,
+    *,
     plot: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="Draw the spectra with the tones marked (.png, .svg)."),
+        Text, option("FILE", "Draw the spectra with the tones marked (.png, .svg).")
     ] = None,
-    content: options.Content = None,
-    only: options.Only = None,
-    add: options.Add = None,
-    keep: options.Keep = None,
-    learn: options.Learn = None,
-    start: options.Start = None,
-    end: options.End = None,
-    frequency_range: options.Range = None,
-    sensitivity: options.Sensitivity = 1.0,
-    frame_size: options.FrameSize = None,
-    overlap: options.Overlap = 0.5,
-    track: options.Track = None,
-    recursive: options.Recursive = False,
-    jobs: options.Jobs = None,
-    cluster: options.Cluster = None,
-    force: options.Force = False,
+    search: groups.Detection,
+    reading: groups.Reading,
     verbose: options.Verbose = False,
-    as_json: options.Json = False,
 ) -> None:
     """List the hum, buzz, whine and beeps in recordings.
 
@@ -46,21 +30,8 @@ def command(
     from rtfilter.cli import file_jobs, findings
     from rtfilter.files import verdict
     from rtfilter.files.tasks import Detect
-    from rtfilter.tones.options import DetectionOptions
 
-    detection = DetectionOptions(
-        frame_size=frame_size,
-        overlap=overlap,
-        sensitivity=sensitivity,
-        frequency_range=frequency_range,
-        content=content or "auto",
-        only=only,
-        add=add,
-        keep=keep,
-        learn=learn,
-        start=start,
-        end=end,
-    )
+    detection = search.checked()
     draw = None
     if plot is not None:
         from rtfilter.report.detection_plot import plot_detection
@@ -71,15 +42,6 @@ def command(
         def draw(audio: "AudioReader", found: "Findings") -> None:
             plot_detection(Path(plot), audio, found, title=Path(audio.name).name)
 
-    request = file_jobs.Request(
-        inputs=inputs,
-        track=track,
-        recursive=recursive,
-        jobs=jobs,
-        cluster=cluster,
-        force=force,
-        as_json=as_json,
-        side_outputs={"--plot": plot},
-    )
+    request = file_jobs.Request(inputs=inputs, side_outputs={"--plot": plot}, **vars(reading))
     describe = partial(findings.print_verdict, options=detection, verbose=verbose)
     file_jobs.run(Detect(detection, draw), request, describe=describe, summarize=verdict.summary)

@@ -2,15 +2,14 @@
 
 from typing import Annotated
 
-import typer
-
 from rtfilter.cli import options
+from rtfilter.cli.options import option
 from rtfilter.cli.terminal import print_json, print_table, say
 
 
 def command(
     everything: Annotated[
-        bool, typer.Option("--all", help="Also the other ways to each device, such as MME.")
+        bool, option("--all", "Also the other ways to each device, such as MME.")
     ] = False,
     as_json: options.Json = False,
 ) -> None:

@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from rtfilter.cli import completion, options
+from rtfilter.cli import groups, options
+from rtfilter.cli.options import Text, Texts, option
 from rtfilter.cli.terminal import print_json, print_table, say
 from rtfilter.errors import Error, UsageError
 from rtfilter.quantities import quantity
@@ -15,31 +14,21 @@ _MOST_RING_SECONDS = 60
 
 def command(
     designs: Annotated[
-        list[str] | None,
-        typer.Argument(
-            metavar="[DESIGN]...",
-            help="Files, or names of ready designs. Several share one plot.",
-            autocompletion=completion.designs,
+        Texts,
+        options.design_argument(
+            "[DESIGN]...", "Files, or names of ready designs. Several share one plot."
         ),
     ] = None,
-    rate: Annotated[
-        str | None,
-        typer.Option(metavar="HZ", help="Sample rate [default: the design's, or 48000]."),
-    ] = None,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="F", help="Draw its responses (.png, .svg or .pdf).")
-    ] = None,
+    *,
+    rate: options.DesignRate = None,
+    plot: options.DesignPlot = None,
     ring: Annotated[
-        str | None,
-        typer.Option(
-            metavar="F|RATIO",
-            help="Instead, give the Q of a recorded ring, or of a ratio of successive peaks.",
+        Text,
+        option(
+            "F|RATIO", "Instead, give the Q of a recorded ring, or of a ratio of successive peaks."
         ),
     ] = None,
-    structure: options.Structure = "auto",
-    bits: options.Bits = None,
-    data_bits: options.DataBits = None,
-    damping: options.Damping = None,
+    arithmetic: groups.Arithmetic,
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
@@ -53,26 +42,32 @@ def command(
       rtfilter inspect telephone --structure parallel --data-bits 16
       rtfilter inspect --ring bell.wav
     """
-    if not designs:
-        if plot or rate or bits or data_bits:
-            raise UsageError(
-                "--plot, --rate and --bits need a design. 'rtfilter inspect' lists some."
-            )
-        if ring is None:
-            _list_designs(as_json)
-        else:
-            _report_ring(ring, as_json)
-        return
-    if ring is not None:
+    if designs and ring is not None:
         raise UsageError("--ring measures a recording, not a design. Give one or the other.")
+    if designs:
+        _report_designs(designs, rate, plot, arithmetic, force, as_json)
+    elif plot or rate or arithmetic != groups.Arithmetic():
+        raise UsageError("--plot, --rate and --bits need a design. 'rtfilter inspect' lists some.")
+    elif ring is None:
+        _list_designs(as_json)
+    else:
+        _report_ring(ring, as_json)
 
+
+def _report_designs(
+    designs: list[str],
+    rate: Text,
+    plot: Path | None,
+    arithmetic: groups.Arithmetic,
+    force: bool,
+    as_json: bool,
+) -> None:
     from rtfilter.cli.design_plot import check_plot, draw
     from rtfilter.cli.design_rounding import checked_arithmetic, rounded_facts
     from rtfilter.cli.design_tables import design_facts, print_design
     from rtfilter.io.designs.loading import read_design
-    from rtfilter.structures.precision import Precision
 
-    structure, precision = checked_arithmetic(structure, Precision(bits, data_bits, damping))
+    structure, precision = checked_arithmetic(arithmetic)
     if structure != "auto" and not precision.bits:
         raise UsageError("Structures differ only once they are rounded. Add --bits or --data-bits.")
     read = {given: read_design(given) for given in designs}

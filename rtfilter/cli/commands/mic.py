@@ -3,52 +3,33 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
-from rtfilter.cli import options, streaming
+from rtfilter.cli import groups, options, streaming
+from rtfilter.cli.options import Text, option
 from rtfilter.cli.terminal import print_json, say, warn
 from rtfilter.errors import UsageError
 
 
 def command(
     design: streaming.Design = None,
+    *,
     auto: Annotated[
-        bool, typer.Option("--auto/--no-auto", help="Find tones and remove them, as from speech.")
+        bool, option("--auto/--no-auto", "Find tones and remove them, as from speech.")
     ] = True,
     denoise: Annotated[
-        bool, typer.Option("--denoise/--no-denoise", help="Remove hiss, roar and other noise too.")
+        bool, option("--denoise/--no-denoise", "Remove hiss, roar and other noise too.")
     ] = True,
     denoise_limit: options.DenoiseLimit = None,
-    content: options.Content = None,
-    add: options.Add = None,
-    keep: options.Keep = None,
-    tones: options.Tones = None,
-    sensitivity: options.Sensitivity = 1.0,
-    method: options.Method = "track",
-    source: streaming.Input = None,
-    output: Annotated[
-        str | None,
-        typer.Option("--output", metavar="DEVICE", help="A virtual cable of your own choice."),
-    ] = None,
+    output: Annotated[Text, option("DEVICE", "A virtual cable of your own choice.")] = None,
     autostart: Annotated[
-        str | None,
-        typer.Option(
-            "--autostart",
-            metavar="on|off",
+        Text,
+        option(
+            "on|off",
+            "Run with these options now and at every login, through systemd; or no longer.",
             autocompletion=lambda: ["on", "off"],
-            help="Run with these options now and at every login, through systemd; or no longer.",
         ),
     ] = None,
-    record: streaming.Record = None,
-    duration: streaming.Duration = None,
-    structure: options.Structure = "auto",
-    bits: options.Bits = None,
-    data_bits: options.DataBits = None,
-    channels: streaming.Channels = None,
-    rate: streaming.Rate = None,
-    block_size: streaming.BlockSize = None,
-    latency: streaming.Latency = None,
-    force: options.Force = False,
+    listening: groups.Listening,
+    arithmetic: groups.Arithmetic,
     as_json: options.Json = False,
 ) -> None:
     """Clean the microphone into a virtual one, for calls and streams.
@@ -61,30 +42,10 @@ def command(
       rtfilter mic voice --input usb --keep 440
       rtfilter mic --autostart on
     """
-    settings = {
-        "auto": auto,
-        "denoise": denoise,
-        "denoise_limit": denoise_limit,
-        "content": content,
-        "add": add,
-        "keep": keep,
-        "tones": tones,
-        "sensitivity": sensitivity,
-        "method": method,
-        "input": source,
-        "output": output,
-        "record": record,
-        "duration": duration,
-        "structure": structure,
-        "bits": bits,
-        "data_bits": data_bits,
-        "channels": channels,
-        "rate": rate,
-        "block_size": block_size,
-        "latency": latency,
-    }
+    settings = {"auto": auto, "denoise": denoise, "denoise_limit": denoise_limit, "output": output}
+    settings |= vars(listening) | vars(arithmetic)
     if autostart is None:
-        streaming.run(design, microphone=True, force=force, as_json=as_json, **settings)
+        streaming.run(design, microphone=True, as_json=as_json, **settings)
         return
     from rtfilter.live import autostart as unit
 
@@ -116,7 +77,8 @@ def _arguments(design: str | None, settings: dict[str, Any]) -> list[str]:
         words.append(str(Path(design).absolute()) if Path(design).is_file() else design)
     switches = {name: settings[name] for name in ("auto", "denoise")}
     words += [f"--no-{name}" for name, on in switches.items() if not on]
-    defaults = switches | {"sensitivity": 1.0, "method": "track", "structure": "auto"}
+    defaults = vars(groups.Listening()) | vars(groups.Arithmetic()) | switches
+    defaults["force"] = settings["force"]
     for name, value in settings.items():
         if name in ("input", "output") and str(value).strip().isdecimal():
             value = choose_device(list_devices(), name, value).name  # numbers come and go

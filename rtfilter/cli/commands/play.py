@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from rtfilter.cli import options, slips, streaming
+from rtfilter.cli import groups, options, slips, streaming
+from rtfilter.cli.options import Text, option
 
 
 def command(
@@ -12,26 +13,13 @@ def command(
         str, typer.Argument(metavar="IN", help="An audio file; - reads standard input.")
     ],
     design: streaming.Design = None,
+    *,
     auto: streaming.Auto = None,
     denoise: options.Denoise = False,
     denoise_limit: options.DenoiseLimit = None,
-    content: options.Content = None,
-    add: options.Add = None,
-    keep: options.Keep = None,
-    tones: options.Tones = None,
-    sensitivity: options.Sensitivity = 1.0,
-    method: options.Method = "track",
-    output: streaming.Output = None,
-    record: streaming.Record = None,
-    duration: streaming.Duration = None,
-    structure: options.Structure = "auto",
-    bits: options.Bits = None,
-    data_bits: options.DataBits = None,
-    damping: options.Damping = None,
-    rate: streaming.Rate = None,
-    block_size: streaming.BlockSize = None,
-    latency: streaming.Latency = None,
-    force: options.Force = False,
+    output: Annotated[Text, option("DEVICE", groups.DEVICE_HELP)] = None,
+    settings: groups.Streaming,
+    arithmetic: groups.Arithmetic,
     as_json: options.Json = False,
 ) -> None:
     """Play a file through the live filters, to an output device.
@@ -50,22 +38,7 @@ def command(
         auto=auto,
         denoise=denoise,
         denoise_limit=denoise_limit,
-        content=content,
-        add=add,
-        keep=keep,
-        tones=tones,
-        sensitivity=sensitivity,
-        method=method,
         output=output,
-        record=record,
-        duration=duration,
-        structure=structure,
-        bits=bits,
-        data_bits=data_bits,
-        damping=damping,
-        rate=rate,
-        block_size=block_size,
-        latency=latency,
-        force=force,
         as_json=as_json,
+        **vars(settings) | vars(arithmetic),
     )

@@ -3,55 +3,37 @@ from typing import Annotated
 import typer
 
 from rtfilter.cli import options, slips
+from rtfilter.cli.options import Text, Texts, option
 from rtfilter.cli.terminal import print_json, say, warn
 from rtfilter.errors import UsageError
 
 
 def command(
-    output: Annotated[
-        str, typer.Option("--output", "-o", metavar="OUT", help="The file to write, or -.")
-    ],
+    output: Annotated[str, option("--output -o OUT", "The file to write, or -.")],
     recording: Annotated[
-        str | None, typer.Argument(metavar="IN", help="A recording to add the signals to.")
+        Text, typer.Argument(metavar="IN", help="A recording to add the signals to.")
     ] = None,
-    tone: Annotated[
-        list[str] | None, typer.Option(metavar="HZ", help="A sine. May be repeated.")
-    ] = None,
-    harmonics: Annotated[
-        int, typer.Option(metavar="N", help="Make each tone a series, with harmonic k at 1/k.")
-    ] = 1,
+    tone: Annotated[Texts, option("HZ", "A sine. May be repeated.")] = None,
+    harmonics: Annotated[int, option("N", "Make each tone a series, with harmonic k at 1/k.")] = 1,
     rising: Annotated[
-        bool, typer.Option("--rising", help="Let the tones climb from 20 dB below their level.")
+        bool, option("--rising", "Let the tones climb from 20 dB below their level.")
     ] = False,
-    wander: Annotated[
-        str, typer.Option(metavar="HZ", help="Let each tone's frequency swing slowly this far.")
-    ] = "0",
+    wander: Annotated[str, option("HZ", "Let each tone's frequency swing slowly this far.")] = "0",
     sweep: Annotated[
-        tuple[str, str] | None, typer.Option(metavar="FROM TO", help="A logarithmic sweep, in Hz.")
+        tuple[str, str] | None, option("FROM TO", "A logarithmic sweep, in Hz.")
     ] = None,
-    noise: Annotated[str | None, typer.Option(metavar="COLOUR", help="white or pink.")] = None,
+    noise: Annotated[Text, option("COLOUR", "white or pink.")] = None,
     level: Annotated[
-        float | None,
-        typer.Option(
-            metavar="DB", help="Of each signal, re a full-scale sine: -20, or -34 with IN."
-        ),
+        float | None, option("DB", "Of each signal, re a full-scale sine: -20, or -34 with IN.")
     ] = None,
     amplitude: Annotated[
-        float | None, typer.Option(metavar="A", help="The level as a sine's peak, from 0 to 1.")
+        float | None, option("A", "The level as a sine's peak, from 0 to 1.")
     ] = None,
-    noise_level: Annotated[
-        float | None, typer.Option(metavar="DB", help="A level for the noise alone.")
-    ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="Chooses the noise.")] = 0,
-    duration: Annotated[
-        str | None, typer.Option(metavar="TIME", help="As 90 or 1:30, without IN.  [default: 5]")
-    ] = None,
-    rate: Annotated[
-        str | None, typer.Option(metavar="HZ", help="Sample rate, without IN.  [default: 48k]")
-    ] = None,
-    channels: Annotated[
-        int | None, typer.Option(metavar="N", help="Channels, without IN.  [default: 1]")
-    ] = None,
+    noise_level: Annotated[float | None, option("DB", "A level for the noise alone.")] = None,
+    seed: Annotated[int, option("N", "Chooses the noise.")] = 0,
+    duration: Annotated[Text, option("TIME", "As 90 or 1:30, without IN.  [default: 5]")] = None,
+    rate: Annotated[Text, option("HZ", "Sample rate, without IN.  [default: 48k]")] = None,
+    channels: Annotated[int | None, option("N", "Channels, without IN.  [default: 1]")] = None,
     subtype: options.Subtype = None,
     force: options.Force = False,
     as_json: options.Json = False,

@@ -7,7 +7,7 @@ from rtfilter.io.audio.formats import MP3, AudioFormat
 
 _ALWAYS_CONSTANT = ("AC3", "EAC3", "MPEG_LAYER_II", "DTS", "WMAV2")
 
-# In bit/s a channel. High, for an input that sets no example.
+# In bit/s a channel. High, for an input with no bitrate to follow.
 _USUAL = 96_000
 # In bit/s a channel. What is enough for Opus or HE-AAC would ruin sound in an older codec.
 _LEAST_IN_ANOTHER_CODEC = 48_000

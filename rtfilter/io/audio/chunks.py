@@ -177,7 +177,7 @@ class ChunkList:
             self.layout.size = None if open_ended else claimed
             return
         present = max(self.file_size - self.position, 0)
-        # A size past 4 GiB that was written into 32 bits has lost its top.
+        # A size past 4 GiB wraps round in 32 bits, so try each size that it could stand for.
         sizes = range(claimed, present + 1, _WRAP)
         size = next((size for size in sizes if self._ends_cleanly(size)), None)
         if size is None:

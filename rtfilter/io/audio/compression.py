@@ -45,7 +45,7 @@ def settings(target: AudioFormat, bitrate: Bitrate | None, sample: Sample | None
         asked, audio = float(wanted), sample() if sample else None
         for _ in range(_OPUS_CORRECTIONS):
             if audio is not None and (spent := _spent(audio, target, linear(asked))):
-                # Silence costs nothing at any setting, which is no reason to raise it.
+                # Near-silence spends few bits at any setting, so the correction is capped.
                 asked *= min(wanted / spent, 1.25)
         return {"compression_level": linear(asked)}
     if bitrate.mode is Mode.VARIABLE and sample:

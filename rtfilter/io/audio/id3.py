@@ -191,7 +191,7 @@ def parse_version_1(content: bytes) -> Tags:
     texts = {name: decode_text(content[start:end]).strip() for name, (start, end) in spans.items()}
     if content[125] == 0 and content[126]:
         texts["TRACKNUMBER"] = str(content[126])
-    # A tag that was zeroed and never filled in is not the blues.
+    # Genre 0 is Blues, but in a tag that is all zeros it means that none was set.
     if content[127] or any(texts.values()):
         texts["GENRE"] = GENRE_OF_CODE.get(str(content[127]), "")
     return Tags([(name, text) for name, text in texts.items() if text])

@@ -22,7 +22,7 @@ def _flac(head: bytes, frames: int) -> tuple[int, bytes] | None:
 
 
 def _au(head: bytes, frames: int) -> tuple[int, bytes] | None:
-    """This size means all that there is."""
+    """A size of all ones tells a reader to read to the end of the file."""
     return (8, b"\xff" * 4) if head.startswith(b".snd") else None
 
 

@@ -112,7 +112,7 @@ class Design:
                 f"{self.path} states no sample rate, and is taken to be for {rate:.10g} Hz. To "
                 "state it, add a line such as '# rate = 48000'."
             )
-        if self.path or not said:  # a fit that soars has just said so
+        if self.path or not said:  # a fit whose gain soars has already warned of it
             self._check_gain([each for built in made for each in built])
         return made
 

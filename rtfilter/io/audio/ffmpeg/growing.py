@@ -94,7 +94,7 @@ def growing(
 def _working_encoder(
     path: Path, plain: AudioFormat, target: AudioFormat, bitrate: Bitrate | None
 ) -> Encoder:
-    """Found by trying, before anything is said that could be lost."""
+    """Tried on silence first, so that a failure comes before the recording starts."""
     silence = Rounder(target, dither=False, headroom=0)(np.zeros((_TRIAL_FRAMES, target.channels)))
     with scratch_folder() as scratch:
         for way in encoders_for(target, bitrate, None):

@@ -287,7 +287,7 @@ def write(
 def _audio_losses(audio: NewAudio, placed: Placing, written: Stream) -> Iterator[str]:
     target, track = audio.target, audio.of
     like = track if track and track.format.subtype == target.subtype else None
-    # There the first samples are the last encoder's delay, which only MP4 hides from us.
+    # In the same codec the samples cut are the old encoder's delay, unless an MP4 hid that.
     replaces_delay = like is not None and like.file.demuxer != "mov"
     if not replaces_delay and audio.opening[: max(placed.cut, 0)].max(initial=0) > _AUDIBLE_PEAK:
         yield f"the first {1000 * placed.cut / target.rate:.0f} ms (the encoder's delay)"

@@ -157,7 +157,7 @@ class Track:
         found = []
         with closing(self._stamps()) as stamps:
             for splice in timeline.find_splices(stamps, self.format.rate):
-                # Sound is never left out where there is nothing for it to keep up with.
+                # Overlaps are cut only to stay in sync, so not where no other stream plays.
                 if self.file.demuxer in _UNTIMED or (splice.shift < 0 and len(beside) == 1):
                     splice = splice._replace(shift=0)
                 found += [splice] * bool(splice.shift)
