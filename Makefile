@@ -12,9 +12,10 @@ demo: .venv/.has-runtime
 	$(BIN)/rtfilter clean audio/speech_hum.wav -o build/speech_hum.clean.wav --force
 
 # One BLAS thread a worker: more only fight over the cores. A third worker fills the time in which
-# the live tests wait.
+# the live tests wait. Without byte code, each command that a test starts would parse the package.
 test: .venv/.has-test
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 3 --dist worksteal $(PYTEST_ARGS)
+	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
+		$(BIN)/python -m pytest -n 3 --dist worksteal $(PYTEST_ARGS)
 
 lint: .venv/.has-dev
 	$(BIN)/ruff check .
