@@ -23,7 +23,7 @@ def spec(kind, passband, stopband, ripple, attenuation, rate=1):
 
 
 def test_ripple_and_attenuation_become_deviations():
-    assert spec("lowpass", 0.1, 0.2, 0.5, 60)._deviations == pytest.approx(
+    assert spec("lowpass", 0.1, 0.2, 0.5, 60).deviations == pytest.approx(
         (0.028774, 0.001029), abs=5e-7
     )
 
