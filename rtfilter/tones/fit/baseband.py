@@ -20,11 +20,6 @@ def hop_for(rate: float) -> int:
     return min(sizes, key=lambda size: abs(np.log(size * FRAME_RATE / rate)))
 
 
-def window_gain(cycles_per_frame: NDArray[np.floating] | float) -> Reals:
-    """How much of a sinusoid this far from the shift frequency reaches the frames."""
-    return np.sinc(cycles_per_frame) ** 4
-
-
 def carriers_of(harmonics: Reals, phase: Reals) -> NDArray[np.complex64]:
     """exp(1j * harmonic * phase), as (harmonics, frames). Only single sines are vectorised."""
     turns = np.multiply.outer(harmonics, phase / (2 * np.pi))

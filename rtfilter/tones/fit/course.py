@@ -92,24 +92,16 @@ def course_of(
     z, w, level = (x.reshape(len(clarity), -1)[rows] for x in (frames, weights, levels))
     needed = _PLAIN_RATIO / 2 / (middle_of(clarity[rows]) + 1e-30)
     reach = hold if keyed else int(np.clip(needed, hold, _LONGEST_MEAN_SECONDS * frame_rate))
-    lead, states = _lead(z, w, level, reach, keyed), np.empty(z.shape[-1], np.int8)
+    lead = _lead(z, w, level, reach, keyed)
     switch = _SWITCH_NATS[keyed] * (reach / 4) ** (0.5 * keyed) * len(z) ** 0.3 * OVERLAP
-    _on_or_off(lead.sum(axis=0), switch, np.empty((len(states), 2), np.int8), states)
+    states = lead.sum(axis=0)
+    _on_or_off(states, switch)
     if np.sum(lead * states) < _LEAST_NATS * OVERLAP:
         return None
-    pieces = runs_of(states > 0)
-    heard = np.flatnonzero(usable.any(axis=0))
-    # No phase can be carried across digital silence, which may be an edit.
-    cuts = [int(heard[gap] + heard[gap + 1]) // 2 for gap in np.flatnonzero(np.diff(heard) > 1)]
-    slack = np.zeros(frames.shape[-1])
+    pieces, jumps, slack = runs_of(states > 0), list[int](), np.zeros(len(states))
     if not keyed:
         jumps, slack = _jumps(z, w * _inside(pieces, len(slack), _EDGE_FRAMES), level, reach)
-        cuts += [x for x in jumps if all(abs(x - cut) > 2 * reach for cut in cuts)]
-    pieces = _split(pieces, cuts)
-    counts = np.append(0, usable.any(axis=0).cumsum())[pieces]
-    lengths = counts[:, 1] - counts[:, 0]
-    least = max(_SHORTEST_FRAMES, keyed * _SHORTEST_SHARE * lengths.max(initial=0))
-    pieces = pieces[lengths >= least]
+    pieces = _unbroken(pieces, usable, jumps, reach, keyed)
     clear = usable & _inside(pieces, len(slack), _EDGE_FRAMES)
     if clear.any(axis=0).sum() < _SHORTEST_FRAMES:
         return None
@@ -199,9 +191,19 @@ def _jumps(z: Complexes, weights: Reals, level: Reals, reach: int) -> tuple[list
     return jumps, slack
 
 
-def _split(pieces: NDArray[np.intp], cuts: list[int]) -> NDArray[np.intp]:
-    inner = [cut for cut in set(cuts) if ((pieces[:, 0] < cut) & (cut < pieces[:, 1])).any()]
-    return np.sort(np.append(pieces, inner + inner).astype(np.intp)).reshape(-1, 2)
+def _unbroken(
+    runs: NDArray[np.intp], usable: Flags, jumps: list[int], reach: int, keyed: bool
+) -> NDArray[np.intp]:
+    """The runs cut at each jump and each silence, without the pieces that are too short."""
+    heard = np.flatnonzero(usable.any(axis=0))
+    # No phase can be carried across digital silence, which may be an edit.
+    cuts = [int(heard[gap] + heard[gap + 1]) // 2 for gap in np.flatnonzero(np.diff(heard) > 1)]
+    cuts += [x for x in jumps if all(abs(x - cut) > 2 * reach for cut in cuts)]
+    inner = [cut for cut in set(cuts) if ((runs[:, 0] < cut) & (cut < runs[:, 1])).any()]
+    pieces = np.sort(np.append(runs, inner + inner).astype(np.intp)).reshape(-1, 2)
+    lengths = np.diff(np.append(0, usable.any(axis=0).cumsum())[pieces])[:, 0]
+    least = max(_SHORTEST_FRAMES, keyed * _SHORTEST_SHARE * lengths.max(initial=0))
+    return pieces[lengths >= least]
 
 
 def _inside(pieces: NDArray[np.intp], count: int, margin: int) -> Flags:
@@ -212,15 +214,14 @@ def _inside(pieces: NDArray[np.intp], count: int, margin: int) -> Flags:
 
 
 @kernel
-def _on_or_off(
-    lead: Reals, switch: float, came_from: NDArray[np.int8], states: NDArray[np.int8]
-) -> None:
-    """Viterbi's algorithm over two states, given how much better "on" fits each frame."""
-    off = on = 0.0
-    for t in range(len(lead)):
-        came_from[t, 0], came_from[t, 1] = on - switch > off, on >= off - switch
-        off, on = max(off, on - switch), max(on, off - switch) + lead[t]
-    state = int(on > off)
+def _on_or_off(lead: Reals, switch: float) -> None:
+    """Viterbi's algorithm over two states. Each frame's `lead` of "on" over "off" becomes 1 or 0.
+
+    With two states only the difference of their scores matters, and a switch caps it.
+    """
+    for t in range(1, len(lead)):
+        lead[t] += min(max(lead[t - 1], -switch), switch)
+    on = lead[len(lead) - 1] > 0
     for t in range(len(lead) - 1, -1, -1):
-        states[t] = state
-        state = came_from[t, state]
+        on = lead[t] > (-switch if on else switch)
+        lead[t] = on

@@ -20,9 +20,9 @@ from rtfilter.tones.fit.weighting import middle_of, power_of
 from rtfilter.tones.propose.path import Clue, Path
 
 _BUSY_NATS = 0.25
-"""A frame. A phase that costs more may move faster than its frames can show."""
+"""A phase that costs more in each frame may move faster than its frames can show."""
 _MOST_ROUNDS, _CLEAR_ROUNDS = 3, 4
-"""Beside a clear line, the last round's misfit is most of the noise, so each round gains."""
+"""A clear line gets more, because most of what its weights take for noise is the last misfit."""
 _SETTLED = 0.15
 """Radians, root mean square, of the last correction."""
 _PIECE_SLACK = 0.03
@@ -34,7 +34,7 @@ _STEADY_GAIN_NATS = 30.0
 _CLEAR_RELIEF = 2.0
 """Nats in the median frame. Finer frames and more rounds help only a line that is so clear."""
 _LOUDEST_VOTE = 4.0
-"""Re the median row's. One clear line must not pass its own sway on to the rest."""
+"""Re the third clearest line's. One clear line must not pass its own sway on to the rest."""
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,9 @@ _LOUD_SHARE = 0.15
 """Of the loudest guide's power."""
 _PURE_SHARE = 0.75
 """Of the power in the frames. One or two steady lines that hold so much leave a rival nothing."""
+_THROUGHOUT_SHARE = 0.8
+_CLEAR_HUM_NATS = 2.0
+"""Of relief in the mean frame. Mains wanders, and so is seldom pure, but this much settles it."""
 
 
 @dataclass(frozen=True)
@@ -118,6 +121,10 @@ class Glimpse:
     @property
     def is_settled(self) -> bool:
         """Whether it sounds nearly throughout, and is so pure that no rival could do better."""
+        if self.course.on.mean() <= _THROUGHOUT_SHARE:
+            return False
+        if self.path.clue is Clue.MAINS and self.mean_lead > _CLEAR_HUM_NATS:
+            return True
         whitened = (self.frames * np.sqrt(self.course.weights))[self.strongest]
         size = scipy.fft.next_fast_len(whitened.shape[1])
         spectrum = power_of(scipy.fft.fft(whitened, size)).sum(axis=0)
@@ -127,8 +134,8 @@ class Glimpse:
             total + 1e-300
         )
         # Regular beeps have a second peak too, but leave as much again.
-        pure = first > _PURE_SHARE or (first + second > _PURE_SHARE and 1 - first < 1.5 * second)
-        return bool(self.course.on.mean() > 0.8 and pure)
+        pair = first + second > _PURE_SHARE and 1 - first < 1.5 * second
+        return bool(first > _PURE_SHARE or pair)
 
 
 def _hop(path: Path, seconds: float, rate: float) -> int:

@@ -24,13 +24,15 @@ _SURE_NATS, _LEAST_NATS = 8.0, 0.0
 _SMALLEST_POWER = 1e-10
 """Re the stretch's. Further down lie the harmonics of rounding error."""
 _LASTING_RELIEF = 0.45
-"""Nats, 2 dB, in its quietest third. A voice or a note that crosses an empty place gives less."""
+"""Nats, 2 dB, by which a free fit must beat a rigid one in the quietest third of its frames. One
+that has only followed a voice or a note gains less there."""
 _MOST_SWING = 0.3
 """Of a line's power. Where its series holds, more is a note that the fit has followed."""
 _ODD_ONE_OUT = 4.0
 """A line whose freedom costs so many times its series' usual has followed a held note."""
 _CHECK_FRAMES, _LEAST_HELD, _WRONG_NATS = 8, 0.5, 4.0
-"""Over so many frames each way, sound that surely holds under this share of a fit grows louder."""
+"""A fit is checked over so many frames each way. Where they surely hold under this share of it,
+subtracting it would add sound."""
 _STRAYED_SHARE = 0.1
 """Of the time. A voice or a note may cancel a line for less."""
 _STRAY_SHARE = 0.1
@@ -157,15 +159,7 @@ def _lines(
     if not are_guides and (fit.cost > 3 * rigid.cost + 20).any():
         fit = smooth_amplitudes(frames, clear, fit.weights, gain, followed.slack, roughly=False)
     swings = power_of((fit.values - rigid.values)[..., on]).mean(axis=-1) / (fit.power + 1e-300)
-    heard = local_power(frames, clear)[..., on]
-    quiet = heard <= np.sort(heard)[..., [heard.shape[-1] // 3]]
-    lasting = ((fit.relief - rigid.relief)[..., on] * quiet).sum(
-        axis=-1
-    ) > _LASTING_RELIEF * quiet.sum(axis=-1)
-    astray = (swings > _MOST_SWING) & ~lasting
-    if len(followed.path.guides) > 3:
-        usual = middle_of(followed.guides.cost.max(axis=1))
-        astray |= (swings > _MOST_SWING / 10) & (fit.cost > _ODD_ONE_OUT * (usual + 25))
+    astray = _is_astray(fit, rigid, swings, followed)
     if followed.course.spliced and astray.any():
         takes = rigid_amplitudes(frames, clear, gain, (0, followed.course.pieces[1, 0]))
         rigid = rigid.unless(takes.evidence > rigid.evidence + _SURE_NATS, takes)
@@ -173,6 +167,19 @@ def _lines(
     nats = np.where(fit.power > _SMALLEST_POWER * residual.power, nats, -np.inf)
     fit = fit.unless(astray, rigid)
     return _Lines(numbers, frames, fit.values, fit.cost, fit.error, swings * ~astray, nats)
+
+
+def _is_astray(fit: Amplitudes, rigid: Amplitudes, swings: Reals, followed: Followed) -> Flags:
+    """(lines, channels) flags: where the free fit has followed the programme."""
+    on = followed.course.on
+    heard = local_power(fit.frames, fit.clear)[..., on]
+    quiet = heard <= np.sort(heard)[..., [heard.shape[-1] // 3]]
+    gained = ((fit.relief - rigid.relief)[..., on] * quiet).sum(axis=-1) / quiet.sum(axis=-1)
+    astray: Flags = (swings > _MOST_SWING) & (gained <= _LASTING_RELIEF)
+    if len(followed.path.guides) > 3:
+        usual = middle_of(followed.guides.cost.max(axis=1))
+        astray |= (swings > _MOST_SWING / 10) & (fit.cost > _ODD_ONE_OUT * (usual + 25))
+    return astray
 
 
 def _on_the_comb(harmonics: Reals, powers: Reals) -> Flags:

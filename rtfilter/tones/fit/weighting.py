@@ -58,32 +58,12 @@ def weights_for(residual: Complexes, usable: Flags, line_power: Reals | float = 
 def weights_from(power: Reals, usable: Flags, line_power: Reals | float) -> Reals:
     """The same, given the programme's local power."""
     variance = power + _QUIETEST * line_power
-    rows = variance.reshape(-1, *usable.shape)
-    _weigh(rows, np.ascontiguousarray(usable), np.empty((4, usable.shape[1])))
-    return variance
-
-
-@kernel(fastmath={"reassoc"})
-def _weigh(variances: Reals, usable: Flags, scratch: Reals) -> None:
-    """Overwrite the variances with their weights."""
-    counts, sums, ones, inverses = scratch[:1], scratch[1:2], scratch[2:3], scratch[3:]
-    for channel in range(variances.shape[1]):
-        for t in range(usable.shape[1]):
-            ones[0, t] = usable[channel, t]
-        _running_sum(ones, _AROUND, counts)
-        for line in range(variances.shape[0]):
-            row = variances[line, channel]
-            for t in range(len(row)):
-                inverses[0, t] = ones[0, t] / row[t]
-            _running_sum(inverses, _AROUND, sums)
-            count = fullness = 1e-300
-            for t in range(len(row)):
-                # So few frames are often quiet by luck. The quiet level nearby tempers that.
-                weight = ones[0, t] / (row[t] + 0.5 * counts[0, t] / (sums[0, t] + 1e-300))
-                count, fullness = count + ones[0, t], fullness + weight * row[t]
-                row[t] = weight
-            for t in range(len(row)):
-                row[t] *= count / fullness
+    # So few frames are often quiet by luck. The quiet level nearby tempers that.
+    quiet = running_sum(usable, _AROUND) / (running_sum(usable / variance, _AROUND) + 1e-300)
+    weights = usable / (variance + 0.5 * quiet)
+    fullness = np.vecdot(weights, variance) + 1e-300
+    weights *= ((usable.sum(axis=-1) + 1e-300) / fullness)[..., None]
+    return weights
 
 
 @kernel

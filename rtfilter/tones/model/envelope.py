@@ -29,6 +29,8 @@ Gate = tuple[Reals, Reals]
 Turns = NDArray[np.int32]
 """Phases in 2^-32 of a cycle. They wrap round by themselves, and so do their multiples."""
 
+_SAMPLES_AT_ONCE = 1 << 18
+"""A whole stretch at once would take 20 MB more."""
 _SKIRT = 3
 """Cycles a frame on each side of a line. Further out, the window passes under -80 dB."""
 
@@ -81,8 +83,13 @@ class Sound(ABC):
         """
         start, stop = self.extent
         start, stop = max(start, first), min(stop, first + out.shape[1])
-        if start >= stop:
-            return
+        for begin in range(start, stop, _SAMPLES_AT_ONCE):
+            end = min(begin + _SAMPLES_AT_ONCE, stop)
+            sound = self._between(begin, end, gains)
+            rows = slice(self.first_channel, self.first_channel + len(sound))
+            out[rows, begin - first : end - first] += sound
+
+    def _between(self, start: int, stop: int, gains: Reals | float) -> Singles:
         # A hop to spare on each side gives the interpolator its neighbours.
         low = max((start - self.origin) // self.hop - 1, 1)
         high = min((stop - 1 - self.origin) // self.hop + 2, self.amplitudes.shape[0] - 2)
@@ -94,8 +101,7 @@ class Sound(ABC):
         sound = sound[:, start - offset : stop - offset]
         for gate in self.gates:
             _apply(gate, sound, start)
-        rows = slice(self.first_channel, self.first_channel + len(sound))
-        out[rows, start - first : stop - first] += sound
+        return sound
 
 
 @dataclass(frozen=True, kw_only=True)

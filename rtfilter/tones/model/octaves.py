@@ -43,10 +43,9 @@ def halved(samples: Singles, times: int = 1) -> Singles:
 def doubled(samples: Singles, times: int = 1) -> Singles:
     """The same, the other way."""
     for _ in range(times):
-        padded = np.zeros((len(samples), samples.shape[1] + 2 * _PAIRS), np.float32)
-        padded[:, _PAIRS - 1 : -_PAIRS - 1] = samples
-        samples = np.empty((len(samples), 2 * samples.shape[1]), np.float32)
-        _double(padded, samples)
+        out = np.empty((len(samples), 2 * samples.shape[1]), np.float32)
+        _double(np.ascontiguousarray(samples), np.empty(_BLOCK + 2 * _PAIRS, np.float32), out)
+        samples = out
     return samples
 
 
@@ -59,27 +58,33 @@ def _midway(row: Singles, n: int) -> np.float32:
     return total
 
 
+@helper
+def _gather(row: Singles, start: int, step: int, out: Singles) -> None:
+    """Every `step`th sample from `start` on, with silence past the ends."""
+    if start >= 0 and start + step * len(out) <= len(row):
+        for n in range(len(out)):
+            out[n] = row[np.uint64(start + step * n)]
+    else:
+        for n in range(len(out)):
+            at = start + step * n
+            out[n] = row[at] if 0 <= at < len(row) else np.float32(0)
+
+
 @kernel(fastmath=True)
 def _halve(samples: Singles, odd: Singles, out: Singles) -> None:
     for channel in range(len(samples)):
-        row = samples[channel]
         for first in range(0, out.shape[1], _BLOCK):
-            start = 2 * (first - _PAIRS) + 1
-            if start >= 0 and start + 2 * len(odd) <= len(row):
-                around = row[start:]
-                for n in range(len(odd)):
-                    odd[n] = around[2 * n]
-            else:
-                for n in range(len(odd)):
-                    odd[n] = row[start + 2 * n] if 0 <= start + 2 * n < len(row) else 0
-            even, part = row[2 * first :], out[channel, first : first + _BLOCK]
+            _gather(samples[channel], 2 * (first - _PAIRS) + 1, 2, odd)
+            even, part = samples[channel, 2 * first :], out[channel, first : first + _BLOCK]
             for n in range(len(part)):
                 part[n] = np.float32(0.5) * (even[2 * n] + _midway(odd, n))
 
 
 @kernel(fastmath=True)
-def _double(padded: Singles, out: Singles) -> None:
-    for channel in range(len(padded)):
-        row, both = padded[channel], out[channel]
-        for n in range(len(both) // 2):
-            both[2 * n], both[2 * n + 1] = row[n + _PAIRS - 1], _midway(row, n)
+def _double(samples: Singles, near: Singles, out: Singles) -> None:
+    for channel in range(len(samples)):
+        for first in range(0, samples.shape[1], _BLOCK):
+            _gather(samples[channel], first - _PAIRS + 1, 1, near)
+            both = out[channel, 2 * first : 2 * (first + _BLOCK)]
+            for n in range(len(both) // 2):
+                both[2 * n], both[2 * n + 1] = near[n + _PAIRS - 1], _midway(near, n)

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from rtfilter.errors import Error
 
-_BYTES_IN_MEMORY = 16 << 20
-"""About 40 minutes of stereo hum with ten harmonics."""
+_BYTES_IN_MEMORY = 4 << 20
+"""About 10 minutes of stereo hum with ten harmonics."""
 
 
 class Spool:

@@ -12,6 +12,8 @@ _DIVISOR_NATS = 1.3
 """Times the logarithm of the seed's harmonic number: a high one has more chances to fit."""
 _LEAST_CHANCE = 0.025
 """That a place meets a peak. Voices and notes are no random scatter, and meet more often."""
+_LENGTH_NATS = 0.12
+"""What each harmonic costs. Peaks come in clusters, so a long comb meets many by chance."""
 _SERIES_NATS = 1.5
 _NEARBY_PEAKS = 6
 """On each side. Their spacing says how easily a place meets a peak by chance."""
@@ -38,6 +40,7 @@ def series_of(
     density = (high - low + 1) / (peaks[high] - peaks[low] + peaks + lowest)
     chance = np.clip(2 * slack * density, _LEAST_CHANCE, 0.9)[nearest]
     nats = np.log(_SHOWN_SHARES * fits / chance + 1 - _SHOWN_SHARES) * (numbers != divisors)
+    nats -= _LENGTH_NATS
     # A series may begin late and end early, but it holds the seed.
     totals = nats.cumsum(axis=2)
     begun = np.where(numbers <= divisors, totals - nats, np.inf).min(axis=2)

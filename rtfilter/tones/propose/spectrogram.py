@@ -17,6 +17,8 @@ from rtfilter.tones.fit.weighting import power_of
 from rtfilter.tones.model.envelope import Reals, Singles
 from rtfilter.tones.model.octaves import depth_for, halved
 
+Places = NDArray[np.intp]
+
 _WINDOW_SECONDS = 0.064
 """It parts the harmonics of 60 Hz, and a siren moves less than a main lobe within it."""
 _OVERLAPS = 4
@@ -119,15 +121,24 @@ class Partials:
 
     def __init__(self, levels: Singles, least_level: float) -> None:
         most = levels.size // 8 + 16
-        self._peaks, self._earlier = np.empty((most, 3), np.float32), np.empty(most, np.int32)
-        ends = np.empty((most // _FEWEST_FRAMES + 1, 3), np.int32)
-        scratch = np.zeros((2, levels.shape[1], 2), np.int32)
-        count = _link_peaks(levels, least_level, self._peaks, self._earlier, scratch, ends)
-        self._last, self.frames, self.first = ends[:count].T
-        summary = np.empty((count, 4))
-        _summarise(self._peaks, self._earlier, ends[:count], summary)
-        self.bin, self.spread, self.level, self.contrast = summary.T
-        """The mean bin and the deviation about it, the highest dB, and the mean contrast in dB."""
+        peaks, chains = np.empty((most, 4), np.float32), np.empty(most, np.intp)
+        count = _link_peaks(levels, least_level, peaks, chains, np.full((2, levels.shape[1]), -1))
+        chains = chains[:count]
+        long = np.bincount(chains, minlength=count) >= _FEWEST_FRAMES
+        kept = np.flatnonzero(long[chains])
+        self._owners, self._peaks = (long.cumsum() - 1)[chains[kept]], peaks[kept].astype(float)
+        _, bins, heights, contrasts = self._peaks.T
+        self.first, self.frames = peaks[:count][long, 0].astype(int), np.bincount(self._owners)
+        # A peak's place is the surer, the further it stands out.
+        weights = np.exp2(np.minimum(contrasts, 30) / 4)
+        total, first, second = (np.bincount(self._owners, weights * bins**n) for n in range(3))
+        self.bin = first / total
+        self.spread = np.sqrt(np.maximum(second / total - self.bin**2, 0))
+        """The deviation about the mean bin."""
+        self.contrast = np.bincount(self._owners, contrasts) / self.frames
+        self.level = np.full(len(self.frames), -np.inf)
+        """The highest dB."""
+        np.maximum.at(self.level, self._owners, heights)
 
     def band(self, index: int, step: float) -> tuple[float, float]:
         """Hz between which a partial lies, for bins `step` Hz apart."""
@@ -135,10 +146,7 @@ class Partials:
         return (self.bin[index] - reach) * step, (self.bin[index] + reach) * step
 
     def __getitem__(self, index: int) -> Partial:
-        places = [int(self._last[index])]
-        while self._earlier[places[-1]] >= 0:
-            places.append(int(self._earlier[places[-1]]))
-        bins, levels, _ = self._peaks[places[::-1]].astype(float).T
+        _, bins, levels, _ = self._peaks[self._owners == index].T
         return Partial(int(self.first[index]), bins, levels)
 
 
@@ -154,66 +162,37 @@ def peak_at(row: Singles, k: int) -> tuple[float, float, float]:
 
 @kernel
 def _link_peaks(
-    levels: Singles,
-    least_level: float,
-    peaks: Singles,
-    earlier: NDArray[np.int32],
-    open_at: NDArray[np.int32],
-    ends: NDArray[np.int32],
+    levels: Singles, least_level: float, peaks: Singles, chains: Places, open_at: Places
 ) -> int:
-    """`open_at` holds, for this frame and the last, each bin's peak and the length of its chain."""
-    count = found = 0
-    for t in range(levels.shape[0] + 1):
-        now, before = open_at[t % 2], open_at[1 - t % 2]
-        row = levels[min(t, levels.shape[0] - 1)]
-        for k in range(2, levels.shape[1] - 3):
-            now[k, 1] = 0
-            if row[k] < least_level or row[k] <= row[k - 1] or row[k] < row[k + 1]:
+    """Fill rows of (frame, bin, level, contrast), and name each one's chain by its first row.
+
+    `open_at` holds, for this frame and the last, each bin's peak that nothing has continued.
+    """
+    count = 0
+    for t in range(len(levels)):
+        row, now, before = levels[t], open_at[t % 2], open_at[1 - t % 2]
+        for k in range(2, len(row) - 3):
+            now[k] = -1
+            # One test that seldom passes is far quicker than several that often do.
+            if (row[k] < least_level) | (row[k] <= row[k - 1]) | (row[k] < row[k + 1]):
                 continue
             place, level, contrast = peak_at(row, k)
-            if contrast < _LEAST_CONTRAST_DB or t == levels.shape[0] or count == len(earlier):
+            if contrast < _LEAST_CONTRAST_DB or count == len(chains):
                 continue
-            peaks[count, 0], peaks[count, 1], peaks[count, 2] = place, level, contrast
-            earlier[count], now[k, 0], now[k, 1] = -1, count, 1
+            peaks[count, 0], peaks[count, 1] = t, place
+            peaks[count, 2], peaks[count, 3] = level, contrast
+            chains[count] = now[k] = count
             for j in range(k - 2, k + 3):
-                last = before[j, 0]
+                last = before[j]
                 if (
-                    before[j, 1] > 0
-                    and abs(peaks[last, 0] - place) < _WIDEST_STEP_BINS
-                    and abs(peaks[last, 1] - level) < _WIDEST_STEP_DB
+                    last >= 0
+                    and abs(peaks[last, 1] - place) < _WIDEST_STEP_BINS
+                    and abs(peaks[last, 2] - level) < _WIDEST_STEP_DB
                 ):
-                    earlier[count], now[k, 1] = last, before[j, 1] + 1
-                    before[j, 1] = 0
+                    chains[count], before[j] = chains[last], -1
                     break
             count += 1
-        for k in range(levels.shape[1]):
-            if before[k, 1] >= _FEWEST_FRAMES:
-                ends[found, 0], ends[found, 1] = before[k, 0], before[k, 1]
-                ends[found, 2] = t - before[k, 1]
-                found += 1
-    return found
-
-
-@kernel
-def _summarise(
-    peaks: Singles, earlier: NDArray[np.int32], ends: NDArray[np.int32], out: Reals
-) -> None:
-    for index in range(len(ends)):
-        total = first = second = contrast = 0.0
-        highest, at = -1e9, ends[index, 0]
-        while at >= 0:
-            # A peak's place is the surer, the further it stands out.
-            weight, place = 2.0 ** (min(peaks[at, 2], 30.0) / 4), float(peaks[at, 0])
-            total, first, second = (
-                total + weight,
-                first + weight * place,
-                second + weight * place**2,
-            )
-            highest, contrast = max(highest, peaks[at, 1]), contrast + peaks[at, 2]
-            at = earlier[at]
-        out[index, 0] = first / total
-        out[index, 1] = max(second / total - (first / total) ** 2, 0.0) ** 0.5
-        out[index, 2], out[index, 3] = highest, contrast / ends[index, 1]
+    return count
 
 
 def floor_of(power: Singles, reach: int) -> Singles:

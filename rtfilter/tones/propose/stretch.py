@@ -23,13 +23,6 @@ class Stretch:
         self.size = self._padded_frames * hop
         self.spectrum = long_rfft(samples, self._padded_frames, hop, 2 / self.size)
         """(channels, bins), in which a sine has its amplitude."""
-        pairs = self.spectrum[:, 1:].view(np.float32)
-        self.power = float(np.einsum("ij,ij->i", pairs, pairs).max()) + 1e-300
-        """Of the loudest channel, as the squared amplitude of a sine."""
-
-    def power_near(self, hz: float, reach: float) -> float:
-        low, high = (max(round((hz + x) * self.size / self.rate), 0) for x in (-reach, reach))
-        return float(power_of(self.spectrum[:, low : high + 1]).sum(axis=1).max())
 
     def mono_at(self, rate: float) -> NDArray[np.float32]:
         """The audio at very nearly that rate. Channels that cancel give the loudest of them."""

@@ -14,6 +14,8 @@ from rtfilter.tones.propose.spectrogram import peak_at
 
 _BEAM = 8
 _PITCH, _SLOPE, _P00, _P01, _P11, _GAIN, _SCORE, _TRUST = range(8)
+_HOLD, _SWERVE, _COAST = range(3)
+"""A path may take in a frame's peaks, take them in after a sudden turn, or pass them by."""
 _PEAK_VARIANCE = 0.02
 """Bins squared: the error of a clear peak's place."""
 _TURN = 100.0
@@ -52,9 +54,9 @@ def follow(
     pitch, slope, gain = start
     states[0, 0] = pitch, direction * slope, variance, 0, variance / 4, gain, 0, 0
     parents = np.zeros((steps + 1, _BEAM), np.int64)
-    path = np.empty((steps, 2))
+    trial, path = np.empty(8), np.empty((steps, 2))
     count = _follow(
-        levels, frame, direction, harmonics, template, process_noise, states, parents, path
+        levels, frame, direction, harmonics, template, process_noise, states, parents, trial, path
     )
     return path[:count, 0], path[:count, 1]
 
@@ -73,6 +75,60 @@ def _nearest_peak(row: Singles, place: float) -> tuple[float, float, float, floa
     return here, place, level, contrast
 
 
+@helper
+def _advance(
+    old: Reals,
+    kind: int,
+    row: Singles,
+    harmonics: Reals,
+    template: Reals,
+    process_noise: float,
+    new: Reals,
+) -> None:
+    """One filter's step, through the levels in `row`."""
+    noise = process_noise * (_TURN if kind == _SWERVE else 1.0)
+    pitch, slope = old[_PITCH] + old[_SLOPE], old[_SLOPE]
+    p00 = old[_P00] + 2 * old[_P01] + old[_P11] + noise / 3
+    p01, p11 = old[_P01] + old[_P11] + noise / 2, old[_P11] + noise
+    nats = trust = error_sum = 0.0
+    for line in range(len(harmonics)):
+        number, expected = harmonics[line], template[line] + old[_GAIN]
+        here, place, level, contrast = _nearest_peak(row, number * pitch)
+        clarity = min(max((contrast - 6.0) / 7.0, 0.0), 1.0)
+        error = place - number * pitch
+        own = _PEAK_VARIANCE * (1 + 2.0 ** ((18.0 - contrast) / 3))
+        variance = number * number * p00 + own
+        match = _MATCH_NATS - 0.5 * (error * error / variance + np.log(variance / own))
+        match -= 0.5 * ((level - expected) / _LEVEL_ERROR_DB) ** 2
+        if kind != _COAST and clarity > 0 and match > _MASKED_NATS:
+            nats += clarity * match
+            k0, k1 = number * p00 / variance, number * p01 / variance
+            pitch, slope = pitch + k0 * error, slope + k1 * error
+            p11 -= k1 * number * p01
+            p00, p01 = p00 - k0 * number * p00, p01 - k0 * number * p01
+            trust += number * number / own
+            error_sum += level - expected
+        else:
+            nats += _MASKED_NATS - min(max(expected - here - _ABSENT_DB, 0.0) / 3, 2.0)
+    new[_PITCH], new[_SLOPE], new[_TRUST] = pitch, slope, trust
+    new[_P00], new[_P01], new[_P11] = p00, p01, p11
+    new[_GAIN] = old[_GAIN] + _GAIN_RATE * error_sum / len(harmonics)
+    new[_SCORE] = old[_SCORE] + nats / np.sqrt(len(harmonics)) - _TURN_NATS * (kind == _SWERVE)
+
+
+@helper
+def _slot_for(state: Reals, beam: Reals, apart: float) -> int:
+    """That of a path which it all but equals, or else of the worst."""
+    worst = 0
+    for slot in range(_BEAM):
+        pitch, slope = beam[slot, _PITCH] - state[_PITCH], beam[slot, _SLOPE] - state[_SLOPE]
+        if abs(pitch) + 6 * abs(slope) < apart and beam[slot, _SCORE] > -np.inf:
+            return slot
+        if beam[slot, _SCORE] < beam[worst, _SCORE]:
+            worst = slot
+    return worst
+
+
 @kernel
 def _follow(
     levels: Singles,
@@ -83,59 +139,25 @@ def _follow(
     process_noise: float,
     states: Reals,
     parents: NDArray[np.int64],
+    trial: Reals,
     path: Reals,
 ) -> int:
     best, best_step, best_slot = 0.0, 0, 0
-    share, apart = len(harmonics) ** -0.5, 0.3 / harmonics[len(harmonics) // 2]
+    apart = 0.3 / harmonics[len(harmonics) // 2]
     for step in range(1, len(states)):
         row, new = levels[frame + direction * step], states[step]
         for slot in range(_BEAM):
             new[slot, _SCORE] = -np.inf
         for option in range(3 * _BEAM):
-            # Each path may take in the peaks, take them in after a sudden turn, or coast.
             old, kind = states[step - 1, option // 3], option % 3
             if old[_SCORE] < best - _LOST_NATS:
                 continue
-            noise = process_noise * (_TURN if kind == 1 else 1.0)
-            pitch, slope = old[_PITCH] + old[_SLOPE], old[_SLOPE]
-            p00 = old[_P00] + 2 * old[_P01] + old[_P11] + noise / 3
-            p01, p11 = old[_P01] + old[_P11] + noise / 2, old[_P11] + noise
-            nats = trust = error_sum = matches = 0.0
-            for line in range(len(harmonics)):
-                number, expected = harmonics[line], template[line] + old[_GAIN]
-                here, place, level, contrast = _nearest_peak(row, number * pitch)
-                clarity = min(max((contrast - 6.0) / 7.0, 0.0), 1.0)
-                error = place - number * pitch
-                own = _PEAK_VARIANCE * (1 + 2.0 ** ((18.0 - contrast) / 3))
-                variance = number * number * p00 + own
-                match = _MATCH_NATS - 0.5 * (error * error / variance + np.log(variance / own))
-                match -= 0.5 * ((level - expected) / _LEVEL_ERROR_DB) ** 2
-                if kind < 2 and clarity > 0 and match > _MASKED_NATS:
-                    nats += clarity * match
-                    k0, k1 = number * p00 / variance, number * p01 / variance
-                    pitch, slope = pitch + k0 * error, slope + k1 * error
-                    p11 -= k1 * number * p01
-                    p00, p01 = p00 - k0 * number * p00, p01 - k0 * number * p01
-                    trust += number * number / own
-                    error_sum, matches = error_sum + level - expected, matches + 1
-                else:
-                    nats += _MASKED_NATS - min(max(expected - here - _ABSENT_DB, 0.0) / 3, 2.0)
-            score = old[_SCORE] + share * nats - (_TURN_NATS if kind == 1 else 0.0)
-            # It takes the place of a path that it all but equals, or else of the worst.
-            slot = 0
-            for other in range(_BEAM):
-                same = abs(new[other, _PITCH] - pitch) + 6 * abs(new[other, _SLOPE] - slope) < apart
-                if same and new[other, _SCORE] > -np.inf:
-                    slot = other
-                    break
-                if new[other, _SCORE] < new[slot, _SCORE]:
-                    slot = other
-            if score > new[slot, _SCORE]:
-                state = new[slot]
-                state[_PITCH], state[_SLOPE], state[_SCORE] = pitch, slope, score
-                state[_P00], state[_P01], state[_P11], state[_TRUST] = p00, p01, p11, trust
-                state[_GAIN] = old[_GAIN] + _GAIN_RATE * error_sum / len(harmonics)
+            _advance(old, kind, row, harmonics, template, process_noise, trial)
+            slot = _slot_for(trial, new, apart)
+            if trial[_SCORE] > new[slot, _SCORE]:
                 parents[step, slot] = option // 3
+                for field in range(len(trial)):
+                    new[slot, field] = trial[field]
         highest = -np.inf
         for slot in range(_BEAM):
             highest = max(highest, new[slot, _SCORE])

@@ -29,6 +29,7 @@ from rtfilter.tones.model.segment import Fit, Segment
 from rtfilter.tones.options import DetectionOptions
 from rtfilter.tones.propose.path import Clue, Path
 from rtfilter.tones.propose.ridges import fast_pulse, paths_from
+from rtfilter.tones.propose.salience import salience_of
 from rtfilter.tones.propose.spectrogram import Partials, Spectrogram
 from rtfilter.tones.propose.stretch import Stretch
 
@@ -36,18 +37,20 @@ _REAL_NATS = 12.0
 NEGLIGIBLE_SHARE = 1e-3
 """Taking out less uncovers nothing."""
 _LONE_SHARE = 0.9
-"""Of a series' power. A buzz spreads its own over more than two lines."""
+"""Of a series' power. Two lines that hold more are no buzz, which spreads over many."""
 _SIDEBAND_HARMONIC, _BEEPS_SHARE = 14, 0.25
 """A series whose strongest line is higher may be the sidebands of fast beeps. Those explain
 only the time that they sound, so they win with this share of what the series does."""
 _MISFIT_DB = 6.0
 """A lone line that is less prominent is a misfit of whatever is there."""
 _LONE_NATS = 1.5
-"""A frame. A level path that gives so much has found a line that holds still."""
+"""Of relief in the mean frame. A level path that gives so much has found a still line."""
 _SIMPLER = 1.08
 """What a rival must explain, over what an earlier and simpler explanation does."""
 _RIVAL_SECONDS, _RIVAL_SHARE = 0.5, 0.08
 """Partials are worth a look as rivals if one lasts so long, or all fill this share of the line."""
+_FEW_GUIDES = 3
+"""More peaks would not line up unless their series held still, so a hump is no rival."""
 SYLLABLE_SECONDS = 1.0
 
 
@@ -58,8 +61,9 @@ class Fitting:
     def __init__(self, residual: Residual, judge: Judge, options: DetectionOptions) -> None:
         self.fits: list[Fit] = []
         self._residual, self._judge, self._options = residual, judge, options
-        self._stretch = Stretch(residual.samples, residual.rate)
-        self._programme = Programme(residual, self._stretch)
+        stretch = Stretch(residual.samples, residual.rate)
+        self._programme = Programme(residual, stretch)
+        self._salience = salience_of(stretch, options.frame_size, options.overlap)
         self._level = 10 * math.log10(residual.power)
         self._ridges: list[Path] = []
         """Those that outlast a syllable. In a room they may have no phase left to fit."""
@@ -125,7 +129,7 @@ class Fitting:
             index = int(
                 np.argmax(near * partials.frames * 10 ** (np.minimum(partials.contrast, 30) / 20))
             )
-            if path.clue is not Clue.HUMP:
+            if path.clue is not Clue.HUMP and not (seen and len(path.guides) > _FEW_GUIDES):
                 reach = np.ptp(partials.band(index, spectrogram.step)) / number
                 yield replace(path, clue=Clue.HUMP, reach=min(reach, 0.1 * path.hz))
             # Coarse peaks line up by chance, so the fine spectrum says whether a line is alone.

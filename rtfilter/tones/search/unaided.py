@@ -30,21 +30,24 @@ from rtfilter.tones.propose.level import (
 )
 from rtfilter.tones.propose.path import Clue, Path
 from rtfilter.tones.propose.ridges import covered, hold_their_pitch, seeds
-from rtfilter.tones.propose.salience import Peak, Salience, salience_of
+from rtfilter.tones.propose.salience import Peak, salience_of
 from rtfilter.tones.propose.stretch import Stretch
 from rtfilter.tones.search.fitting import NEGLIGIBLE_SHARE, SYLLABLE_SECONDS, Fitting
 
 _PATIENCE = {Clue.PEAK: 6, Clue.HUMP: 3, Clue.RIDGE: 4, Clue.PULSE: 4}
 """Clues in a row that may be followed to nothing."""
+_MACHINE_SHARE = 0.02
+"""Of the stretch's power. Once so much is out, most clues are its scraps, and half as many do."""
 _MOST_PASSED_OVER = 40
 """Clues in a row that the judge finds hopeless. They come in order, so the rest are too."""
 _MOST_FITS, _MOST_PASSES = 60, 6
 _PLAIN_NATS = 0.6
-"""A frame, over the whole stretch. A line that gives so much is no scrap of something else."""
+"""Of relief in the mean frame. A line that gives so much is no scrap of something else."""
 _STALE_SHARE = 0.05
 """Of the stretch's power. Where so much has been taken out, the spectrogram misleads."""
 _MINOR_SHARE, _MINOR_DB = 0.02, 25.0
-"""Of what has been taken out, and in prominence. A machine has no end of lines under both."""
+"""A fit with less of what has been taken out, and less prominence, counts as a miss. A machine
+has endless lines like that."""
 _MOTOR_SWING = 0.12
 """As a fraction: how far the pitch of a running motor strays."""
 _UNFITTED_ODDS, _UNFITTED_HZ = 0.5, 4000.0
@@ -52,11 +55,14 @@ _UNFITTED_ODDS, _UNFITTED_HZ = 0.5, 4000.0
 _LEAST_CONTEXT_RATE = 11_000
 """Audio that is lowered so far still holds all that the context reads."""
 _CROWDING_HZ, _SCRAP_SHARE = 25.0, 0.03
-"""A line within so many Hz of another disturbs its fit, unless it has under this share of its
-power. A fit with less, on the same line, is what the first one left."""
-_BESIDE_HZ, _LEVEL_SHARE, _LASTING_SHARE = 0.4, 0.03, 0.2
-"""A line that stays within the second of its frequency, for the third of the stretch, explains
-the peaks within the first."""
+"""A neighbour this close disturbs a line's fit. A fit with under this share of another's power is
+too faint for that, and on the same line it is only what the other left."""
+_REFIT_SHARE = 0.1
+"""Of what was taken out. A better fit of less would hardly change the result."""
+_LEVEL_SHARE, _LASTING_SHARE = 0.03, 0.2
+"""A line is level if it covers less of its frequency, and lasts if it fills more of the stretch."""
+_BESIDE_HZ = 0.4
+"""A level, lasting line explains the peaks that lie so close to it."""
 
 
 class Search(Fitting):
@@ -91,8 +97,9 @@ class Search(Fitting):
             if self._share(self._unseen) < NEGLIGIBLE_SHARE:
                 break
         if self._share(self.fits) - before > _STALE_SHARE:
-            self._stretch = Stretch(self._residual.samples, self._residual.rate)
-            del self._salience, self._peaks
+            stretch = Stretch(self._residual.samples, self._residual.rate)
+            self._salience = salience_of(stretch, self._options.frame_size, self._options.overlap)
+            del self._peaks
         self._level_lines(0.0)
 
     def _keep(self, fit: Fit | None) -> bool:
@@ -110,10 +117,11 @@ class Search(Fitting):
     def _refit(self) -> None:
         """A line that was fitted before its neighbour took that for noise. Now it has gone."""
         believed = [x for x in self.fits if x.believed]
+        least = _REFIT_SHARE * sum(x.energy for x in believed)
         crowded = [
             fit
             for index, fit in enumerate(believed)
-            if any(_crowds(later, fit) for later in believed[index + 1 :])
+            if fit.energy > least and any(_crowds(later, fit) for later in believed[index + 1 :])
         ]
         for fit in sorted(crowded, key=lambda x: -x.energy)[: self.most_refits]:
             if not fit.path or fit not in self.fits:
@@ -123,7 +131,7 @@ class Search(Fitting):
             segments = [x for each in old for x in each.segments]
             self._residual.add(segments, 1.0)
             self.fits = [x for x in self.fits if x not in old]
-            new = self._fit(self._best_at(fit.path))
+            new = self._fit(self._best([fit.path]))
             if not (new and new.believed and self._keep(new)):
                 self._residual.add(segments, -1.0)
                 self.fits += old
@@ -155,12 +163,11 @@ class Search(Fitting):
         return Context(lowered.mono_at(CONTEXT_RATE))
 
     @cached_property
-    def _salience(self) -> Salience:
-        return salience_of(self._stretch, self._options.frame_size, self._options.overlap)
-
-    @cached_property
     def _peaks(self) -> list[Peak]:
         return peaks_in(self._salience)
+
+    def _patience(self, clue: Clue) -> float:
+        return _PATIENCE[clue] / (2 if self._share(self.fits) > _MACHINE_SHARE else 1)
 
     def _is_free(self, hz: float) -> bool:
         return self._wants(hz, hz) and not self._explained(np.array(hz))
@@ -185,7 +192,7 @@ class Search(Fitting):
         """It stops at the first that lowers the power by less than `least_lead` nats a frame."""
         misses, passed, duration = 0, 0, self._residual.duration
         for seed in peaks:
-            if misses >= _PATIENCE[clue] or passed >= _MOST_PASSED_OVER:
+            if misses >= self._patience(clue) or passed >= _MOST_PASSED_OVER:
                 break
             if not self._is_free(seed.hz) or (clue, round(seed.hz)) in self._tried:
                 continue
@@ -220,7 +227,7 @@ class Search(Fitting):
                 continue
             passed += 1
             features = partial_features(clue, partials, index, spectrogram, self._level)
-            if misses[clue] < _PATIENCE[clue] and self._is_promising(features, misses[clue]):
+            if misses[clue] < self._patience(clue) and self._is_promising(features, misses[clue]):
                 paths = self._paths_from(index)
                 believed = self._keep(self._fit(self._best([*paths, *self._widened(paths)])))
                 misses[clue], passed = 0 if believed and self._mattered() else misses[clue] + 1, 0

@@ -55,7 +55,7 @@ def limit_rise(removed: Reals, samples: Reals, cell: int, offset: int = 0) -> No
     Both are (channels, samples), and cells of `cell` samples begin at `offset`.
     """
     count = samples.shape[1]
-    edges = np.unique(np.concatenate([[0], np.arange(offset, count, cell), [count]]))
+    edges = np.concatenate([[0], np.arange(offset or cell, count, cell), [count]])
     for x, r in zip(samples, removed, strict=True):
         before, shared, own = (_cell_sums(a, b, cell, offset) for a, b in ((x, x), (x, r), (r, r)))
         after = before - 2 * shared + own
