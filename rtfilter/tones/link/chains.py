@@ -65,6 +65,9 @@ def _distance(old: Fit, new: Fit) -> float:
         else (last.fundamental, first.fundamental)
     )
     ratio = _ratio(last, first, was, now)
+    # Nearly any note lies within a moving line's slack of some harmonic of a hum.
+    if ratio != 1 and Form.MOVING in forms and not (old.believed and new.believed):
+        return math.inf
     slack = _SAME_PITCH_HZ + now * max(_SAME_PITCH[form] for form in forms)
     slack += (
         sum(x.strongest.high - x.strongest.low for x in (last, first))
