@@ -153,7 +153,7 @@ class Cleaning:
 
         # A filter may raise the peak, and holding its output under the old one would clip it.
         peak = math.inf if self._filtering else self.findings.peak
-        denoising = Denoising(self._recording.rate, self.options, peak)
+        denoising = Denoising(self._recording.rate, self.options, peak, self.sources)
         yield from denoising.blocks(pairs)
         self.denoised = denoising.outcome()
 

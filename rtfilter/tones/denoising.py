@@ -6,6 +6,7 @@ parallel or alone, and the result is the same.
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from rtfilter.tones.audio.ahead import map_ahead
 from rtfilter.tones.audio.recording import chunks_with_neighbours
 from rtfilter.tones.cleaning_options import CleaningOptions
 from rtfilter.tones.model.envelope import Reals
+from rtfilter.tones.model.source import Source
 from rtfilter.tones.subtract.restraint import Restraint
 
 _CHUNK_HOPS = 1024
@@ -36,8 +38,22 @@ class Denoised(NamedTuple):
 
 
 class Denoising:
-    def __init__(self, rate: float, options: CleaningOptions, peak: float = math.inf) -> None:
-        self._rate, self._hop, self._wishes = rate, hop_of(rate), options.wishes
+    def __init__(
+        self,
+        rate: float,
+        options: CleaningOptions,
+        peak: float = math.inf,
+        sources: Iterable[Source] = (),
+    ) -> None:
+        """Those of the `sources` that are switched off keep all their lines."""
+        lines = [
+            (x.frequency - x.wander / 2, x.frequency + x.wander / 2, x.start, x.end)
+            for source in sources
+            if not source.amount
+            for x in source.tones
+        ]
+        self._wishes = replace(options.wishes, spared=[*options.wishes.spared, *lines])
+        self._rate, self._hop = rate, hop_of(rate)
         self._span = [seconds * rate for seconds in options.detection.span]
         self._restraint = Restraint(rate, options.detection.span, peak)
         self._powers = [np.empty((3, 0))]

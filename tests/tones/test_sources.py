@@ -159,3 +159,12 @@ def test_a_limit_still_names_its_source_when_that_line_is_kept():
     cleaned = rt.clean(noisy, 8000, keep=50, limit={50: 20})
     before, after = (np.abs(np.fft.rfft(x))[[200, 400, 600]] for x in (noisy, cleaned))
     np.testing.assert_allclose(after / before, [1, 0.1, 0.1], atol=0.01)
+
+
+def test_the_denoiser_leaves_a_source_that_is_switched_off():
+    t = np.arange(32_000) / 8000
+    hum = sum(0.1 / k * np.sin(2 * np.pi * 50 * k * t) for k in range(1, 9))
+    noisy = hum + np.random.default_rng(0).normal(0, 0.003, len(t))
+    cleaned = rt.clean(noisy, 8000, limit={50: 0}, denoise=True)
+    before, after = (np.abs(np.fft.rfft(x))[200:1601:200] for x in (noisy, cleaned))
+    np.testing.assert_allclose(after / before, 1, atol=0.02)
