@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from starlette.background import BackgroundTask
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 from starlette.responses import FileResponse, Response
@@ -34,6 +35,8 @@ from rtfilter.report.wording import plain
 
 _LONGEST_WAIT_SECONDS, _WAIT_STEP_SECONDS = 10.0, 0.02
 _MOST_SOUND_SECONDS = 4
+_PLAYHEAD_LAG_SECONDS = 3.25
+"""The page fetches sound this far ahead of what it plays."""
 _MOST_LOUDNESS_SECONDS = 30
 _GLANCE_FRAMES = 2048
 """Of each column, for the first overview."""
@@ -117,7 +120,10 @@ class CleanRoutes:
         samples.wait_for(first + frames)
         both = document.sound(first, frames, query.optional("solo"))[:, _rows(document, query)]
         both = both.mean(axis=1, keepdims=True) if both.shape[1] > 2 else both
-        return binary(both.astype("<f4"))
+        answer = binary(both.astype("<f4"))
+        behind = round(_PLAYHEAD_LAG_SECONDS * samples.rate)
+        answer.background = BackgroundTask(document.foresee_noise, first - behind, frames + behind)
+        return answer
 
     def _picture(self, query: Query) -> Response:
         document, version, fine = self._document(query), query.text("version"), query.flag("fine")

@@ -35,6 +35,8 @@ NOISE_KEY = 0
 _LEAST_REST_SECONDS = 0.4
 _REST_PER_WORK = 8
 """Linking a long recording takes a while, so news that nobody waits for is gathered."""
+_QUIET_SECONDS = 0.5
+"""Since the last edit. While a slider is dragged, each step would waste a rendering."""
 _revisions = count(1)
 
 
@@ -50,6 +52,7 @@ class Outcome:
     rendering: Rendering
     solos: dict[int, Rendering] = field(default_factory=dict)
     """By key, as they are asked for."""
+    made: float = field(default_factory=time.monotonic)
 
 
 class Document:
@@ -64,7 +67,7 @@ class Document:
         edits = self._fitting_edits()
         nothing = Findings([], [], self.duration)
         waiting = Progress([], [(0.0, self.duration)], 0.0, 0.0, 0.0, 0.0)
-        rendering = self._rendering([], edits.options, waiting)
+        rendering = self._rendering([], replace(edits, denoise=True).options, waiting)
         self.outcome = Outcome(next(_revisions), edits, waiting, nothing, Listing(), rendering)
         self.search = Search(self.samples, edits.options.detection, self._announce)
         threading.Thread(target=self._follow, daemon=True).start()
@@ -100,13 +103,20 @@ class Document:
         self, first: int, frames: int, solo: int | None = None, *, noise: bool = True
     ) -> NDArray[np.float64]:
         """(2, channels, frames): the original, and what is removed or all of the row `solo`."""
-        rendering = self.outcome.rendering if solo is None else self._solo(self.outcome, solo)
+        outcome = self.outcome
+        rendering = outcome.rendering if solo is None else self._solo(outcome, solo)
         both = rendering.tones(first, frames)
         if solo == NOISE_KEY:
             both[1] = 0
-        if noise:
+        if solo == NOISE_KEY or (solo is None and noise and outcome.edits.denoise):
             both[1] += rendering.noise(first, frames)
         return both
+
+    def foresee_noise(self, first: int, frames: int) -> None:
+        """Render it while all else is quiet, so that its switch is heard at once."""
+        outcome = self.outcome
+        if not outcome.progress.pending and time.monotonic() > outcome.made + _QUIET_SECONDS:
+            outcome.rendering.noise(first, frames)
 
     def as_json(self, drawn: int | None = None) -> dict[str, Any]:
         """`drawn` is the listing whose lines the page already has."""
@@ -217,7 +227,12 @@ class Document:
         if not progress.pending:
             obstacle = obstacle_to_judging(self.duration, heard=progress.mean_square > 0)
             findings = replace(findings, obstacle=obstacle)
-        rendering = self._rendering(sources_to_remove(findings, options), options, progress)
+        rendering, noisy = old.rendering, replace(edits, denoise=True)
+        same = listing is old.listing and progress.pending == old.progress.pending
+        if not same or noisy != replace(old.edits, denoise=True):
+            rendering = self._rendering(
+                sources_to_remove(findings, options), noisy.options, progress
+            )
         self.outcome = Outcome(next(_revisions), edits, progress, findings, listing, rendering)
 
     def _rendering(

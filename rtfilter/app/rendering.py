@@ -1,7 +1,7 @@
 """What `clean` would take from any stretch of a recording, or one part of that alone."""
 
-import threading
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
@@ -23,6 +23,8 @@ NOISE_SECONDS = 60
 """The longest view whose picture shows the noise gone. The separator cannot skip, as a fit can."""
 _HELD_CHUNKS = 7
 """Enough for that view and for what plays."""
+_separator = ThreadPoolExecutor(1)
+"""A chunk takes about 100 MB, which the allocator would keep for each thread that made one."""
 
 
 class Rendering:
@@ -33,7 +35,6 @@ class Rendering:
     ) -> None:
         self._samples, self._sources, self._options, self._peak = samples, sources, options, peak
         self._chunks: dict[int, Planar] = {}
-        self._denoising_lock = threading.Lock()
 
     def tones(self, first: int, frames: int) -> NDArray[np.float64]:
         """(2, channels, frames): the original, and the sources in it."""
@@ -53,12 +54,11 @@ class Rendering:
     def noise(self, first: int, frames: int) -> Planar:
         """What the separator takes from what the tones have left."""
         noise = np.zeros((self._samples.channels, frames))
-        if self._options.denoise:
-            size, reach = self._denoising.size, self._denoising.overlap
-            for chunk in range(max(first - reach, 0) // size, (first + frames - 1) // size + 1):
-                offset = chunk * size - first
-                part = self._chunk(chunk)[:, max(-offset, 0) : frames - offset]
-                noise[:, max(offset, 0) :][:, : part.shape[1]] += part
+        size, reach = self._denoising.size, self._denoising.overlap
+        for chunk in range(max(first - reach, 0) // size, (first + frames - 1) // size + 1):
+            offset = chunk * size - first
+            part = self._chunk(chunk)[:, max(-offset, 0) : frames - offset]
+            noise[:, max(offset, 0) :][:, : part.shape[1]] += part
         return noise
 
     def _chunk(self, chunk: int) -> Planar:
@@ -67,12 +67,14 @@ class Rendering:
             frames = max(min(stop, self._samples.available) - first, 0)
             return np.subtract(*self.tones(first, frames))
 
-        if (noise := self._chunks.get(chunk)) is None:
-            with self._denoising_lock:  # the picture and the sound often want the same one
-                if (noise := self._chunks.get(chunk)) is None:
-                    noise = self._denoising.noise_of(chunk, toneless)
-                    self._chunks = dict([*self._chunks.items(), (chunk, noise)][-_HELD_CHUNKS:])
-        return noise
+        def render() -> Planar:
+            if (noise := self._chunks.get(chunk)) is None:  # the picture may have asked first
+                noise = self._denoising.noise_of(chunk, toneless)
+                self._chunks = dict([*self._chunks.items(), (chunk, noise)][-_HELD_CHUNKS:])
+            return noise
+
+        held = self._chunks.get(chunk)
+        return _separator.submit(render).result() if held is None else held
 
     @cached_property
     def _subtraction(self) -> "Subtraction | None":
@@ -86,7 +88,7 @@ class Rendering:
     def _denoising(self) -> "Denoising":
         from rtfilter.tones.denoising import Denoising
 
-        return Denoising(self._samples.rate, self._options, self._peak)
+        return Denoising(self._samples.rate, self._options, self._peak, self._sources)
 
 
 @lru_cache(maxsize=1)

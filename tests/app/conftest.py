@@ -121,9 +121,7 @@ def visit(browser):
         if tapped not in contexts:
             size = {"width": 1100, "height": 640}
             contexts[tapped] = browser.new_context(viewport=size, bypass_csp=tapped)
-            contexts[tapped].set_default_timeout(
-                int(__import__("os").environ.get("PATIENCE", 120_000))
-            )  # the first run compiles
+            contexts[tapped].set_default_timeout(120_000)  # the first run compiles
         page, own = contexts[tapped].new_page(), ("data:", "blob:", address.rsplit("/", 2)[0] + "/")
         if tapped:
             page.add_init_script(TAP)

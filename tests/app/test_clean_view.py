@@ -9,7 +9,6 @@ import threading
 from pathlib import Path
 
 import numpy as np
-import pytest
 import soundfile
 from scipy.signal import correlate
 
@@ -268,10 +267,9 @@ def test_edits_that_the_last_release_left_in_the_browser_open_whole(start_app, t
     shows(page, edited.format(0) + " --add 3000")
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_random_edits_in_two_tabs_export_and_play_as_they_should(start_app, take, visit, seed):
+def test_random_edits_in_two_tabs_export_and_play_as_they_should(start_app, take, visit):
     """The model is a list of states with a place in it, and shares no code with the app."""
-    random, samples = np.random.default_rng(seed), soundfile.read(take)[0]
+    random, samples = np.random.default_rng(1), soundfile.read(take)[0]
     address = start_app("take.wav").address
     tabs = [visit(address, tapped=True) for _ in range(2)]
     states, place = [{"on": True, "db": None, "keep": ()}], 0

@@ -11,7 +11,7 @@ const LABEL_HEIGHT = 19;
 /** Draws a plate with `text` whose lower left corner is near (x, y), clear of those in `taken`. */
 export function drawLabel({ context, width, height }, text, x, y, colour, taken = []) {
   context.font = `600 11.5px ${getComputedStyle(context.canvas).fontFamily}`;
-  const size = context.measureText(text).width + 14;
+  const size = Math.min(context.measureText(text).width + 14, width - 8);
   const top = Math.min(Math.max(y - LABEL_HEIGHT - 4, 3), height - LABEL_HEIGHT - 3);
   let left = Math.min(Math.max(x, 12), width - size - 4);
   for (const other of [...taken].sort((a, b) => a.left - b.left)) {
@@ -26,7 +26,7 @@ export function drawLabel({ context, width, height }, text, x, y, colour, taken 
   context.roundRect(left, top, size, LABEL_HEIGHT, 5);
   context.fill();
   context.fillStyle = colour;
-  context.fillText(text, left + 7, top + 13.5);
+  context.fillText(text, left + 7, top + 13.5, size - 14);
 }
 
 /** Each of a source's lines in view, as pixels: [[x, y], ...]. */

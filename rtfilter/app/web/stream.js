@@ -14,7 +14,7 @@ export class Stream extends EventTarget {
   #subject = {};
   #edition = 0; // goes up when the same chunk would sound different
   #held = new Map(); // the edition of each chunk that the worklet has
-  #fetching = null; // the edition that is on its way
+  #fetching = false; // one request at a time, or a dragged slider would pile up renderings
   #opening = null;
   #port = null;
   #run = null;
@@ -92,22 +92,20 @@ export class Stream extends EventTarget {
   }
 
   async #fill() {
-    if (!this.#run || !this.#port || this.#fetching === this.#edition) return;
+    if (!this.#run || !this.#port || this.#fetching) return;
     const [edition, size, port, coming] = [this.#edition, this.#size, this.#port, this.#coming()];
     const stale = coming.filter((index) => this.#held.get(index) !== edition);
     if (!stale.length) return;
     const { path, query } = this.#subject;
     const batch = stale.slice(0, CHUNKS_AT_ONCE).filter((index, step) => index === stale[0] + step);
-    this.#fetching = edition;
+    this.#fetching = true;
     try {
       const range = { first: batch[0] * size, frames: batch.length * size };
       const { buffer, shape } = await ask(path, { query: { ...query, ...range } });
-      // A late answer is better than none, but must not replace a newer one.
-      const fresh = batch.filter((index) => !(this.#held.get(index) > edition));
       if (path === this.#subject.path && port === this.#port) {
         this.#measure(new Float32Array(buffer, buffer.byteLength / 2));
-        for (const index of fresh) this.#held.set(index, edition);
-        port.postMessage({ sound: { buffer, shape, size, first: batch[0], indices: fresh } }, [buffer]);
+        for (const index of batch) this.#held.set(index, edition);
+        port.postMessage({ sound: { buffer, shape, size, first: batch[0], indices: batch } }, [buffer]);
         if (this.#run) {
           const wanted = this.#coming();
           this.#drop((index) => !wanted.includes(index));
@@ -118,7 +116,7 @@ export class Stream extends EventTarget {
       if (!(error instanceof Unreachable)) this.dispatchEvent(new Event("failure"));
       await pause(1);
     }
-    if (this.#fetching === edition) this.#fetching = null;
+    this.#fetching = false;
     this.#fill();
   }
 
