@@ -10,7 +10,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -45,6 +45,12 @@ class Server:
         command = list(cast(list[str], self.process.args))
         with _serving(self.name, command, ["pactl", "info"], self.environment) as server:
             yield server
+
+    def hurry(self) -> None:
+        """All sound passes through PulseAudio's main thread. At a browser's priority that waits
+        for a core behind the page, and then the server itself drops out."""
+        with suppress(PermissionError):
+            os.sched_setscheduler(self.process.pid, os.SCHED_RR, os.sched_param(5))
 
     def run(self, *command: Any, **pipes: Any) -> Any:
         """A client, as a context manager."""

@@ -1,12 +1,16 @@
-"""Make the pictures in this folder from the clips in audio/. Needs Playwright and chromium.
+"""Make the pictures in this folder from the clips in audio/. Needs Playwright and chromium,
+and PulseAudio for the live view.
 
-python -m docs.images.make_images [app] [before-after] [compare] [forms]
+python -m docs.images.make_images [app] [before-after] [compare] [forms] [live]
 """
 
 import shutil
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import soundfile
@@ -16,6 +20,8 @@ from scipy import signal
 
 import rtfilter as rt
 from benchmarks.app_driver import CHROMIUM_FLAGS, running_app
+from benchmarks.pulse_probes import RATE, playing
+from benchmarks.sound_servers import pulse_server
 from rtfilter.report.charts import frequency_ticks
 from rtfilter.report.comparing import Request, compare
 from rtfilter.report.figure import picture
@@ -118,21 +124,47 @@ def photograph_page(path: Path) -> None:
         page.screenshot(path=path, clip=clip, full_page=True)
 
 
+@contextmanager
+def app_page(*arguments: str, **options: Any) -> Iterator[Any]:
+    with running_app(*arguments, **options) as (address, _), sync_playwright() as playwright:
+        chromium = shutil.which("chromium")
+        browser = playwright.chromium.launch(executable_path=chromium, args=CHROMIUM_FLAGS)
+        page = browser.new_page(viewport={"width": 1280, "height": 800}, color_scheme="dark")
+        page.set_default_timeout(300_000)
+        page.goto(address)
+        yield page
+
+
+def photograph_live(path: Path) -> None:
+    """The hum is made here, so that it has no jump where the clip loops."""
+    speech, rate = soundfile.read(CLIP.with_name("speech.wav"))
+    noisy, t = signal.resample_poly(speech, RATE, rate), np.arange(8 * RATE) / RATE
+    noisy += sum(0.03 / k * np.sin(2 * np.pi * 50 * k * t + k) for k in range(1, 9))
+    noisy += np.random.default_rng(0).normal(0, 0.002, len(noisy))
+    with pulse_server() as server, app_page(environment=server.environment) as page:
+        server.hurry()
+        page.click("#to-live")
+        page.select_option("#live-output", "virtual microphone")
+        page.select_option("#design", "rumble")
+        page.click("#power")
+        page.wait_for_selector("#live[data-phase=running]")
+        with playing(server, noisy):
+            page.wait_for_selector("#live-sources li")
+            page.wait_for_timeout(9000)  # for the pictures to fill
+            page.screenshot(path=path)
+
+
 def photograph_app(path: Path) -> None:
     """The demo's hum, with a whistle that wanders and some beeps."""
     noisy, rate = soundfile.read(CLIP)
     t = np.arange(len(noisy)) / rate
     whistle = np.sin(2 * np.pi * np.cumsum(5200 + 900 * np.sin(0.8 * t - 1)) / rate)
     beeps = np.sin(2 * np.pi * 1950 * t) * np.clip(20 * np.sin(2 * np.pi * t / 0.9), 0, 1)
-    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+    with tempfile.TemporaryDirectory() as folder:
         soundfile.write(Path(folder) / "interview.wav", noisy + 0.01 * whistle + 0.03 * beeps, rate)
-        chromium = shutil.which("chromium")
-        browser = playwright.chromium.launch(executable_path=chromium, args=CHROMIUM_FLAGS)
-        page = browser.new_page(viewport={"width": 1280, "height": 760}, color_scheme="dark")
-        page.set_default_timeout(300_000)
-        with running_app("interview.wav", folder=Path(folder)) as (address, _):
-            page.goto(address)
+        with app_page("interview.wav", folder=Path(folder)) as page:
             page.wait_for_selector("#clean[aria-busy=false]")
+            page.get_by_role("switch", name="Background noise").click()
             page.get_by_label("Amount of Beeps").first.fill("24")
             page.locator("#time-axis").click(position={"x": 340, "y": 10})
             page.wait_for_timeout(3000)  # for the finer picture
@@ -151,6 +183,7 @@ if __name__ == "__main__":
         "before-after": draw_before_and_after,
         "compare": photograph_page,
         "forms": draw_forms,
+        "live": photograph_live,
     }
     for name in sys.argv[1:] or makers:
         makers[name](HERE / f"{name}.png")
