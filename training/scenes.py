@@ -97,8 +97,8 @@ class Scenes:
         odds = self._odds[kind]
         return self._pools[kind][s.rng.choice(len(odds), p=odds / odds.sum())]
 
-    def speech(self, s: Stage) -> np.ndarray:
-        needed, parts = round(s.seconds * recordings.RATE * s.spread(0.88, 1.14)), []
+    def speech(self, s: Stage, speeds: tuple[float, float] = (0.88, 1.14)) -> np.ndarray:
+        needed, parts = round(s.seconds * recordings.RATE * s.spread(*speeds)), []
         while sum(map(len, parts)) < needed:
             voice = self.pick(s, "speech").samples
             parts.append(voice[s.rng.integers(max(len(voice) - needed, 1)) :][:needed])

@@ -28,7 +28,7 @@ KINDS = {
 VOICES = {"speech": 0.93, "whisper": 0.025, "singing": 0.045}
 MUSIC = {"music": 0.6, "notes": 0.4}
 NOISES = {"machine": 20, "leftover": 20, "tones": 6, "ambience": 20}
-NOISES |= {"hiss": 7, "rush": 10, "clatter": 4, "babble": 11}
+NOISES |= {"hiss": 7, "rush": 10, "clatter": 4, "babble": 14}
 # Under music, tones are the tone remover's to judge, and a knock may be a drum.
 UNDER_MUSIC = {"hiss": 60, "rush": 8, "ambience": 14, "leftover": 12, "machine": 4, "babble": 2}
 HIGHEST_HZ = {16_000: 0.52, 11_025: 0.06, 8000: 0.36, 5512: 0.01, 4000: 0.05}
@@ -60,7 +60,7 @@ class Mixtures:
         def add(kinds: dict, level: float, kept: bool, colour_db: float, way: Any = 1.0) -> None:
             stem = self._stems.draw(choice(s.rng, kinds))
             stem = stem[s.rng.integers(FRAMES - frames + 1) :][:frames]
-            curve = channel * _colour(s, colour_db)
+            curve = channel * _colour(s, colour_db) * (_closeness(s) if kinds is VOICES else 1)
             power = (abs(stem[::8] * curve) ** 2).sum(axis=1).mean()
             swell = (level / np.sqrt(power + 1e-3) * way * volume * np.ones(frames)).astype("f4")
             _add(tuple(parts[:, 0]), stem, curve, swell, not kept)
@@ -71,7 +71,7 @@ class Mixtures:
         if speech:
             late = np.clip(10 * (s.t - s.between(0, 2)), 0, 1) if s.chance(0.15) else 1.0
             late *= _switched(s, -22) if s.chance(0.1) else 1  # someone further from the microphone
-            add(VOICES, 1, True, 3, late * np.exp(s.chance(0.25) * 0.7 * s.wander(3)))
+            add(VOICES, 1, True, 4, late * np.exp(s.chance(0.25) * 0.7 * s.wander(3)))
             if s.chance(0.04):
                 add(VOICES, s.gain(-12, 0), True, 3)
         if music:
@@ -84,6 +84,8 @@ class Mixtures:
                 share = s.gain(-18, 0) if extra else 1
                 kinds = UNDER_MUSIC if music and keeps_music else NOISES
                 add(kinds, level * share, False, 5, _switched(s, -40) if s.chance(0.12) else 1.0)
+            if s.chance(0.06 if music else 0.25):
+                add({"rumble": 1}, level * s.gain(-15, 6), False, 1)
         if s.chance(0.3):  # the rounding of a file, which also fills an empty band
             channel = np.ones_like(channel)
             add({"hiss": 1}, s.gain(-85, -55), False, 1)
@@ -102,6 +104,12 @@ class Mixtures:
 def _colour(s: Stage, depth_db: float) -> np.ndarray:
     knots = s.rng.normal(0, depth_db * s.between(0.3, 1.3), 9)
     return 10 ** (np.interp(HZ, np.geomspace(40, 14_000, 9), knots) / 20).astype("f4")
+
+
+def _closeness(s: Stage) -> np.ndarray:
+    """The bass of a close microphone, which most of the recorded voices lack."""
+    boost = s.gain(0, 16) - 1 if s.chance(0.4) else 0
+    return (1 + boost / (1 + (HZ / s.spread(90, 250)) ** 3)).astype("f4")
 
 
 def _switched(s: Stage, least_db: float) -> np.ndarray:

@@ -9,13 +9,14 @@ from scipy import fft, ndimage
 
 from rtfilter.separator.cues import FRAME_SECONDS
 from training.recordings import RATE
-from training.scenes import Scenes, lengthened
+from training.scenes import Scenes, choice, lengthened
 from training.stage import Stage, unit
 
 FRAME = round(FRAME_SECONDS * RATE)
 HOP, FRAMES = FRAME // 2, 640
 SECONDS = (FRAMES + 1) * HOP / RATE
 WINDOW = np.sin(np.pi * (np.arange(FRAME) + 0.5) / FRAME).astype("f4")
+SPEEDS = {(0.9, 1.12): 0.68, (0.7, 0.9): 0.26, (1.12, 1.35): 0.06}
 KEPT, RENEWED = 200, 0.12
 """Stems of each kind, and the odds that a draw makes a new one. Making one costs ten draws."""
 
@@ -50,7 +51,8 @@ class Stems:
         return made[-1]
 
     def speech(self, s: Stage) -> np.ndarray:
-        return self._scenes.speech(s)
+        """Some is slowed or hastened much, since deep voices and children are scarce."""
+        return self._scenes.speech(s, choice(s.rng, SPEEDS))
 
     def whisper(self, s: Stage) -> np.ndarray:
         breath = s.rng.standard_normal(len(s.t))
@@ -107,6 +109,13 @@ class Stems:
             for _ in range(s.rng.integers(1, 4))
         )
 
+    def rumble(self, s: Stage) -> np.ndarray:
+        """Wind on the microphone, or a vehicle's body: mostly under the lowest voice."""
+        hz = fft.rfftfreq(size := fft.next_fast_len(len(s.t), real=True), 1 / s.rate)
+        shape = (1 + (hz / s.spread(3, 80)) ** 2) ** -s.between(0.6, 1.5)
+        noise = fft.irfft(shape * s.rng.standard_normal(2 * len(hz)).view(complex), size)
+        return noise[: len(s.t)] * np.exp(s.between(0, 0.9) * s.wander(s.spread(0.1, 3)))
+
     def clatter(self, s: Stage) -> np.ndarray:
         """Knocks, cutlery and keys: resonant bursts that die away."""
         total = np.zeros(len(s.t))
@@ -120,7 +129,7 @@ class Stems:
     def babble(self, s: Stage) -> np.ndarray:
         voices = sum(
             np.roll(self.draw("speech"), s.rng.integers(FRAMES), axis=0) * s.gain(-6, 0)
-            for _ in range(s.rng.integers(6, 20))
+            for _ in range(int(s.spread(4, 20)))
         )
         return self._retimed(s, waveform(voices), s.spread(0.9, 1.1), reverberant=0.9)
 
