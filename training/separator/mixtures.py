@@ -17,20 +17,22 @@ HZ = np.arange(0.5, HOP + 1, dtype="f4") / FRAME_SECONDS
 
 # (speech, music, noise), and the share of the mixtures that hold them.
 KINDS = {
-    (1, 0, 1): 0.66,
-    (1, 0, 0): 0.035,
-    (1, 1, 1): 0.09,
-    (1, 1, 0): 0.03,
-    (0, 1, 1): 0.125,
-    (0, 1, 0): 0.045,
-    (0, 0, 1): 0.015,
+    (1, 0, 1): 0.55,
+    (1, 0, 0): 0.02,
+    (1, 1, 1): 0.13,
+    (1, 1, 0): 0.07,
+    (0, 1, 1): 0.15,
+    (0, 1, 0): 0.07,
+    (0, 0, 1): 0.01,
 }
-VOICES = {"speech": 0.93, "whisper": 0.025, "singing": 0.045}
-MUSIC = {"music": 0.6, "notes": 0.4}
-NOISES = {"machine": 20, "leftover": 20, "tones": 6, "ambience": 20}
-NOISES |= {"hiss": 7, "rush": 10, "clatter": 4, "babble": 14}
-# Under music, tones are the tone remover's to judge, and a knock may be a drum.
-UNDER_MUSIC = {"hiss": 60, "rush": 8, "ambience": 14, "leftover": 12, "machine": 4, "babble": 2}
+VOICES = {"speech": 0.9, "whisper": 0.025, "singing": 0.045, "sung": 0.03}
+MUSIC = {"music": 0.5, "notes": 0.5}
+_TONELESS = {"ambience": 20, "hiss": 7, "rush": 10, "clatter": 4, "babble": 14}
+# By what is kept. Where music is, a plain tone is the tone remover's to judge, and what it has left
+# must not be taken here. Under music, a knock may be a drum.
+AROUND_VOICES = _TONELESS | {"machine": 35, "leftover": 22, "tones": 14}
+AROUND_PROGRAMME = _TONELESS | {"machine": 3, "leftover": 24}
+UNDER_MUSIC = {"hiss": 64, "rush": 8, "ambience": 14, "leftover": 12, "babble": 2}
 HIGHEST_HZ = {16_000: 0.52, 11_025: 0.06, 8000: 0.36, 5512: 0.01, 4000: 0.05}
 
 
@@ -39,7 +41,7 @@ class Mixture(NamedTuple):
     """(2, channels, frames, bins): all of it, and the part to be removed."""
     keeps_music: bool
     is_speech: bool
-    """Whether speech is all that is kept, so that measures made for speech apply."""
+    """Whether it holds a voice, so that measures made for speech apply."""
 
 
 class Mixtures:
@@ -51,7 +53,7 @@ class Mixtures:
         frames = segments * SEGMENT
         s = Stage(frames * FRAME_SECONDS / 2, 2 / FRAME_SECONDS, self._rng)
         speech, music, noise = kind or choice(s.rng, KINDS)
-        keeps_music = s.chance((0.6 if speech else 0.88) if music else 0.6)
+        keeps_music = s.chance((0.68 if speech else 0.92) if music else 0.55)
         parts = np.zeros((2, 1 + s.chance(0.08), frames, len(HZ)), "c8")
         channel, volume = self._channel(s), _switched(s, -25) if s.chance(0.06) else 1.0
         if s.chance(0.02):  # a mute
@@ -82,14 +84,16 @@ class Mixtures:
             level *= s.gain(0, 6) if s.chance(0.08) else 1
             for extra in range(s.rng.choice([1, 1, 2, 2, 3])):
                 share = s.gain(-18, 0) if extra else 1
-                kinds = UNDER_MUSIC if music and keeps_music else NOISES
+                kinds = (
+                    (UNDER_MUSIC if music else AROUND_PROGRAMME) if keeps_music else AROUND_VOICES
+                )
                 add(kinds, level * share, False, 5, _switched(s, -40) if s.chance(0.12) else 1.0)
             if s.chance(0.06 if music else 0.25):
                 add({"rumble": 1}, level * s.gain(-15, 6), False, 1)
         if s.chance(0.3):  # the rounding of a file, which also fills an empty band
             channel = np.ones_like(channel)
             add({"hiss": 1}, s.gain(-85, -55), False, 1)
-        return Mixture(parts, keeps_music, bool(speech and not (music and keeps_music)))
+        return Mixture(parts, keeps_music, bool(speech))
 
     @staticmethod
     def _channel(s: Stage) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The spectrograms that mixtures are summed from. Each is made once and used several times."""
 
+import re
 from collections import defaultdict
 from pathlib import Path
 
@@ -8,6 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from rtfilter.separator.cues import FRAME_SECONDS
+from training import recordings
+from training.music import song
 from training.recordings import RATE
 from training.scenes import Scenes, choice, lengthened
 from training.stage import Stage, unit
@@ -17,6 +20,8 @@ HOP, FRAMES = FRAME // 2, 640
 SECONDS = (FRAMES + 1) * HOP / RATE
 WINDOW = np.sin(np.pi * (np.arange(FRAME) + 0.5) / FRAME).astype("f4")
 SPEEDS = {(0.9, 1.12): 0.68, (0.7, 0.9): 0.26, (1.12, 1.35): 0.06}
+SINGERS = re.compile(r"singing_vo|scratch/(Sing|Oooo|Got-insp)")
+SINGING = re.compile(rf"{SINGERS.pattern}|^song$|^program 5[234] ")
 KEPT, RENEWED = 200, 0.12
 """Stems of each kind, and the odds that a draw makes a new one. Making one costs ten draws."""
 
@@ -39,6 +44,8 @@ class Stems:
     def __init__(self, folder: Path, rng: np.random.Generator, *, held_out: bool) -> None:
         self._scenes, self._rng = Scenes(folder, held_out=held_out, clean_speech=True), rng
         self._leftovers = [] if held_out else sorted((folder / "leftovers").glob("*.npy"))
+        notes = recordings.load(folder, held_out=held_out)["notes"]
+        self._singers = [samples for name, samples in notes if SINGERS.search(name)]
         self._made, self._renewed = defaultdict(list), 1 if held_out else RENEWED
 
     def draw(self, kind: str) -> np.ndarray:
@@ -78,11 +85,21 @@ class Stems:
             sung *= np.maximum(s.cycle(s.between(4, 6.5)), 0.05) * s.keyed(s.wander(1.5) > -0.3)
         return self._scenes.heard(s, sung, reverberant=0.5, made_up=True)
 
+    def sung(self, s: Stage) -> np.ndarray:
+        if s.chance(0.25):
+            return self._scenes.heard(s, song(s), reverberant=0.5, made_up=True)
+        samples = self._singers[s.rng.integers(len(self._singers))]
+        return self._retimed(s, samples, s.spread(0.6, 1.4), reverberant=0.5)
+
     def music(self, s: Stage) -> np.ndarray:
         return self._scenes.played(s, "music", [])
 
     def notes(self, s: Stage) -> np.ndarray:
-        return self._scenes.played(s, "notes", [])
+        """No singing, real or made up, since that is a voice."""
+        while True:
+            samples = self._scenes.played(s, "notes", names := [])
+            if not SINGING.search(names[0]):
+                return samples
 
     def machine(self, s: Stage) -> np.ndarray:
         return self._scenes.added(s, "machines", [])
