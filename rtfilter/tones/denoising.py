@@ -70,14 +70,12 @@ class Denoising:
         lead = _LEAD_HOPS * hop if chunk else 0
         samples = read(start - lead, start + self.size + _AHEAD_HOPS * hop)
         kept = slice(lead, lead + self.size + hop)
-        if not (
-            samples[:, kept].size
-            and self._span[0] - hop < start + self.size
-            and start < self._span[1]
-        ):
+        wanted = self._span[0] < start + self.size + hop and start < self._span[1]
+        if not (wanted and samples[:, kept].size):
             return np.zeros_like(samples[:, kept])
-        # The recording's start has nothing before it, so its mirror image stands in.
-        primed = np.pad(samples, ((0, 0), (_LEAD_HOPS * hop - lead, 0)), "symmetric")
+        # The recording's start has nothing before it, so the network hears it twice.
+        opening = np.arange(_LEAD_HOPS * hop - lead) % samples.shape[1]
+        primed = np.hstack([samples[:, opening], samples])
         # A chunk begins with a margin, for the restraint to be the same on both sides of the join.
         margin = min(lead, -(-self._restraint.margin // hop) * hop)
         first = (start - margin) // hop
