@@ -33,7 +33,7 @@ def noise_in(
     channels, length = samples.shape
     frames = Frames(rate, channels, wishes)
     hop, count = frames.hop, -(-length // frames.hop)
-    padded, noise = np.zeros((2, channels, (count + 1) * hop + LANES))
+    padded, noise = (np.zeros((channels, (count + 1) * hop + LANES)) for _ in range(2))
     # Spectra are single floats, whose range a recording's scale could pass.
     scale = 2.0 ** np.frexp(max(samples.max(), -samples.min()))[1]
     np.divide(samples, scale, out=padded[:, :length])
@@ -41,7 +41,8 @@ def noise_in(
     cues = np.zeros((count, CUE_ROOM), np.float32)
     rows = aligned_zeros(count * ROWS // 2).view(np.float32).reshape(count, ROWS)
     _separate(frames.record, padded, spectra, cues, rows, lead, first, noise)
-    return noise[:, lead * hop : length] * scale
+    noise *= scale
+    return noise[:, lead * hop : length]
 
 
 @kernel

@@ -14,7 +14,7 @@ import numpy as np
 from rtfilter.separator.stretch import noise_in
 from rtfilter.separator.transform import hop_of
 from rtfilter.tones.audio.ahead import map_ahead
-from rtfilter.tones.audio.recording import chunks_with_neighbours
+from rtfilter.tones.audio.recording import BLOCK_FRAMES, chunks_with_neighbours
 from rtfilter.tones.cleaning_options import CleaningOptions
 from rtfilter.tones.model.envelope import Reals
 from rtfilter.tones.model.source import Source
@@ -74,8 +74,8 @@ class Denoising:
         if not (wanted and samples[:, kept].size):
             return np.zeros_like(samples[:, kept])
         # The recording's start has nothing before it, so the network hears it twice.
-        opening = np.arange(_LEAD_HOPS * hop - lead) % samples.shape[1]
-        primed = np.hstack([samples[:, opening], samples])
+        opening = np.arange(_LEAD_HOPS * hop) % samples.shape[1]
+        primed = samples if lead else np.hstack([samples[:, opening], samples])
         # A chunk begins with a margin, for the restraint to be the same on both sides of the join.
         margin = min(lead, -(-self._restraint.margin // hop) * hop)
         first = (start - margin) // hop
@@ -92,11 +92,11 @@ class Denoising:
 
         def work(item: tuple[int, tuple[Reals, Reals, Reals]]) -> tuple[Reals, Reals]:
             chunk, around = item
-            origin = chunk * self.size - around[0].shape[1]
+            origin, end = chunk * self.size - around[0].shape[1], (chunk + 1) * self.size
 
             def read(first: int, stop: int) -> Reals:
-                joined = np.hstack([part[len(part) // 2 :] for part in around])
-                return joined[:, first - origin : stop - origin]
+                before, own, after = (part[len(part) // 2 :] for part in around)
+                return np.hstack([before[:, first - origin :], own, after[:, : stop - end]])
 
             return around[1], self.noise_of(chunk, read)
 
@@ -107,13 +107,15 @@ class Denoising:
             noise[: len(carried), : carried.shape[1]] += carried
             noise, carried = noise[:, : self.size], noise[:, self.size :]
             after = toneless - noise
-            self._measure(np.stack([toneless, after, noise]), chunk * self.size)
-            yield before.T, after.T
+            self._measure([toneless, after, noise], chunk * self.size)
+            # In short blocks, since each later step copies its block.
+            for first in range(0, after.shape[1], BLOCK_FRAMES):
+                yield before.T[first:][:BLOCK_FRAMES], after.T[first:][:BLOCK_FRAMES]
 
-    def _measure(self, layers: Reals, first: int) -> None:
+    def _measure(self, layers: list[Reals], first: int) -> None:
         start, stop = (int(np.clip(at - first, 0, self.size)) for at in self._span)
         with np.errstate(over="ignore"):
-            power = np.einsum("lcn,lcn->ln", layers, layers)[:, start:stop]
+            power = np.array([np.einsum("cn,cn->n", x, x)[start:stop] for x in layers])
         starts = np.arange(0, power.shape[1], _PAUSE_HOPS * self._hop)
         self._powers.append(np.add.reduceat(power, starts, axis=1))
 

@@ -1,6 +1,8 @@
 """Train the separator on one core. A run that was stopped goes on where it was.
 
 python -m training.separator.fit FOLDER RUN MINUTES
+
+MINUTES is the CPU time of the whole run, over which the learning rate falls to zero.
 """
 
 import sys
