@@ -26,8 +26,8 @@ KINDS = {
     (0, 0, 1): 0.01,
 }
 VOICES = {"speech": 0.9, "whisper": 0.025, "singing": 0.045, "sung": 0.03}
-MUSIC = {"music": 0.5, "notes": 0.5}
-_TONELESS = {"ambience": 20, "hiss": 7, "rush": 10, "clatter": 4, "babble": 14}
+MUSIC = {"music": 0.4, "notes": 0.42, "loop": 0.09, "drums": 0.09}
+_TONELESS = {"ambience": 20, "hiss": 7, "rush": 10, "clatter": 3, "babble": 14}
 # By what is kept. Where music is, a plain tone is the tone remover's to judge, and what it has left
 # must not be taken here. Under music, a knock may be a drum.
 AROUND_VOICES = _TONELESS | {"machine": 35, "leftover": 22, "tones": 14}

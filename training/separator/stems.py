@@ -22,6 +22,7 @@ WINDOW = np.sin(np.pi * (np.arange(FRAME) + 0.5) / FRAME).astype("f4")
 SPEEDS = {(0.9, 1.12): 0.68, (0.7, 0.9): 0.26, (1.12, 1.35): 0.06}
 SINGERS = re.compile(r"singing_vo|scratch/(Sing|Oooo|Got-insp)")
 SINGING = re.compile(rf"{SINGERS.pattern}|^song$|^program 5[234] ")
+LOOPS = re.compile(r"(?i)loop|beat|drum|dance|techno|hip.?hop|jungle")
 KEPT, RENEWED = 200, 0.12
 """Stems of each kind, and the odds that a draw makes a new one. Making one costs ten draws."""
 
@@ -44,8 +45,11 @@ class Stems:
     def __init__(self, folder: Path, rng: np.random.Generator, *, held_out: bool) -> None:
         self._scenes, self._rng = Scenes(folder, held_out=held_out, clean_speech=True), rng
         self._leftovers = [] if held_out else sorted((folder / "leftovers").glob("*.npy"))
-        notes = recordings.load(folder, held_out=held_out)["notes"]
-        self._singers = [samples for name, samples in notes if SINGERS.search(name)]
+        pools = recordings.load(folder, held_out=held_out)
+        self._singers, self._loops = (
+            [samples for name, samples in pools["notes"] + pools["music"] if kind.search(name)]
+            for kind in (SINGERS, LOOPS)
+        )
         self._made, self._renewed = defaultdict(list), 1 if held_out else RENEWED
 
     def draw(self, kind: str) -> np.ndarray:
@@ -100,6 +104,30 @@ class Stems:
             samples = self._scenes.played(s, "notes", names := [])
             if not SINGING.search(names[0]):
                 return samples
+
+    def loop(self, s: Stage) -> np.ndarray:
+        samples = self._loops[s.rng.integers(len(self._loops))]
+        repeated = np.resize(samples, round(len(s.t) * s.spread(0.7, 1.4)))
+        return self._scenes.heard(s, repeated, reverberant=0.15)
+
+    def drums(self, s: Stage) -> np.ndarray:
+        """A drum machine. Only its regular beat tells it from clatter."""
+        step, total = round(s.rate * s.between(0.08, 0.22)), np.zeros(len(s.t))
+        age = s.t[: 4 * step]
+        for drum in range(s.rng.integers(2, 7)):
+            hz = s.spread(40, 300 if drum else 70) * (1 + s.between(0, 3) * np.exp(-40 * age))
+            stroke = np.sin(2 * np.pi * np.cumsum(hz) / s.rate)
+            if drum and s.chance(0.8):
+                rattle = s.noise(s.rng.integers(0, 5))[: len(age)]
+                rattle = unit(np.diff(rattle, prepend=0) if s.chance(0.5) else rattle)
+                stroke = s.gain(-30, 0) * stroke + rattle * s.gain(-15, 0)
+            stroke *= np.exp(-age / s.spread(0.01, 0.25))
+            bar = s.rng.random(s.rng.choice([2, 4, 8, 16])) < s.between(0.15, 0.6)
+            bar[s.rng.integers(len(bar))] = True
+            for first in np.flatnonzero(np.resize(bar, len(total) // step)) * step:
+                total[first : first + len(age)] += stroke[: len(total) - first]
+        bed = s.chance(0.5) * s.gain(-20, 0) * waveform(self.draw("notes"))
+        return self._scenes.heard(s, unit(total) + bed, reverberant=0.3, made_up=True)
 
     def machine(self, s: Stage) -> np.ndarray:
         return self._scenes.added(s, "machines", [])
