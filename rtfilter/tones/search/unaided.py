@@ -264,9 +264,9 @@ class Search(Fitting):
 
 
 def _crowds(later: Fit, fit: Fit) -> bool:
-    neighbour = later.main.strongest
-    return Form.PULSED is not fit.main.form and any(
-        abs(neighbour.frequency - line.frequency) < _CROWDING_HZ
-        and neighbour.power > _SCRAP_SHARE * fit.main.strongest.power
-        for line in fit.main.lines
+    neighbour, lines = later.main.strongest, fit.main.lines
+    return (
+        fit.main.form is not Form.PULSED
+        and neighbour.power > _SCRAP_SHARE * sum(line.power for line in lines)
+        and any(abs(neighbour.frequency - line.frequency) < _CROWDING_HZ for line in lines)
     )
