@@ -103,7 +103,13 @@ class Panel:
         levels = zip(("in", "out"), self._tap.peaks(), strict=True)
         top = [self._heading(summary), *(self._level(*level, width) for level in levels)]
         warnings = [Text(_printable(alarm), "bold red") for alarm in alarms(summary)]
-        bottom = [*self._tones(), *self._notches(), *warnings, *self._health(summary)]
+        bottom = [
+            *self._tones(),
+            *self._notches(),
+            *self._noise(),
+            *warnings,
+            *self._health(summary),
+        ]
         rows = min(height - len(top) - len(bottom) - 2, 9)
         spectrum = self._spectrum(before, after, width - _MARGIN - 1, rows) if rows >= 2 else []
         lines = [*top, *spectrum, *bottom]
@@ -172,6 +178,11 @@ class Panel:
             phrases[_MOST_TONE_ROWS - 1 :] = [f"{len(phrases) - _MOST_TONE_ROWS + 1} more tones"]
         lines = [Text.assemble(("Removing ", "bold"), phrase) for phrase in phrases]
         return lines or [Text("Listening for tones", "dim")]
+
+    def _noise(self) -> list[Text]:
+        limit = self._stream.denoise_limit
+        words = "background noise" + ("" if limit is None else f", by up to {limit:g} dB")
+        return [Text.assemble(("Removing ", "bold"), words)] if self._stream.denoise else []
 
     def _notches(self) -> list[Text]:
         # The channels of a stereo microphone howl together, so each frequency is shown once.

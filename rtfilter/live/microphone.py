@@ -40,11 +40,11 @@ class VirtualMicrophone(LiveStream):
         usual = "speech" if auto else "auto"
         super().__init__(design, auto=auto, denoise=denoise, content=content or usual, **options)
         if content is None:  # someone may play an instrument into a call
-            self._wishes = replace(self._wishes, voices_only=False)
+            self._cleaning.set_denoising(self.denoise, voices_only=False)
         self._source: VirtualSource | None = None
         if self.auto and not auto:
             raise UsageError("Those options steer automatic removal. Drop them, or --no-auto.")
-        if self._denoise and not denoise:
+        if self.denoise and not denoise:
             raise UsageError("--denoise-limit bounds denoising. Drop it, or --no-denoise.")
         if self._request.silent:
             raise UsageError("A virtual microphone needs an output. To record only, use live.")

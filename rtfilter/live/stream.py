@@ -6,18 +6,17 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any, Self
 
-from rtfilter.arguments import choice, positive, switch
+from rtfilter.arguments import choice, positive
 from rtfilter.errors import UsageError
 from rtfilter.filter import Filter
 from rtfilter.io.atomic import PathLike
 from rtfilter.io.audio.reader import open_audio
 from rtfilter.io.designs.loading import find_design
-from rtfilter.live.automatic import Automatic
+from rtfilter.live.cleaning import Cleaning
 from rtfilter.live.connection import Connection
-from rtfilter.live.denoising import DenoisingSlot
 from rtfilter.live.duties import Duties
 from rtfilter.live.filters import (
     STRUCTURE_CHOICES,
@@ -27,16 +26,14 @@ from rtfilter.live.filters import (
     requirements,
 )
 from rtfilter.live.layout import MONITORS
-from rtfilter.live.notices import Notices, saying_if_slow
+from rtfilter.live.notices import Notices
 from rtfilter.live.path import SignalPath
 from rtfilter.live.player import Player
 from rtfilter.live.recorder import Deck
 from rtfilter.live.request import Request
 from rtfilter.live.route import Device, Route
 from rtfilter.live.tap import Tap
-from rtfilter.separator.wishes import Wishes
 from rtfilter.structures.precision import Precision
-from rtfilter.tones.cleaning_options import METHODS
 from rtfilter.tones.live.steering import Notch, Steering
 from rtfilter.tones.model.tone import Tone
 
@@ -105,25 +102,16 @@ class LiveStream:
         data_bits: int | None = None,
         damping: float | None = None,
     ) -> None:
-        self._method = choice("method", method, METHODS)
         self._structure = choice("structure", structure, STRUCTURE_CHOICES)
         self._precision = Precision(bits, data_bits, damping)
         self._precision.check(self._structure)
         if self._precision.bits and design is None:
             raise UsageError("A word length applies to a design. Name one.")
-        self._steering = Steering(
+        steering = Steering(
             content=content, add=add, keep=keep, tones=tones, sensitivity=sensitivity
         )
-        self._denoise = switch("denoise", denoise) or denoise_limit is not None
-        self._wishes = self._steering.wishes(denoise_limit)
-        # Beside auto=False, the content and the kept regions are there for the denoiser.
-        alone = self._denoise and auto is False
-        unsteered = Steering(content=content, keep=keep) if alone else Steering()
-        self.auto = auto or self._steering != unsteered or (self._denoise and not alone)
-        if self._method != "track" and not self.auto:
-            raise UsageError(
-                "A method applies only to automatic removal. Add --auto (in Python, auto=True)."
-            )
+        self._cleaning = Cleaning(steering, auto, method, denoise, denoise_limit)
+        self.auto = self._cleaning.auto
         self._request = Request(
             input=input,
             output=output,
@@ -139,7 +127,6 @@ class LiveStream:
         self._monitor = "filtered"
         self._opened: SignalPath | None = None
         self._design_file: DesignFile | None = None
-        self._automatic: Automatic | None = None
         self._cleanup = ExitStack()
         self._design_lock = threading.Lock()
         self._ended = threading.Event()
@@ -189,44 +176,35 @@ class LiveStream:
     @property
     def tones(self) -> list[Tone]:
         """The tones that `auto` is removing now."""
-        return list(self._automatic.tones) if self._automatic else []
+        return list(x.tones) if (x := self._cleaning.automatic) else []
 
     @property
     def notches(self) -> list[Notch]:
         """The notches that `auto` holds against feedback now."""
-        return list(self._automatic.notches) if self._automatic else []
+        return list(x.notches) if (x := self._cleaning.automatic) else []
 
     def steer(self, *, add: Any = None, keep: Any = None) -> None:
         """Replace the regions to add or to keep, as `LiveCleaner.steer` does."""
         self.path  # noqa: B018
-        if not self._automatic:
-            raise UsageError("Only automatic removal can be steered. Start with auto=True.")
-        self._automatic.steer(add=add, keep=keep)
-        spared = self._automatic.steering.wishes(None).spared
-        self._set_denoising(self._denoise, replace(self._wishes, spared=spared))
+        self._cleaning.steer(add, keep)
 
     @property
     def denoise(self) -> bool:
         """Set it at any time. The latency changes with it."""
-        return self._denoise
+        return self._cleaning.denoise
 
     @denoise.setter
     def denoise(self, on: bool) -> None:
-        self._set_denoising(switch("denoise", on), self._wishes)
+        self._cleaning.set_denoising(on)
 
     @property
     def denoise_limit(self) -> float | None:
         """Set it at any time."""
-        return self._wishes.limit
+        return self._cleaning.wishes.limit
 
     @denoise_limit.setter
     def denoise_limit(self, decibels: float | None) -> None:
-        self._set_denoising(self._denoise, replace(self._wishes, limit=decibels))
-
-    def _set_denoising(self, on: bool, wishes: Wishes) -> None:
-        if self._opened:
-            self._denoising.set(wishes if on else None)
-        self._denoise, self._wishes = on, wishes
+        self._cleaning.set_denoising(self.denoise, limit=decibels)
 
     @property
     def monitor(self) -> str:
@@ -267,8 +245,8 @@ class LiveStream:
             "design_error": self._design_file.error if self._design_file else None,
             "tones": [asdict(tone) for tone in self.tones],
             "notches": [asdict(notch) for notch in self.notches],
-            "denoise": self._denoise,
-            "denoise_limit": self._wishes.limit,
+            "denoise": self.denoise,
+            "denoise_limit": self.denoise_limit,
             "recording": self._deck.name,
             "recording_error": self._deck.failure and str(self._deck.failure),
         }
@@ -290,8 +268,8 @@ class LiveStream:
 
     def suspend_search(self) -> None:
         """Leave every tone in until the next `steer`. The denoiser goes on as it was."""
-        if self._automatic:
-            self._automatic.steer(add=[], keep=[f"1-{self.rate / 2}"])
+        if automatic := self._cleaning.automatic:
+            automatic.steer(add=[], keep=[f"1-{self.rate / 2}"])
 
     def set_filters(self, filters: Sequence[Filter], structure: str, precision: Precision) -> None:
         """As `set_design`, at other word lengths too."""
@@ -341,10 +319,7 @@ class LiveStream:
         self._automatic_filters = FilterSlot(path, path.automatic, self._structure, block)
         if self._design is not None:
             self._load(self._design, None, False)
-        if self.auto and not self.hurried:
-            self._automatic = Automatic(path, self._method, self._automatic_filters, self._steering)
-        denoising = self._denoise and not self.hurried
-        self._denoising = DenoisingSlot(path, self._wishes if denoising else None)
+        self._cleaning.open(path, self._automatic_filters, late=self.hurried)
         if player := Player(path, audio) if audio else None:
             player.poll()
 
@@ -375,7 +350,7 @@ class LiveStream:
         duties.add("record", self._deck.poll, awaited=True)
         duties.add("design", self._check_design)
         duties.add("structure", self._check_structure)
-        duties.add("search", self._search)
+        duties.add("search", self._cleaning.poll)
         if player:
             duties.add("file", player.poll, awaited=True)
 
@@ -401,17 +376,6 @@ class LiveStream:
             self._ended.set()
         self._connection.check()
         self._notices.poll()
-
-    def _search(self) -> None:
-        if self.hurried:
-            self.hurried = False
-            with saying_if_slow("The sound passes uncleaned while its kernels are compiled."):
-                self._set_denoising(self._denoise, self._wishes)
-                if self.auto:
-                    arguments = self.path, self._method, self._automatic_filters, self._steering
-                    self._automatic = Automatic(*arguments, running=True)
-        if self._automatic:
-            self._automatic.poll()
 
     def _check_design(self) -> None:
         with self._design_lock:

@@ -225,7 +225,7 @@ def test_the_steering_options_reach_the_cleaner(cli, card, monkeypatch, tmp_path
         raise rt.Error("Far enough.")
 
     seen = []
-    monkeypatch.setattr("rtfilter.live.stream.Automatic", automatic)
+    monkeypatch.setattr("rtfilter.live.cleaning.Automatic", automatic)
     sf.write(tmp_path / "clip.wav", SOUND, 8000)
     start = [command, *[tmp_path / "clip.wav"] * (command == "play"), "--output", "speakers"]
     cli(*start, "--content", "music", "--add", "1k", "--keep", "400-500", "--sensitivity", 2)
@@ -242,7 +242,7 @@ def test_a_hurried_stream_passes_sound_before_its_cleaning_is_ready(card, monkey
         return Automatic(*arguments, **options)
 
     compiled = threading.Event()
-    monkeypatch.setattr("rtfilter.live.stream.Automatic", slow_to_compile)
+    monkeypatch.setattr("rtfilter.live.cleaning.Automatic", slow_to_compile)
     hum = 0.1 * np.sin(2 * np.pi * 50 * np.arange(8000) / 8000)
     stream = rt.LiveStream(auto=True)
     stream.hurried = True

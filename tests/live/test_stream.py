@@ -150,7 +150,7 @@ def test_latency_counts_both_devices_and_the_design(opened):
 
 def feed(card, stream, samples):
     """Half a second at a time, and no faster than the search takes it."""
-    automatic, outputs = stream._automatic, []
+    automatic, outputs = stream._cleaning.automatic, []
     look, looked, period = automatic._look, [], automatic._watcher.frames_to_look
     automatic._look = lambda: looked.append(look())
     for number, part in enumerate(samples.reshape(-1, period), 1):
