@@ -27,7 +27,7 @@ import rtfilter as rt
 
 Case = tuple[Samples, Samples, int]
 """The programme, the mixture and their rate."""
-SPEECH_RATE, SPEED_RATE, SPEED_SECONDS = 16000, 48000, 60
+SPEECH_RATE, SPEED_RATE, SPEED_SECONDS = 16000, 48000, 30
 MUSIC_OVER_HISS_DB = 20
 WORSE_DB = -0.2
 WHISPER, WHISPER_SECONDS = "openai/whisper-base", 25
@@ -44,7 +44,6 @@ CLEANERS: dict[str, Callable[[Samples, int], Samples]] = {
     "DeepFilterNet3": deep_filtered,
     "`clean`": rt.clean,
     "`clean --denoise`": partial(rt.clean, denoise=True),
-    "The separator alone": partial(rt.clean, denoise=True, tones=[]),
     "`live --denoise --content speech`": partial(live, content="speech"),
 }
 
@@ -80,7 +79,7 @@ def transcribed(clips: list[Samples]) -> str:
         if len(parts[-1]) + len(clip) > WHISPER_SECONDS * SPEECH_RATE:
             parts.append(np.zeros(0))
         parts[-1] = np.r_[parts[-1], clip]
-    settings = {"language": "en", "num_beams": 1, "max_new_tokens": 120}
+    settings = {"task": "transcribe", "num_beams": 1, "max_new_tokens": 120}
     texts = [whisper(part, generate_kwargs=settings)["text"] for part in parts]
     return BasicTextNormalizer()(" ".join(texts))
 
@@ -108,9 +107,9 @@ def score(title: str, cases: list[Case], *, spoken: bool, words: bool) -> None:
 
 
 def speed(cases: list[Case]) -> None:
-    """On a minute of each mixture, played to and fro, and of the speech in hiss."""
+    """On half a minute of each mixture, played to and fro, and of the speech in hiss."""
     fast = [signal.resample_poly(np.hstack(case[:2]), SPEED_RATE, case[2]) for case in cases]
-    minutes = [np.resize(np.r_[x, x[::-1]], (SPEED_SECONDS * SPEED_RATE, 2)) for x in fast]
+    mixtures = [np.resize(np.r_[x, x[::-1]], (SPEED_SECONDS * SPEED_RATE, 2)) for x in fast]
     speech = np.resize(np.concatenate(fast)[:, :1], (SPEED_SECONDS * SPEED_RATE, 1))
     hissy = speech + np.random.default_rng(1).normal(0, speech.std() / 5, speech.shape)
 
@@ -120,9 +119,10 @@ def speed(cases: list[Case]) -> None:
         return SPEED_SECONDS / (time.process_time() - start)
 
     rows = []
-    for name, clean in list(CLEANERS.items())[1:]:
-        clean(minutes[0][: 5 * SPEED_RATE, 1:], SPEED_RATE)  # loads the kernels
-        over_machines = np.median([times_real_time(clean, x[:, 1:]) for x in minutes])
+    alone = "`denoise=True, tones=[]`", partial(rt.clean, denoise=True, tones=[])
+    for name, clean in [*list(CLEANERS.items())[1:], alone]:
+        clean(mixtures[0][: 5 * SPEED_RATE, 1:], SPEED_RATE)  # loads the kernels
+        over_machines = np.median([times_real_time(clean, x[:, 1:]) for x in mixtures])
         rows.append(table_row(name, [over_machines, times_real_time(clean, hissy)], ".0f"))
     print_table("Times real time, by CPU time", ["", "Over a machine", "In hiss"], rows)
 
