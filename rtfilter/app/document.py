@@ -25,9 +25,9 @@ from rtfilter.report.wording import plain
 from rtfilter.tones.cleaning import sources_to_remove
 from rtfilter.tones.cleaning_options import CleaningOptions
 from rtfilter.tones.model.description import programme_level
+from rtfilter.tones.model.findings import Findings
 from rtfilter.tones.model.segment import merged
 from rtfilter.tones.model.source import Source
-from rtfilter.tones.model.tone import Findings
 from rtfilter.tones.pipeline import findings_of, obstacle_to_judging, sources_of
 
 NOISE_KEY = 0

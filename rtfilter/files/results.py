@@ -4,7 +4,8 @@ from dataclasses import asdict
 from typing import Any
 
 from rtfilter.io.audio.reader import AudioReader
-from rtfilter.tones.model.tone import Findings, Tone
+from rtfilter.tones.model.findings import Findings
+from rtfilter.tones.model.tone import Tone
 
 Result = dict[str, Any]
 

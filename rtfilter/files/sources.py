@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from rtfilter.tones.model.description import described, programme_level
+from rtfilter.tones.model.findings import Findings
 from rtfilter.tones.model.kinds import Form
 from rtfilter.tones.model.regions import Region, parse_region
 from rtfilter.tones.model.source import Source
-from rtfilter.tones.model.tone import Findings
 
 if TYPE_CHECKING:
     from rtfilter.tones.meter.background import Background

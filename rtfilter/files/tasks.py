@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     from rtfilter.tones.cleaning import Cleaning
     from rtfilter.tones.cleaning_options import CleaningOptions
     from rtfilter.tones.meter.background import Background
+    from rtfilter.tones.model.findings import Findings
     from rtfilter.tones.model.regions import Region
-    from rtfilter.tones.model.tone import Findings
     from rtfilter.tones.options import DetectionOptions
 
 ProgressBar = Callable[[str], AbstractContextManager[Callable[[float], None]]]

@@ -29,7 +29,7 @@ from rtfilter.report.wording import clock_text
 from rtfilter.structures.precision import Precision
 from rtfilter.tones.cleaning import Cleaning
 from rtfilter.tones.cleaning_options import CleaningOptions
-from rtfilter.tones.model.tone import Findings
+from rtfilter.tones.model.findings import Findings
 from rtfilter.tones.options import DetectionOptions
 from rtfilter.tones.pipeline import examine, named_tones
 

@@ -22,7 +22,7 @@ from rtfilter.report.spectra import (
     window_size,
 )
 from rtfilter.tones.audio.recording import Recording
-from rtfilter.tones.model.tone import Findings
+from rtfilter.tones.model.findings import Findings
 
 PERSISTENT_SHARE = 0.9
 _LEVELS = np.arange(SILENCE_DB, 60.0, 0.5)

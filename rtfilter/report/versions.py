@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtfilter.report.responses import GainCurve, GroupDelay
-from rtfilter.tones.model.tone import Findings, Tone
+from rtfilter.tones.model.findings import Findings
+from rtfilter.tones.model.tone import Tone
 
 MOST_VERSIONS = 10
 """With the original: one for each number key."""

@@ -15,9 +15,10 @@ from rtfilter.tones.audio.recording import ArrayRecording, recording_of
 from rtfilter.tones.cleaning import Cleaning
 from rtfilter.tones.cleaning_options import CleaningOptions
 from rtfilter.tones.judge.thresholds import LOWEST_HZ
+from rtfilter.tones.model.findings import Findings
 from rtfilter.tones.model.regions import parse_regions
 from rtfilter.tones.model.source import Source
-from rtfilter.tones.model.tone import Findings, Tone
+from rtfilter.tones.model.tone import Tone
 from rtfilter.tones.options import DetectionOptions
 from rtfilter.tones.pipeline import SHORTEST_SECONDS, examine, findings_of
 

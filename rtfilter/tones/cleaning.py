@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from rtfilter.tones.audio.recording import Recording
 from rtfilter.tones.cleaning_options import CleaningOptions
+from rtfilter.tones.model.findings import Findings
 from rtfilter.tones.model.selection import limited
 from rtfilter.tones.model.source import Source
-from rtfilter.tones.model.tone import Findings, Tone
+from rtfilter.tones.model.tone import Tone
 from rtfilter.tones.options import DetectionOptions
 from rtfilter.tones.pipeline import examine, named_tones
 

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from rtfilter.errors import Error
 from rtfilter.tones.audio.ahead import map_ahead
 from rtfilter.tones.audio.recording import Recording
+from rtfilter.tones.model.findings import Doubt, Findings
 from rtfilter.tones.model.regions import Region, clock, parse_regions
 from rtfilter.tones.model.segment import Fit
 from rtfilter.tones.model.selection import only, within, without
 from rtfilter.tones.model.source import Source
 from rtfilter.tones.model.spool import Spool
-from rtfilter.tones.model.tone import Doubt, Findings, Tone
+from rtfilter.tones.model.tone import Tone
 from rtfilter.tones.options import DetectionOptions
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from scipy import signal, stats
 
 from rtfilter.report.page import write_page
 from rtfilter.report.versions import Comparison, Version
-from rtfilter.tones.model.tone import Findings
+from rtfilter.tones.model.findings import Findings
 
 RATE = 11025  # no sound card runs at this, so any resampling would show
 SECONDS = 4

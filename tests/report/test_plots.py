@@ -15,7 +15,8 @@ from rtfilter.report.charts import thinned
 from rtfilter.report.detection_plot import plot_detection
 from rtfilter.report.filter_plot import plot_designs
 from rtfilter.tones.audio.recording import ArrayRecording
-from rtfilter.tones.model.tone import Findings, Tone
+from rtfilter.tones.model.findings import Findings
+from rtfilter.tones.model.tone import Tone
 
 RATE = 8000
 

@@ -15,7 +15,7 @@ from rtfilter.tones.audio.recording import ArrayRecording, recording_of
 from rtfilter.tones.cleaning import Cleaning
 from rtfilter.tones.cleaning_options import METHODS, CleaningOptions
 from rtfilter.tones.meter.falls import FallMeter
-from rtfilter.tones.model.tone import Findings
+from rtfilter.tones.model.findings import Findings
 from rtfilter.tones.options import DetectionOptions
 from rtfilter.tones.pipeline import examine
 

@@ -7,7 +7,7 @@ from rtfilter.cli.options import Text, option
 
 if TYPE_CHECKING:
     from rtfilter.io.audio.reader import AudioReader
-    from rtfilter.tones.model.tone import Findings
+    from rtfilter.tones.model.findings import Findings
 
 
 def command(
