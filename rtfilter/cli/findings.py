@@ -34,12 +34,16 @@ def print_verdict(
 def _print_doubts(result: Result, file: TextIO, verbose: bool) -> None:
     doubts = verdict.likeliest_first(result["doubtful_sources"])
     shown = doubts if verbose else [doubt for doubt in doubts if doubt["audible"]][:_MOST_DOUBTS]
+    fate = verdict.fate(result).capitalize()
     if not shown:
         if doubts:
             faint = verdict.counted(len(doubts), "doubtful source")
-            say(f"Left alone: {faint}, too faint to hear. --verbose has more.", file=file)
+            say(
+                f"{verdict.fate(result).capitalize()}: {faint}, too faint to hear. --verbose has more.",
+                file=file,
+            )
         return
-    left = "Left alone" if "action" in result else "Doubtful"
+    left = fate if "action" in result else "Doubtful"
     unasked = any(doubt["reason"] == Reason.NOT_ASKED for doubt in shown)
     why = "" if unasked else ", as it may belong to the programme"
     say(f"\n{left}{why}. To remove one, run its command:", file=file)

@@ -99,6 +99,11 @@ def doubt_line(source: Source, result: Result) -> str:
     return f"{_what(source, result)}: {source['reason']}."
 
 
+def fate(result: Result) -> str:
+    """Of the doubtful sources after a cleaning. The separator may have lowered them."""
+    return "not subtracted" if result.get("denoised") else "left alone"
+
+
 def remarks(result: Result, options: DetectionOptions) -> Iterator[str]:
     """What else a user should know, a sentence or two at a time."""
     cleaned = "action" in result
@@ -137,15 +142,16 @@ def remarks(result: Result, options: DetectionOptions) -> Iterator[str]:
         yield from _about_filters(result)
     if result.get("copied"):
         yield "Nothing changed, so the file was copied and not encoded again."
-    if noise := result["noise"]:
+    if (noise := result["noise"]) and not denoised:
         advice = "--denoise removes it." if cleaned else "`rtfilter clean --denoise` removes it."
-        yield f"{_about_noise(noise, result)}." + f" {advice}" * (not denoised)
+        yield f"{_about_noise(noise, result)}. {advice}"
 
 
 def summary(result: Result) -> str:
     """One line for a file of many."""
     if is_too_short(result):
-        return "too short to judge" + ", so the tones were taken as named" * bool(result["tones"])
+        named = ", so the tones were taken as named" * bool(result["tones"])
+        return "; ".join(filter(None, [f"too short to judge{named}", _about_denoising(result)]))
     sources = loudest_first(result["sources"])
     parts = [_brief(source) for source in sources[:2]]
     parts += [f"{len(sources) - 2} more"] * (len(sources) > 2)
@@ -156,7 +162,9 @@ def summary(result: Result) -> str:
         parts.append(denoised)
     parts += [f"nothing tonal at {region}" for region in result["empty_regions"]]
     if doubts := len(result["doubtful_sources"]):
-        parts.append(f"{counted(doubts, 'doubtful source')}" + " left alone" * ("action" in result))
+        parts.append(
+            f"{counted(doubts, 'doubtful source')}" + f" {fate(result)}" * ("action" in result)
+        )
     return "; ".join(parts)
 
 
@@ -193,7 +201,7 @@ def _about_denoising(result: Result) -> str | None:
     if taken is not None and fall >= _LEAST_FALL_DB:
         return f"the noise in the pauses fell {round(fall)} dB"
     if taken is None or taken < _NOTHING_TAKEN_DB:
-        return "there was hardly any noise to take"
+        return "took hardly anything"
     return f"took noise that was {relative_level(taken)}"
 
 

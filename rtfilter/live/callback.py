@@ -72,7 +72,7 @@ def _take_file(state: Any, target: Any, position: int, frames: int) -> bool:
     consumed = state.counters[CONSUMED]
     waiting = acquire(state.counters, SUPPLIED) - consumed
     if ended:
-        state.end = min(state.end, position + waiting)
+        state.end = min(state.end, position + waiting + state.denoising_delay)
     count = min(frames, waiting)
     clear(target, frames * state.channels)
     for n in range(count):

@@ -2,7 +2,8 @@
 
 import threading
 
-from rtfilter.live.path import SignalPath, Worker
+from rtfilter.errors import Error
+from rtfilter.live.path import Overrun, SignalPath, Worker
 from rtfilter.separator.stream import Denoiser
 from rtfilter.separator.wishes import Wishes
 
@@ -15,23 +16,34 @@ class DenoisingSlot:
         """None is off. Make it before the stream starts."""
         self._path, self._lock = path, threading.Lock()
         self._denoiser: Denoiser | None = None
-        path.denoising.install(self._worker(wishes, 0))
+        if wishes:
+            self._adopt(Denoiser(path.rate, path.channels, wishes))
+        path.denoising.install(_worker(self._denoiser))
 
     def set(self, wishes: Wishes | None) -> None:
+        """Raises `Error`, and changes nothing, if the machine is too slow for it."""
         path = self._path
         with self._lock:
             if wishes and self._denoiser:
                 self._denoiser.wish(wishes)
             elif wishes or self._denoiser:
-                # The first denoiser may have to compile, which outlasts the ring.
-                self._worker(wishes, 0)
+                Denoiser.compile()  # now, since the ring would not outlast it
                 history = min(round(_WARM_SECONDS * path.rate), path.input.reach // 2)
                 since = max(path.position - history, 0)
-                path.denoising.offer(self._worker(wishes, since), since)
+                new = Denoiser(path.rate, path.channels, wishes, since) if wishes else None
+                try:
+                    path.denoising.offer(_worker(new), since)
+                except Overrun:
+                    raise Error(
+                        "Denoising runs too slowly to keep up with the stream. Use fewer channels "
+                        "or a lower rate."
+                    ) from None
+                self._adopt(new)
 
-    def _worker(self, wishes: Wishes | None, position: int) -> Worker:
-        path = self._path
-        new = Denoiser(path.rate, path.channels, wishes, position) if wishes else None
-        self._denoiser = new
-        path.set_delay(path.denoising, new.delay if new else 0)
-        return Worker(new.function, new.address, new.run) if new else _PASSING
+    def _adopt(self, denoiser: Denoiser | None) -> None:
+        self._denoiser = denoiser
+        self._path.set_delay(self._path.denoising, denoiser.delay if denoiser else 0)
+
+
+def _worker(denoiser: Denoiser | None) -> Worker:
+    return Worker(denoiser.function, denoiser.address, denoiser.run) if denoiser else _PASSING

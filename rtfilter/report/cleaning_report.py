@@ -132,7 +132,7 @@ def _doubt_table(result: Result) -> Table:
     header = ["Source", "To remove it too", "Why in doubt"]
     return Table(
         name="doubts",
-        title="Left alone",
+        title=verdict.fate(result).capitalize(),
         help="These may belong to the programme. Each command cleans again, with one more.",
         header=header,
         worded=header,

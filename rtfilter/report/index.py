@@ -55,5 +55,5 @@ def _lines(result: Result) -> list[str]:
     lines += [f"And {len(sources) - _MOST_SOURCES:,} more."] * (len(sources) > _MOST_SOURCES)
     lines = lines or [result["obstacle"] or "No tones."]
     if doubts := len(result["doubtful_sources"]):
-        lines.append(f"Left alone: {counted(doubts, 'doubtful source')}.")
+        lines.append(f"{verdict.fate(result).capitalize()}: {counted(doubts, 'doubtful source')}.")
     return lines

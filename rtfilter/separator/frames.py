@@ -60,17 +60,17 @@ class Frames:
         self.wish(wishes)
 
     def wish(self, wishes: Wishes) -> None:
-        """One word changes, so another thread may be running the steps."""
+        """It swaps one pointer, so another thread may be running the steps meanwhile."""
         most = 1.0 if wishes.limit is None else 1 - 10 ** (-wishes.limit / 20)
-        words = [not wishes.voices_only, most, len(wishes.spared)]
+        numbers = [not wishes.voices_only, most, len(wishes.spared)]
         bins, frames = 2 * self.hop / self.rate, self.rate / self.hop
         for low, high, start, end in wishes.spared:
             first, last = np.clip(
                 [low * bins - _LOBE_BINS, high * bins + _LOBE_BINS], 0, self.bins - 1
             )
             # Frame n is centred on sample n * hop, and reaches a hop each way.
-            words += [math.ceil(first), last, start * frames - 1, end * frames + 1]
-        self._point("wishes", np.array(words, float))
+            numbers += [math.ceil(first), last, start * frames - 1, end * frames + 1]
+        self._point("wishes", np.array(numbers, float))
 
     def _point(self, name: str, array: Any) -> None:
         self._kept.append(array)

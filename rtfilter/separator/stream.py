@@ -60,8 +60,13 @@ class Denoiser:
             ("state", "spectra", "recent", "noise", "ready"), arrays, strict=True
         ):
             record[name] = array.ctypes.data
-        self.function, self.address = _denoise.address, record.ctypes.data
+        self.function, self.address = self.compile(), record.ctypes.data
         self._call = _PROTOTYPE(self.function)
+
+    @staticmethod
+    def compile() -> int:
+        """The address of the function. The first call may take seconds."""
+        return _denoise.address
 
     def run(self, samples: NDArray[np.float64]) -> NDArray[np.float64]:
         """The next (frames, channels)."""

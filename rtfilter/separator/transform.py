@@ -36,7 +36,8 @@ def plan(hop: int) -> tuple[int, int, NDArray[np.float64]]:
     chirp = np.exp(-1j * np.pi * (n * n % (2 * frame)) / frame)
 
     def convolution(outputs: int) -> NDArray[np.float64]:
-        # What comes before the start lies at the end, divided by j, since z^size = j.
+        # Taps at negative times wrap round to the end. This FFT turns what wraps by a quarter of
+        # a circle, so they are turned back first.
         taps = np.where(n < outputs, chirp.conj(), chirp[-n].conj() / 1j)
         return spectra.response_spectra(np.concatenate([taps.real, taps.imag])[None], size)
 

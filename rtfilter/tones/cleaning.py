@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from rtfilter.tones.audio.recording import Recording
 from rtfilter.tones.cleaning_options import CleaningOptions
 from rtfilter.tones.model.findings import Findings
+from rtfilter.tones.model.kinds import Reason
 from rtfilter.tones.model.selection import limited
 from rtfilter.tones.model.source import Source
 from rtfilter.tones.model.tone import Tone
@@ -154,7 +155,10 @@ class Cleaning:
 
         # A filter may raise the peak, and holding its output under the old one would clip it.
         peak = math.inf if self._filtering else self.findings.peak
-        denoising = Denoising(self._recording.rate, self.options, peak, self.sources)
+        unasked = [
+            replace(x, amount=0) for x in self.findings.sources if x.reason is Reason.NOT_ASKED
+        ]
+        denoising = Denoising(self._recording.rate, self.options, peak, self.sources + unasked)
         yield from denoising.blocks(pairs)
         self.denoised = denoising.outcome()
 

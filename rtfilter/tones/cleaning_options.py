@@ -116,7 +116,7 @@ class CleaningOptions:
     def wishes(self) -> Wishes:
         """For the separator, which must not take what the user has kept from tone removal."""
         detection = self.detection
-        spared = [x.box for x in (*detection.keep, *(region for region, _ in self.limit))]
+        spared = [x.box for x in detection.keep]
         low, high = detection.frequency_range or (0, math.inf)
         spared += [(a, b, 0, math.inf) for a, b in ((0, low), (high, math.inf)) if a < b]
         return Wishes(detection.content == Content.SPEECH, self.denoise_limit, spared)

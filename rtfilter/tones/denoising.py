@@ -22,7 +22,7 @@ from rtfilter.tones.subtract.restraint import Restraint
 
 _CHUNK_HOPS = 1024
 _LEAD_HOPS, _AHEAD_HOPS = 192, 48
-"""Three seconds teach the network the noise, and it has little use for more than one to come."""
+"""The network learns the noise from the 3 s before a chunk, and sees 0.8 s past its end."""
 _PAUSE_HOPS = 8
 _PAUSES = (0.03, 0.15)
 """The quantiles of level between which stretches count as pauses. The quietest may be a fade."""
@@ -45,11 +45,11 @@ class Denoising:
         peak: float = math.inf,
         sources: Iterable[Source] = (),
     ) -> None:
-        """Those of the `sources` that are switched off keep all their lines."""
+        """The lines of those `sources` that the user has limited or switched off are spared."""
         lines = [
             (x.frequency - x.wander / 2, x.frequency + x.wander / 2, x.start, x.end)
             for source in sources
-            if not source.amount
+            if source.amount < 1
             for x in source.tones
         ]
         self._wishes = replace(options.wishes, spared=[*options.wishes.spared, *lines])

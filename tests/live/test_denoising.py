@@ -64,6 +64,14 @@ def test_it_is_switched_and_limited_while_the_stream_runs(opened, card):
         assert stream.summary()["latency_ms"] == pytest.approx(10)
 
 
+def test_a_played_file_is_heard_to_its_end(opened, card, tmp_path):
+    sf.write(tmp_path / "clip.wav", NOISY[:RATE], RATE)
+    with opened(file=tmp_path / "clip.wav", denoise=True) as stream:
+        card.free_running = True
+        assert stream.wait(30)
+    assert stream.summary()["frames"] == RATE + DELAY
+
+
 def test_it_removes_tones_too_unless_told_not_to(opened, card):
     with opened(denoise=True) as stream:
         stream.steer(keep=440)

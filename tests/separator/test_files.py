@@ -175,3 +175,10 @@ def test_the_command_suggests_it_does_it_and_says_what_it_took(clip, cli, tmp_pa
     versions = cli("compare", source, "--denoise", "--json").json["versions"]
     assert [version["label"] for version in versions] == ["Original", "Track", "Denoised"]
     assert versions[2]["identical_to"] is None
+
+
+@pytest.mark.parametrize(("options", "fall"), [({"reduction": 6}, 6), ({"only": "hum"}, 0)])
+def test_a_tone_that_the_user_limits_or_leaves_is_not_denoised(clip, options, fall):
+    tone = 0.05 * np.sin(2 * np.pi * 700 * np.arange(6 * RATE) / RATE)
+    output = rt.clean(clip()[1] + tone, RATE, denoise=True, content="speech", **options)
+    assert -20 * np.log10(output @ tone / (tone @ tone)) == pytest.approx(fall, abs=0.5)
