@@ -20,7 +20,7 @@ def decoded(content: bytes) -> str:
     """charset-normalizer would not do: it takes short UTF-8, such as "© 2020", for cp1252."""
     import chardet
 
-    found = chardet.detect(content, include_encodings=_ENCODINGS)
+    found = chardet.detect(content, include_encodings=_ENCODINGS, max_bytes=MAX_TEXT_BYTES)
     return content.decode(found["encoding"] or "cp1252", "replace")
 
 

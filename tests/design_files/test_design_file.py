@@ -154,6 +154,12 @@ def test_a_file_reads_the_same_however_it_was_saved_or_typed(saved, content):
     assert rt.load_design(saved(content), 8000) == [design.notch(1000, 8000, width=2.5)]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_an_accent_far_into_a_file_is_read(saved, encoding):
+    text = "# 0.123456789\n" * 20_000 + 'description = "Café"\n' + NOTCH
+    assert read_design(saved(text.encode(encoding))).description == "Café"
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
