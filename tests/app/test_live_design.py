@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+import tomllib
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -39,6 +40,17 @@ def test_a_moved_cutoff_takes_its_stopband_along_and_is_saved(start_app):
     np.testing.assert_allclose(10 ** (np.array(curve["db"]) / 20), gain, atol=1e-3)
     stop, edge, notch = np.interp([45, 120, 1000], curve["hz"], curve["db"])
     assert (stop < -40, edge > -0.51, notch < -100) == (True, True, True)
+
+
+def test_an_opened_design_keeps_its_default_rate_when_edited_and_saved(start_app):
+    app = start_app()
+    text = 'format = 1\ndefault_rate = 16000\n[[filter]]\ntype = "notch"\nfrequency = 50\n'
+    app.drop("mine.toml", text.encode(), "live/design/open")
+    for action in ("add", "add", "undo"):
+        app.send("POST", f"live/design/{action}", kind="notch")
+    app.send("POST", "live/design/save", name="mine")
+    saved = tomllib.loads(Path("mine.toml").read_text())
+    assert (saved["default_rate"], len(saved["filter"])) == (16000, 2)
 
 
 def test_an_opened_design_cannot_name_other_files(start_app):

@@ -61,6 +61,8 @@ class Draft:
     """Whether it differs from what `name` held."""
     structure: str = "auto"
     precision: Precision = field(default_factory=Precision)
+    default_rate: float | None = None
+    """The opened file's, which saving must not lose."""
 
     @classmethod
     def from_json(cls, given: Any) -> "Draft":
@@ -82,13 +84,13 @@ class Draft:
 
     @property
     def text(self) -> str:
-        return design_text(self.entries, self.description)
+        return design_text(self.entries, self.description, self.default_rate)
 
     def holding(self, text: str, name: str) -> "Draft":
         """With the filters of a design file, to be computed as these were."""
-        description, tables, _ = parse_design(text)
+        description, tables, rate = parse_design(text)
         entries = tuple(map(read_entry, tables))
-        return Draft(entries, description, name, False, self.structure, self.precision)
+        return Draft(entries, description, name, False, self.structure, self.precision, rate)
 
     def ready(self, name: str) -> "Draft":
         designs = ready_designs()
