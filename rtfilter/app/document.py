@@ -82,7 +82,7 @@ class Document:
         return _stamp_of(self.entry.path) not in (None, self._stamp)
 
     def check(self, edits: Edits) -> None:
-        edits.check(self.samples.rate, self.duration if self.samples.complete else 0.0)
+        edits.check(self.samples.rate, self._known_duration)
 
     def edit(self, act: Callable[[History[Edits]], None]) -> None:
         """`act` has the history to itself, and an `outcome` that holds still."""
@@ -160,12 +160,17 @@ class Document:
     def _edits(self) -> Edits:
         return self.entry.history.present
 
+    @property
+    def _known_duration(self) -> float:
+        return self.duration if self.samples.complete else 0.0
+
     def _fitting_edits(self) -> Edits:
         """Saved ones may lie outside a file that has been written again. Those join the past."""
         try:
             self.check(self._edits)
         except Error:
-            self.entry.history.change(Edits(), self.check)
+            fitting = self._edits.within(self.samples.rate, self._known_duration)
+            self.entry.history.change(fitting, lambda _: None)
         return self._edits
 
     def _announce(self, awaited: bool) -> None:

@@ -118,6 +118,23 @@ class Edits(Marks):
                     "Select a longer one."
                 )
 
+    def within(self, rate: float, duration: float) -> "Edits":
+        """Without those that lie outside the audio."""
+
+        def fits(edit: Edits) -> bool:
+            try:
+                edit.check(rate, duration)
+            except Error:
+                return False
+            return True
+
+        return replace(
+            self,
+            add=tuple(x for x in self.add if fits(Edits(add=(x,)))),
+            keep=tuple(x for x in self.keep if fits(Edits(keep=(x,)))),
+            learn=self.learn if fits(Edits(learn=self.learn)) else None,
+        )
+
 
 def written(text: str) -> Region:
     """Rounded as a command would write it, so that the two stay equal."""

@@ -64,9 +64,13 @@ def test_a_failure_to_save_shows_while_it_lasts(start_app, take, state):
     assert app.edit("undo").json["history"] == {"undo": False, "redo": True, "unsaved": None}
 
 
-def test_edits_outside_a_file_that_was_written_again_are_set_aside(start_app, take):
+def test_only_edits_outside_a_file_that_was_written_again_are_set_aside(start_app, take):
     app = start_app("take.wav")
-    app.edit("mark", kind="add", text="1320@4-5")
+    for kind, text in ("add", "1320@4-5"), ("add", "700"), ("keep", "100"), ("keep", "200@3-4"):
+        app.edit("mark", kind=kind, text=text)
+    app.edit("learn", text="3-4")
+    app.edit("content", text="music")
     soundfile.write(take, np.zeros(8000), 8000)
-    assert app.get(app.file).json["command"] == "rtfilter clean take.wav"
+    command = app.get(app.file).json["command"]
+    assert command == "rtfilter clean take.wav --content music --keep 100 --add 700"
     assert "after the audio ends" in app.edit("undo").json["error"]
