@@ -38,10 +38,7 @@ def _print_doubts(result: Result, file: TextIO, verbose: bool) -> None:
     if not shown:
         if doubts:
             faint = verdict.counted(len(doubts), "doubtful source")
-            say(
-                f"{verdict.fate(result).capitalize()}: {faint}, too faint to hear. --verbose has more.",
-                file=file,
-            )
+            say(f"{fate}: {faint}, too faint to hear. --verbose has more.", file=file)
         return
     left = fate if "action" in result else "Doubtful"
     unasked = any(doubt["reason"] == Reason.NOT_ASKED for doubt in shown)
