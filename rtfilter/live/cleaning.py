@@ -1,5 +1,6 @@
 """What a stream cleans unaided: tones, and then noise. It holds the settings, and both slots."""
 
+import threading
 from dataclasses import replace
 from typing import Any
 
@@ -33,6 +34,7 @@ class Cleaning:
             )
         self.automatic: Automatic | None = None
         self._denoising: DenoisingSlot | None = None
+        self._lock = threading.Lock()
 
     def open(self, path: SignalPath, filters: FilterSlot, *, late: bool) -> None:
         """Before the stream starts. If `late`, the first `poll` compiles and starts the work."""
@@ -45,7 +47,7 @@ class Cleaning:
         if self._late:
             self._late = False
             with saying_if_slow("The sound passes uncleaned while its kernels are compiled."):
-                self.set_denoising(self.denoise)
+                self.set_denoising()
                 if self.auto:
                     self.automatic = Automatic(*self._arguments, running=True)
         if self.automatic:
@@ -55,11 +57,12 @@ class Cleaning:
         if not self.automatic:
             raise UsageError("Only automatic removal can be steered. Start with auto=True.")
         self.automatic.steer(add=add, keep=keep)
-        self.set_denoising(self.denoise, spared=self.automatic.steering.wishes(None).spared)
+        self.set_denoising(spared=self.automatic.steering.wishes(None).spared)
 
-    def set_denoising(self, on: bool, **changes: Any) -> None:
-        """`changes` are to the wishes, which are kept while it is off."""
-        on, wishes = switch("denoise", on), replace(self.wishes, **changes)
-        if self._denoising:
-            self._denoising.set(wishes if on else None)
-        self.denoise, self.wishes = on, wishes
+    def set_denoising(self, on: bool | None = None, **changes: Any) -> None:
+        """Any thread may call it. `changes` are to the wishes, which are kept while it is off."""
+        with self._lock:
+            on, wishes = self.denoise if on is None else on, replace(self.wishes, **changes)
+            if self._denoising:
+                self._denoising.set(wishes if on else None)
+            self.denoise, self.wishes = on, wishes

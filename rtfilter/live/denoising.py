@@ -1,7 +1,5 @@
 """The separator in its slot of the signal path, switched on and off while the stream runs."""
 
-import threading
-
 from rtfilter.errors import Error
 from rtfilter.live.path import Overrun, SignalPath, Worker
 from rtfilter.separator.stream import Denoiser
@@ -14,7 +12,7 @@ _PASSING = Worker(0, 0, lambda samples: samples)
 class DenoisingSlot:
     def __init__(self, path: SignalPath, wishes: Wishes | None) -> None:
         """None is off. Make it before the stream starts."""
-        self._path, self._lock = path, threading.Lock()
+        self._path = path
         self._denoiser: Denoiser | None = None
         if wishes:
             self._adopt(Denoiser(path.rate, path.channels, wishes))
@@ -23,22 +21,21 @@ class DenoisingSlot:
     def set(self, wishes: Wishes | None) -> None:
         """Raises `Error`, and changes nothing, if the machine is too slow for it."""
         path = self._path
-        with self._lock:
-            if wishes and self._denoiser:
-                self._denoiser.wish(wishes)
-            elif wishes or self._denoiser:
-                Denoiser.compile()  # now, since the ring would not outlast it
-                history = min(round(_WARM_SECONDS * path.rate), path.input.reach // 2)
-                since = max(path.position - history, 0)
-                new = Denoiser(path.rate, path.channels, wishes, since) if wishes else None
-                try:
-                    path.denoising.offer(_worker(new), since)
-                except Overrun:
-                    raise Error(
-                        "Denoising runs too slowly to keep up with the stream. Use fewer channels "
-                        "or a lower rate."
-                    ) from None
-                self._adopt(new)
+        if wishes and self._denoiser:
+            self._denoiser.wish(wishes)
+        elif wishes or self._denoiser:
+            Denoiser.compile()  # now, since the ring would not outlast it
+            history = min(round(_WARM_SECONDS * path.rate), path.input.reach // 2)
+            since = max(path.position - history, 0)
+            new = Denoiser(path.rate, path.channels, wishes, since) if wishes else None
+            try:
+                path.denoising.offer(_worker(new), since)
+            except Overrun:
+                raise Error(
+                    "Denoising runs too slowly to keep up with the stream. Use fewer channels "
+                    "or a lower rate."
+                ) from None
+            self._adopt(new)
 
     def _adopt(self, denoiser: Denoiser | None) -> None:
         self._denoiser = denoiser

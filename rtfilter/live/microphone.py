@@ -40,7 +40,7 @@ class VirtualMicrophone(LiveStream):
         usual = "speech" if auto else "auto"
         super().__init__(design, auto=auto, denoise=denoise, content=content or usual, **options)
         if content is None:  # someone may play an instrument into a call
-            self._cleaning.set_denoising(self.denoise, voices_only=False)
+            self._cleaning.set_denoising(voices_only=False)
         self._source: VirtualSource | None = None
         if self.auto and not auto:
             raise UsageError("Those options steer automatic removal. Drop them, or --no-auto.")

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Any, Self
 
-from rtfilter.arguments import choice, positive
+from rtfilter.arguments import choice, positive, switch
 from rtfilter.errors import UsageError
 from rtfilter.filter import Filter
 from rtfilter.io.atomic import PathLike
@@ -195,7 +195,7 @@ class LiveStream:
 
     @denoise.setter
     def denoise(self, on: bool) -> None:
-        self._cleaning.set_denoising(on)
+        self._cleaning.set_denoising(switch("denoise", on))
 
     @property
     def denoise_limit(self) -> float | None:
@@ -204,7 +204,7 @@ class LiveStream:
 
     @denoise_limit.setter
     def denoise_limit(self, decibels: float | None) -> None:
-        self._cleaning.set_denoising(self.denoise, limit=decibels)
+        self._cleaning.set_denoising(limit=decibels)
 
     @property
     def monitor(self) -> str:

@@ -208,7 +208,7 @@ def test_the_page_tells_of_no_microphone_and_of_a_full_disk(server, visit, tmp_p
             wait_until(lambda: call.latest(FRAMES).any(), "the call")
         process.terminate()
         page.wait_for_selector("#live[data-phase=stopped]")
-        assert "Disconnected" in page.inner_text("#alerts")
+        page.wait_for_selector("#alerts:has-text('Disconnected')")
 
 
 def test_a_sound_server_that_stops_is_named_in_the_page(server, visit, tmp_path):
