@@ -73,13 +73,18 @@ class Denoising:
         wanted = self._span[0] < start + self.size + hop and start < self._span[1]
         if not (wanted and samples[:, kept].size):
             return np.zeros_like(samples[:, kept])
-        # The recording's start has nothing before it, so the network hears it twice.
-        opening = np.arange(_LEAD_HOPS * hop) % samples.shape[1]
-        primed = samples if lead else np.hstack([samples[:, opening], samples])
+        hops, primed = _LEAD_HOPS, samples
+        if not lead:
+            # The recording's start has nothing before it, so the network hears it twice. A short
+            # sound, such as a laugh, would then pass for a machine, and gets a hop of silence.
+            opening = samples[:, : hops * hop]
+            if opening.shape[1] < hops * hop:
+                hops, opening = 1, np.zeros((len(samples), hop))
+            primed = np.hstack([opening, samples])
         # A chunk begins with a margin, for the restraint to be the same on both sides of the join.
         margin = min(lead, -(-self._restraint.margin // hop) * hop)
         first = (start - margin) // hop
-        noise = noise_in(primed, self._rate, self._wishes, _LEAD_HOPS - margin // hop, first)
+        noise = noise_in(primed, self._rate, self._wishes, hops - margin // hop, first)
         self._restraint.apply(noise, samples[:, lead - margin :], start - margin)
         noise, rise = noise[:, margin:][:, : self.size + hop], (np.arange(hop) + 0.5) / hop
         head, tail = noise[:, : hop if chunk else 0], noise[:, self.size :]

@@ -26,7 +26,7 @@ def test_a_cleaner_lags_by_its_delay_and_starts_afresh_when_reset():
     cleaner = rt.LiveCleaner(RATE, content="speech", denoise=True)
     output = cleaner.process(NOISY)
     assert cleaner.delay == DELAY
-    assert decibels(output[DELAY:] - SPEECH[:-DELAY], HISS) < -2.5
+    assert decibels(output[DELAY:] - SPEECH[:-DELAY], HISS) < -5.3
     cleaner.reset()
     assert np.array_equal(
         np.hstack([cleaner.process(x) for x in np.split(NOISY, [1, 777])]), output
@@ -37,7 +37,7 @@ def test_a_band_can_be_kept_while_it_runs():
     cleaner = rt.LiveCleaner(RATE, denoise=True)
     before = cleaner.process(HISS)
     cleaner.steer(keep="0-2000")
-    assert decibels(before, HISS) < -15
+    assert decibels(before, HISS) < -25
     assert decibels(cleaner.process(HISS), HISS) == pytest.approx(-3, abs=0.5)
 
 
@@ -49,14 +49,14 @@ def test_the_callback_gives_what_the_cleaner_does(opened, card):
         removed = card.exchange(HISS)[:, 0]
     expected = rt.LiveCleaner(RATE, content="speech", denoise=True, tones=[]).process(NOISY)
     np.testing.assert_allclose(output[FADE:], expected[FADE:], atol=1e-6)
-    assert decibels(removed[RATE:] - HISS[RATE - DELAY : -DELAY], HISS) < -15
+    assert decibels(removed[RATE:] - HISS[RATE - DELAY : -DELAY], HISS) < -25
 
 
 def test_it_is_switched_and_limited_while_the_stream_runs(opened, card):
     with opened() as stream:
         card.exchange(HISS)
         stream.denoise = True
-        assert decibels(card.exchange(HISS)[2 * FADE :], HISS) < -15
+        assert decibels(card.exchange(HISS)[2 * FADE :], HISS) < -25
         stream.denoise_limit = 6
         assert decibels(card.exchange(HISS)[2 * FADE :], HISS) == pytest.approx(-5.7, abs=0.4)
         stream.denoise = False
@@ -79,14 +79,14 @@ def test_it_removes_tones_too_unless_told_not_to(opened, card):
         stream.steer(keep=440)
 
 
-@pytest.mark.parametrize(("content", "kept"), [(None, True)])
+@pytest.mark.parametrize(("content", "kept"), [(None, True), ("speech", False)])
 def test_the_microphone_denoises_and_keeps_music_unless_told(card, content, kept):
     tune = sf.read(Path(__file__).parents[2] / "audio" / "tune.wav")[0]
     tune = signal.resample_poly(tune, RATE, 22050)
     with VirtualMicrophone(output="speakers", content=content, rate=RATE, auto=False):
         hiss, music = (card.exchange(x) for x in (HISS / 10, tune))
         card.free_running = True
-    assert decibels(hiss, HISS / 10) < -15
+    assert decibels(hiss, HISS / 10) < -25
     assert (decibels(music, tune) > -1) == kept
     with pytest.raises(rt.Error, match="--no-denoise"):
         VirtualMicrophone(denoise=False, denoise_limit=10)

@@ -32,7 +32,7 @@ def denoised(samples, rate=RATE, **options):
     return rt.clean(samples, rate, denoise=True, tones=[], **options)
 
 
-@pytest.mark.parametrize(("rate", "least"), [(8000, 3), (22050, 4), (48000, 6), (192000, 10)])
+@pytest.mark.parametrize(("rate", "least"), [(8000, 6), (22050, 8), (48000, 10), (192000, 14.5)])
 def test_hiss_falls_at_any_rate(clip, rate, least):
     speech, noisy = clip(rate=rate, seconds=4)
     assert gained(speech, noisy, denoised(noisy, rate)) > least
@@ -42,29 +42,29 @@ def test_a_tone_and_its_roar_both_go(clip):
     speech, noisy = clip()
     noisy = noisy + 0.05 * np.sin(2 * np.pi * 700 * np.arange(len(noisy)) / RATE)
     alone, both = (gained(speech, noisy, rt.clean(noisy, RATE, denoise=on)) for on in (False, True))
-    assert both > alone + 4
+    assert both > alone + 7
 
 
 def test_the_band_above_16_khz_is_cleaned_and_not_cut_off(clip):
     speech, noisy = clip(rate=96000, seconds=4)
-    assert decibels(*(band(x, 20e3, 45e3, 96000) for x in (denoised(noisy, 96000), noisy))) < -15
+    assert decibels(*(band(x, 20e3, 45e3, 96000) for x in (denoised(noisy, 96000), noisy))) < -50
     # Squaring spreads the voice over the whole band.
     bright = speech + 0.3 * np.diff(np.sign(speech) * abs(speech) ** 0.3, prepend=0) * abs(speech)
-    assert decibels(*(band(x, 20e3, 45e3, 96000) for x in (denoised(bright, 96000), bright))) > -3
+    assert decibels(*(band(x, 20e3, 45e3, 96000) for x in (denoised(bright, 96000), bright))) > -0.2
 
 
-@pytest.mark.parametrize("name", ["speech", "tune"])
-def test_clean_programme_is_all_but_untouched(clip, name):
+@pytest.mark.parametrize(("name", "most"), [("speech", -36), ("tune", -55)])
+def test_clean_programme_is_all_but_untouched(clip, name, most):
     programme, _ = clip(name)
-    assert decibels(denoised(programme) - programme, programme) < -30
+    assert decibels(denoised(programme) - programme, programme) < most
 
 
 def test_music_stays_unless_the_content_is_speech(clip):
     (speech, _), (tune, noisy) = clip(), clip("tune", under=20)
-    assert gained(tune, noisy, denoised(noisy)) > 2
+    assert gained(tune, noisy, denoised(noisy)) > 5.5
     bed = 0.3 * tune * speech.std() / tune.std()
-    assert decibels(denoised(speech + bed) - speech - bed, bed) < -10
-    assert decibels(denoised(speech + bed, content="speech") - speech, bed) < 0
+    assert decibels(denoised(speech + bed) - speech - bed, bed) < -35
+    assert decibels(denoised(speech + bed, content="speech") - speech, bed) < -3.5
 
 
 @pytest.mark.parametrize("scale", [1e-30, 1e-4, 3e4, 1e30])
@@ -83,7 +83,7 @@ def test_stereo_keeps_its_image_even_out_of_phase(clip):
 def test_a_limit_bounds_the_fall(limit):
     hiss = np.random.default_rng(0).normal(0, 0.1, 3 * RATE)
     fall = decibels(hiss, rt.clean(hiss, RATE, denoise_limit=limit))
-    assert 0.7 * limit - 1e-9 <= fall <= limit + 1e-9
+    assert 0.98 * limit - 1e-9 <= fall <= limit + 1e-9
 
 
 def test_regions_and_times_are_respected():
@@ -141,7 +141,7 @@ def test_sources_and_filters_can_be_followed_by_it(clip):
         noisy, RATE, sources=rt.find_sources(noisy, RATE, content="speech"), **options
     )
     assert decibels(chosen - rt.clean(noisy, RATE, **options), speech) < -40
-    assert gained(speech, noisy, rt.clean(noisy, RATE, method="notch", denoise=True)) > 6
+    assert gained(speech, noisy, rt.clean(noisy, RATE, method="notch", denoise=True)) > 13.5
 
 
 @pytest.mark.parametrize("options", [{"denoise": "no"}, {"denoise": 12}, {"denoise_limit": -3}])
