@@ -1,15 +1,14 @@
 """The separator on live sound, as a function that an audio callback can call."""
 
-import ctypes
 from typing import Any
 
 import numpy as np
-from numba import carray, types
-from numpy.typing import NDArray
+from numba import carray
 
 from rtfilter.compiler.denormals import flush_denormals, restore_denormals
 from rtfilter.compiler.jit import helper, native
-from rtfilter.compiler.memory import DOUBLES, advance, clear, copy, pointer
+from rtfilter.compiler.memory import advance, clear, copy, pointer
+from rtfilter.compiler.routine import STAGE_KERNEL, Routine
 from rtfilter.compiler.vector import LANES
 from rtfilter.separator.frames import (
     CUE_ROOM,
@@ -38,14 +37,10 @@ _STREAM = np.dtype(
         *((name, "i8") for name in ("state", "spectra", "recent", "noise", "ready")),
     ]
 )
-_PROTOTYPE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, ctypes.c_ssize_t)
 
 
-class Denoiser:
-    """`function(address, source, target, frames)` runs it on finite, interleaved doubles.
-
-    The output lags by `delay` samples, and does not depend on how blocks are cut.
-    """
+class Denoiser(Routine):
+    """The output lags by `delay` samples, and does not depend on how blocks are cut."""
 
     def __init__(self, rate: float, channels: int, wishes: Wishes, position: int = 0) -> None:
         """`position` is where in the stream it starts, for the times of `wishes`."""
@@ -53,27 +48,19 @@ class Denoiser:
         self.delay, self.wish = 2 * frames.hop, frames.wish
         self._spectra = np.zeros((channels, frames.bins), np.complex64)
         self._buffers = np.zeros((3, channels, self.delay + LANES))
-        self._record = record = aligned_zeros(_STREAM.itemsize // 8).view(_STREAM)
+        record = aligned_zeros(_STREAM.itemsize // 8).view(_STREAM)
         record["frame"], record["stride"] = position // frames.hop, self._buffers.shape[2]
         arrays = frames.record, self._spectra, *self._buffers
         for name, array in zip(
             ("state", "spectra", "recent", "noise", "ready"), arrays, strict=True
         ):
             record[name] = array.ctypes.data
-        self.function, self.address = self.compile(), record.ctypes.data
-        self._call = _PROTOTYPE(self.function)
+        super().__init__(_denoise, record)
 
     @staticmethod
     def compile() -> int:
         """The address of the function. The first call may take seconds."""
         return _denoise.address
-
-    def run(self, samples: NDArray[np.float64]) -> NDArray[np.float64]:
-        """The next (frames, channels)."""
-        samples = np.ascontiguousarray(samples, np.float64)
-        cleaned = np.empty_like(samples)
-        self._call(self.address, samples.ctypes.data, cleaned.ctypes.data, len(samples))
-        return cleaned
 
 
 @helper
@@ -98,7 +85,7 @@ def _finish_hop(stream: Any, state: Any, recent: Any, ready: Any) -> None:
     stream.frame += 1
 
 
-@native(types.void(types.intp, DOUBLES, DOUBLES, types.intp))
+@native(STAGE_KERNEL)
 def _denoise(address: int, source: Any, target: Any, frames: int) -> None:
     stream = carray(pointer(address, _STREAM), 1)[0]
     state, mode = carray(pointer(stream.state, STATE), 1)[0], flush_denormals()

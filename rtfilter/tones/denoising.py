@@ -16,6 +16,7 @@ from rtfilter.separator.transform import hop_of
 from rtfilter.tones.audio.ahead import map_ahead
 from rtfilter.tones.audio.recording import BLOCK_FRAMES, chunks_with_neighbours
 from rtfilter.tones.cleaning_options import CleaningOptions
+from rtfilter.tones.meter.background import PAUSES
 from rtfilter.tones.model.envelope import Reals
 from rtfilter.tones.model.source import Source
 from rtfilter.tones.subtract.restraint import Restraint
@@ -24,8 +25,6 @@ _CHUNK_HOPS = 1024
 _LEAD_HOPS, _AHEAD_HOPS = 192, 48
 """The network learns the noise from the 3 s before a chunk, and sees 0.8 s past its end."""
 _PAUSE_HOPS = 8
-_PAUSES = (0.03, 0.15)
-"""The quantiles of level between which stretches count as pauses. The quietest may be a fade."""
 
 
 class Denoised(NamedTuple):
@@ -130,7 +129,7 @@ class Denoising:
         powers = powers[:, (powers[0] > 0) & np.isfinite(powers[0])]
         if not powers.size:
             return Denoised(None, None)
-        first, last = (int(share * powers.shape[1]) for share in _PAUSES)
+        first, last = (int(share * powers.shape[1]) for share in PAUSES)
         pauses = powers[:, np.argsort(powers[0])[first : last + 1]].sum(axis=1)
         whole = powers.sum(axis=1)
         return Denoised(_decibels(whole[2], whole[1]), _decibels(pauses[0], pauses[1]))

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from rtfilter.compiler.denormals import flush_denormals, restore_denormals
 from rtfilter.compiler.jit import native
 from rtfilter.compiler.memory import pointer
+from rtfilter.compiler.routine import STAGE_KERNEL
 from rtfilter.tones.live.feedback import band_pass
 from rtfilter.tones.live.layout import CUTS, DAMPER, LOUDEST
 from rtfilter.tones.live.spectra import blur, decibels
-from rtfilter.tones.live.stages import STAGE_KERNEL, Stage
+from rtfilter.tones.live.stages import Stage
 from rtfilter.tones.live.steering import Steering
 from rtfilter.tones.live.trend import rotation
 from rtfilter.tones.live.verdict import History, Verdict, floor_of, ranks

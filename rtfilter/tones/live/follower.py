@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from rtfilter.compiler.denormals import flush_denormals, restore_denormals
 from rtfilter.compiler.jit import native
 from rtfilter.compiler.memory import call, pointer
+from rtfilter.compiler.routine import STAGE_KERNEL
 from rtfilter.compiler.vector import LANES
 from rtfilter.structures.spectra import RUN, response_spectra, twiddles
 from rtfilter.tones.live.feedback import run_notches
@@ -24,7 +25,7 @@ from rtfilter.tones.live.layout import (
 from rtfilter.tones.live.onsets import examine_frame
 from rtfilter.tones.live.sources import SWITCH, update_sources
 from rtfilter.tones.live.spectra import decibels
-from rtfilter.tones.live.stages import STAGE_KERNEL, Stage
+from rtfilter.tones.live.stages import Stage
 from rtfilter.tones.live.steering import Notch, Steering
 from rtfilter.tones.live.thresholds import RETURN_SECONDS, RETURN_SHARE
 from rtfilter.tones.live.verdict import Verdict

@@ -11,9 +11,9 @@ from numba import carray
 from rtfilter.compiler.denormals import flush_denormals, restore_denormals
 from rtfilter.compiler.jit import helper, native
 from rtfilter.compiler.memory import pointer
+from rtfilter.compiler.routine import STAGE_KERNEL
 from rtfilter.compiler.vector import load, multiply_add, store, total
 from rtfilter.tones.live.layout import CANCELLER, CHUNK, LANE, LINE, LOUDEST, SERIES, TRACK
-from rtfilter.tones.live.stages import STAGE_KERNEL
 from rtfilter.tones.live.trend import power
 from rtfilter.tones.live.update import update_series
 

@@ -1,40 +1,17 @@
 """The stages of live cleaning, and their row as the audio callback runs it."""
 
-import ctypes
 from copy import copy
 from typing import Any, Self
 
 import numpy as np
-from numba import types
-from numpy.typing import NDArray
 
-from rtfilter.compiler.jit import Native, native
-from rtfilter.compiler.memory import DOUBLES, call, pointer
-
-STAGE_KERNEL = types.void(types.intp, DOUBLES, DOUBLES, types.intp)
-"""(state, source, target, frames): finite, interleaved frames. Source and target may be one."""
-_PROTOTYPE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, ctypes.c_ssize_t)
+from rtfilter.compiler.jit import native
+from rtfilter.compiler.memory import call, pointer
+from rtfilter.compiler.routine import STAGE_KERNEL, Routine
 
 
-class Stage:
-    """A compiled function and the records that it works on."""
-
-    def __init__(self, kernel: Native, state: NDArray) -> None:
-        self.function = kernel.address
-        self._call = _PROTOTYPE(self.function)
-        self._state = state
-
-    @property
-    def address(self) -> int:
-        """Of the state. Valid while this object lives."""
-        return self._state.ctypes.data
-
-    def run(self, samples: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Clean the next finite (frames, channels) samples."""
-        samples = np.ascontiguousarray(samples, np.float64)
-        cleaned = np.empty_like(samples)
-        self._call(self.address, samples.ctypes.data, cleaned.ctypes.data, len(samples))
-        return cleaned
+class Stage(Routine):
+    """One whose whole state is in its records, so that it can be copied."""
 
     def copy(self) -> Self:
         """A twin that runs on as this one would."""

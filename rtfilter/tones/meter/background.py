@@ -16,7 +16,7 @@ from rtfilter.tones.audio.recording import Recording
 _MOST_SAMPLES = 1 << 22
 _LEAST_KEPT = 16
 """Frames. As a recording goes on, every other one is let go, so that they stay evenly spread."""
-_PAUSES = (0.03, 0.15)
+PAUSES = (0.03, 0.15)
 """The quantiles of level between which frames count as pauses. The very quietest may be a fade."""
 _STEADY_DB = 4.0
 """Pauses that differ by more are quiet programme, and no noise floor."""
@@ -87,14 +87,14 @@ class BackgroundMeter:
         with np.errstate(over="ignore"):
             powers = {i: float(np.square(x).mean(axis=1).max()) for i, x in self._kept.items()}
         sounding = sorted((i for i in powers if 0 < powers[i] < 1e30), key=powers.__getitem__)
-        first, last = (int(share * len(sounding)) for share in _PAUSES)
+        first, last = (int(share * len(sounding)) for share in PAUSES)
         if not (pauses := sounding[first : last + 1]):
             return Background(seconds, mean_square, np.zeros((len(squares), 1)), step)
         frames = np.array([self._kept[i] for i in pauses]) * power_window(self._size)
         spectrum = (abs(scipy.fft.rfft(frames)).astype(float) ** 2).mean(axis=0)
         floor = median_filter(spectrum, (1, _FLOOR_BINS), mode="mirror")
         # With pauses of digital silence, the quietest frames that sound are the programme's.
-        steady = len(pauses) > 2 and len(sounding) > (1 - _PAUSES[1]) * len(powers)
+        steady = len(pauses) > 2 and len(sounding) > (1 - PAUSES[1]) * len(powers)
         steady = steady and powers[pauses[-1]] < powers[pauses[0]] * 10 ** (_STEADY_DB / 10)
         channel = spectrum.sum(axis=1).argmax()
         noise = _noise(spectrum[channel], floor[channel], step, mean_square) if steady else None
