@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from starlette.background import BackgroundTask
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 from starlette.responses import FileResponse, Response
@@ -29,14 +28,13 @@ from rtfilter.app.editing import act, restore
 from rtfilter.app.errors import UnknownFile
 from rtfilter.app.export import Export, Proposal, propose_file, propose_folder
 from rtfilter.app.library import Library
-from rtfilter.app.rendering import NOISE_SECONDS
 from rtfilter.errors import Error
 from rtfilter.report.wording import plain
 
 _LONGEST_WAIT_SECONDS, _WAIT_STEP_SECONDS = 10.0, 0.02
 _MOST_SOUND_SECONDS = 4
-_PLAYHEAD_LAG_SECONDS = 3.25
-"""The page fetches sound this far ahead of what it plays."""
+_QUICK_NOISE_SECONDS = 60
+"""The separator cannot skip, so a longer view loses its noise only in the fine picture."""
 _MOST_LOUDNESS_SECONDS = 30
 _GLANCE_FRAMES = 2048
 """Of each column, for the first overview."""
@@ -118,22 +116,21 @@ class CleanRoutes:
         samples, first = document.samples, int(query.number("first"))
         frames = int(query.number("frames", 1, _MOST_SOUND_SECONDS * samples.rate))
         samples.wait_for(first + frames)
-        both = document.sound(first, frames, query.optional("solo"))[:, _rows(document, query)]
+        both, draft = document.sound(
+            first, frames, query.optional("solo"), "soon" if query.flag("soon") else "exact"
+        )
+        both = both[:, _rows(document, query)]
         both = both.mean(axis=1, keepdims=True) if both.shape[1] > 2 else both
-        answer = binary(both.astype("<f4"))
-        behind = round(_PLAYHEAD_LAG_SECONDS * samples.rate)
-        answer.background = BackgroundTask(document.foresee_noise, first - behind, frames + behind)
-        return answer
+        return binary(both.astype("<f4"), draft=draft)
 
     def _picture(self, query: Query) -> Response:
         document, version, fine = self._document(query), query.text("version"), query.flag("fine")
         start, end, low, high = (query.number(x) for x in ("start", "end", "low", "high"))
         width, height = int(query.number("width")), int(query.number("height"))
         view = spectrogram.View(start, end, low, high, query.flag("log"), width, height)
-        name, reader = (
-            query.text("id"),
-            _reader(document, query, version, noise=end - start <= NOISE_SECONDS),
-        )
+        outcome, processed = document.outcome, version in ("cleaned", "removed")
+        noise = end - start <= _QUICK_NOISE_SECONDS or (fine and not outcome.progress.pending)
+        name, reader = query.text("id"), _reader(document, query, version, noise=noise)
         self._latest_picture[name] = query
 
         def read(first: int, frames: int) -> NDArray[np.floating]:
@@ -141,7 +138,6 @@ class CleanRoutes:
                 raise Error("The view has moved on.")
             return reader(first, frames)
 
-        rendered = version in ("cleaned", "removed") and document.outcome.listing.sources
         try:
             levels, best = spectrogram.paint(
                 read,
@@ -149,14 +145,16 @@ class CleanRoutes:
                 len(range(document.samples.channels)[_rows(document, query)]),
                 view,
                 spectrogram.FINE_SAMPLES if fine else spectrogram.QUICK_SAMPLES,
-                _RENDER_COST if rendered else _READ_COST,
+                _RENDER_COST if processed and outcome.listing.sources else _READ_COST,
             )
         except Error:
             if self._latest_picture[name] is query:
                 raise
             return Response(status_code=204)
-        floor, step = spectrogram.FLOOR_DB, spectrogram.STEP_DB
-        return binary(levels, best=best or fine, floor=floor, step=step)
+        document.search.hurry()
+        partial = processed and outcome.edits.denoise and not noise
+        best = fine or (best and not partial)
+        return binary(levels, best=best, partial=partial, **spectrogram.SCALE)
 
     def _overview(self, query: Query) -> Response:
         document, columns = self._document(query), int(query.number("columns", 1, 4096))
@@ -179,7 +177,9 @@ class CleanRoutes:
         document, start = self._document(query), query.number("start")
         rate, seconds = document.samples.rate, query.number("end", start) - start
         frames = round(min(seconds, _MOST_LOUDNESS_SECONDS) * rate)
-        original, removed = document.sound(round(start * rate), frames)[:, _rows(document, query)]
+        original, removed = document.sound(round(start * rate), frames)[0][
+            :, _rows(document, query)
+        ]
         if len(original) > 2:
             original, removed = (x.mean(axis=0, keepdims=True) for x in (original, removed))
         before, after = (loudness(x.T, round(rate)) for x in (original, original - removed))
@@ -192,7 +192,7 @@ class CleanRoutes:
             return propose_folder(
                 self._library, entry.history.present if query.flag("shared") else None
             )
-        return propose_file(self._library, entry, query.text("name"))
+        return propose_file(self._library, self._document(query), query.text("name"))
 
     def _start_export(self, query: Query) -> dict[str, Any]:
         with self._exporting:
@@ -221,7 +221,8 @@ def _reader(
     def read(first: int, frames: int) -> NDArray[np.floating]:
         if version not in ("cleaned", "removed"):
             return document.samples.read(first, frames).T[rows]
-        original, removed = document.sound(first, frames, noise=noise)[:, rows]
+        both, _ = document.sound(first, frames, noise="exact" if noise else "none")
+        original, removed = both[:, rows]
         return removed if version == "removed" else original - removed
 
     return read

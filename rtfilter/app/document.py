@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,11 +16,10 @@ from rtfilter.app.edits import Edits
 from rtfilter.app.entry import Entry
 from rtfilter.app.errors import explain
 from rtfilter.app.history import History
-from rtfilter.app.rendering import NOISE_SECONDS, Rendering
+from rtfilter.app.rendering import Rendering
 from rtfilter.app.samples import Samples
 from rtfilter.app.search import Progress, Search
 from rtfilter.app.sources import Listing
-from rtfilter.errors import Error
 from rtfilter.report.wording import plain
 from rtfilter.tones.cleaning import sources_to_remove
 from rtfilter.tones.cleaning_options import CleaningOptions
@@ -35,8 +34,6 @@ NOISE_KEY = 0
 _LEAST_REST_SECONDS = 0.4
 _REST_PER_WORK = 8
 """Linking a long recording takes a while, so news that nobody waits for is gathered."""
-_QUIET_SECONDS = 0.5
-"""Since the last edit. While a slider is dragged, each step would waste a rendering."""
 _revisions = count(1)
 
 
@@ -46,13 +43,13 @@ class Outcome:
 
     revision: int
     edits: Edits
+    """Those that suit the audio."""
     progress: Progress
     findings: Findings
     listing: Listing
     rendering: Rendering
     solos: dict[int, Rendering] = field(default_factory=dict)
     """By key, as they are asked for."""
-    made: float = field(default_factory=time.monotonic)
 
 
 class Document:
@@ -64,7 +61,7 @@ class Document:
         self._closed = False
         self._news, self._awaited = threading.Event(), threading.Event()
         self._linked: list[Source] = []
-        edits = self._fitting_edits()
+        edits = self._fit_edits()
         nothing = Findings([], [], self.duration)
         waiting = Progress([], [(0.0, self.duration)], 0.0, 0.0, 0.0, 0.0)
         rendering = self._rendering([], replace(edits, denoise=True).options, waiting)
@@ -82,13 +79,16 @@ class Document:
         return _stamp_of(self.entry.path) not in (None, self._stamp)
 
     def check(self, edits: Edits) -> None:
-        edits.check(self.samples.rate, self._known_duration)
+        """Refuse a new edit that lies outside the audio."""
+        for name, error in edits.within(self.samples.rate, self._known_duration)[1].items():
+            if name not in self._outside:
+                raise error
 
     def edit(self, act: Callable[[History[Edits]], None]) -> None:
         """`act` has the history to itself, and an `outcome` that holds still."""
         with self._lock:
             act(self.entry.history)
-            edits = self._fitting_edits()
+            edits = self._fit_edits()
             self.search.steer(edits.options.detection)
             progress, linked = self.outcome.progress, self._linked
             if edits.search != self.outcome.edits.search:
@@ -100,29 +100,32 @@ class Document:
             self._settle(progress, linked)
 
     def sound(
-        self, first: int, frames: int, solo: int | None = None, *, noise: bool = True
-    ) -> NDArray[np.float64]:
-        """(2, channels, frames): the original, and what is removed or all of the row `solo`."""
+        self,
+        first: int,
+        frames: int,
+        solo: int | None = None,
+        noise: Literal["exact", "soon", "none"] = "exact",
+    ) -> tuple[NDArray[np.float64], bool]:
+        """(2, channels, frames): the original, and what is removed or all of the row `solo`.
+
+        With it comes whether its noise is only a draft, which it may be if it is wanted "soon".
+        """
         outcome = self.outcome
         rendering = outcome.rendering if solo is None else self._solo(outcome, solo)
-        both = rendering.tones(first, frames)
+        both, draft = rendering.tones(first, frames), False
         if solo == NOISE_KEY:
             both[1] = 0
-        if solo == NOISE_KEY or (solo is None and noise and outcome.edits.denoise):
-            both[1] += rendering.noise(first, frames)
-        return both
-
-    def foresee_noise(self, first: int, frames: int) -> None:
-        """Render it while all else is quiet, so that its switch is heard at once."""
-        outcome = self.outcome
-        if not outcome.progress.pending and time.monotonic() > outcome.made + _QUIET_SECONDS:
-            outcome.rendering.noise(first, frames)
+        if solo == NOISE_KEY or (solo is None and noise != "none" and outcome.edits.denoise):
+            draft = noise == "soon" and not rendering.holds_noise(first, frames)
+            both[1] += (rendering.draft_noise if draft else rendering.noise)(first, frames)
+        return both, draft
 
     def as_json(self, drawn: int | None = None) -> dict[str, Any]:
         """`drawn` is the listing whose lines the page already has."""
         outcome, samples = self.outcome, self.samples
         findings, progress = outcome.findings, outcome.progress
         notes = [*samples.reader.warnings, *filter(None, [findings.obstacle])]
+        notes += [f"{name} is left out: it lies outside this audio." for name in self._outside]
         notes += [
             f"Nothing tonal was found in {region}."
             for region in findings.empty
@@ -136,11 +139,10 @@ class Document:
             "frames": samples.frames,
             "decoded": samples.available,
             "format": samples.reader.format.container,
-            "edits": outcome.edits.as_json(),
+            "edits": self.entry.history.present.as_json(),
             "command": plain(self.entry.command(outcome.edits)),
             "history": self.entry.history.as_json(),
             "done": progress.done,
-            "noiseSeconds": NOISE_SECONDS,
             "pending": merged(progress.pending),
             "notes": [plain(note) for note in notes],
             "failure": failure and plain(failure),
@@ -157,20 +159,14 @@ class Document:
         self.samples.close()
 
     @property
-    def _edits(self) -> Edits:
-        return self.entry.history.present
-
-    @property
     def _known_duration(self) -> float:
         return self.duration if self.samples.complete else 0.0
 
-    def _fitting_edits(self) -> Edits:
-        """Saved ones may lie outside a file that has been written again. Those join the past."""
-        try:
-            self.check(self._edits)
-        except Error:
-            fitting = self._edits.within(self.samples.rate, self._known_duration)
-            self.entry.history.change(fitting, lambda _: None)
+    def _fit_edits(self) -> Edits:
+        """Saved ones may lie outside a file that has been written again. They stay saved, since
+        it may be only half written."""
+        present = self.entry.history.present
+        self._edits, self._outside = present.within(self.samples.rate, self._known_duration)
         return self._edits
 
     def _announce(self, awaited: bool) -> None:
@@ -179,8 +175,10 @@ class Document:
             self._awaited.set()
 
     def _follow(self) -> None:
+        rest = _LEAST_REST_SECONDS
         while True:
-            self._news.wait(None if self.samples.complete else _LEAST_REST_SECONDS)
+            self._news.wait(None if self.samples.complete else 0)
+            self._awaited.wait(rest)
             self._news.clear()
             self._awaited.clear()
             if self._closed:
@@ -192,13 +190,13 @@ class Document:
                 with self._lock:
                     self.search.failure = explain(error)
                     self.outcome = replace(self.outcome, revision=next(_revisions))
-            self._awaited.wait(
-                max(_LEAST_REST_SECONDS, _REST_PER_WORK * (time.monotonic() - began))
-            )
+            rest = max(_LEAST_REST_SECONDS, _REST_PER_WORK * (time.monotonic() - began))
 
     def _catch_up(self) -> None:
         """Linking is done outside the lock, so that a switch never waits for it."""
         with self._lock:
+            if self._fit_edits() != self.outcome.edits:  # decoding has shown where the audio ends
+                self.search.steer(self._edits.options.detection)
             asked, progress = self._edits.search, self.search.progress()
             linked = self._linked if progress.fits == self.outcome.progress.fits else None
         if linked is None:

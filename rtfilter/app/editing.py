@@ -25,7 +25,7 @@ def act(document: Document, query: Query) -> None:
 
     def change(history: History[Edits]) -> None:
         if (action := query.text("action")) in ("undo", "redo"):
-            history.travel(document.check, back=action == "undo")
+            history.travel(lambda _: None, back=action == "undo")
         else:
             new = _changed(history.present, document.outcome.listing, query)
             history.change(new, document.check, query.text("gesture"))

@@ -56,6 +56,11 @@ class Edits(Marks):
     denoise_limit: float | None = None
     """It outlasts `denoise` being switched off."""
 
+    def __post_init__(self) -> None:
+        if len(self.add) + len(self.keep) + len(self.limit) > _MOST_REGIONS:
+            raise UsageError(f"A command holds at most {_MOST_REGIONS} regions. Remove some.")
+        _ = self.options  # which refuses a wrong value
+
     @classmethod
     def from_json(cls, given: Any) -> "Edits":
         """As it is saved, or as an earlier release left it in a browser."""
@@ -70,7 +75,6 @@ class Edits(Marks):
             edits = replace(
                 edits, **{x: given[x] for x in ("denoise", "denoise_limit") if x in given}
             )
-            _ = edits.options
         except (AttributeError, KeyError, TypeError, ValueError):
             raise UsageError("Those edits cannot be read.") from None
         return edits
@@ -105,10 +109,32 @@ class Edits(Marks):
         regions = (*self.add, *self.keep, *(x.region for x in self.limit))
         return self.learn is not None or any(region.is_timed for region in regions)
 
-    def check(self, rate: float, duration: float) -> None:
-        """Refuse what `clean` would. A `duration` of 0 is not known yet."""
-        if len(self.add) + len(self.keep) + len(self.limit) > _MOST_REGIONS:
-            raise UsageError(f"A command holds at most {_MOST_REGIONS} regions. Remove some.")
+    def within(self, rate: float, duration: float) -> tuple["Edits", dict[str, Error]]:
+        """Those that suit this audio; and each of the others, with why `clean` would refuse it.
+
+        A `duration` of 0 is not known yet.
+        """
+        outside: dict[str, Error] = {}
+
+        def fits(name: str, edit: Edits) -> bool:
+            try:
+                edit._check(rate, duration)
+            except Error as error:
+                outside[name] = error
+            return name not in outside
+
+        learns = self.learn and fits(
+            f"Learning from {_span_json(*self.learn)['text']}", Edits(learn=self.learn)
+        )
+        return replace(
+            self,
+            add=tuple(x for x in self.add if fits(f"Removing {x}", Edits(add=(x,)))),
+            keep=tuple(x for x in self.keep if fits(f"Protecting {x}", Edits(keep=(x,)))),
+            limit=tuple(x for x in self.limit if fits(f"The amount of {x[0]}", Edits(keep=x[:1]))),
+            learn=self.learn if learns else None,
+        ), outside
+
+    def _check(self, rate: float, duration: float) -> None:
         check_regions(self.options.detection, rate, duration)
         if self.learn:
             start, end = self.learn
@@ -117,23 +143,6 @@ class Edits(Marks):
                     f"The stretch to learn from needs {_SHORTEST_LESSON_SECONDS:g} s of audio. "
                     "Select a longer one."
                 )
-
-    def within(self, rate: float, duration: float) -> "Edits":
-        """Without those that lie outside the audio."""
-
-        def fits(edit: Edits) -> bool:
-            try:
-                edit.check(rate, duration)
-            except Error:
-                return False
-            return True
-
-        return replace(
-            self,
-            add=tuple(x for x in self.add if fits(Edits(add=(x,)))),
-            keep=tuple(x for x in self.keep if fits(Edits(keep=(x,)))),
-            learn=self.learn if fits(Edits(learn=self.learn)) else None,
-        )
 
 
 def written(text: str) -> Region:

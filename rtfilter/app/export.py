@@ -4,12 +4,12 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from rtfilter.app.document import Document
 from rtfilter.app.edits import Edits
-from rtfilter.app.entry import Entry
 from rtfilter.app.errors import Exists, explain
 from rtfilter.app.library import Library
 from rtfilter.errors import UsageError
@@ -54,9 +54,10 @@ def checked_name(name: str) -> str:
     return name
 
 
-def propose_file(library: Library, entry: Entry, name: str) -> Proposal:
+def propose_file(library: Library, document: Document, name: str) -> Proposal:
     """`name` is for a file beside the input; the page cannot choose another folder."""
-    usual, edits, download = entry.usual_output, entry.history.present, entry.origin != "given"
+    entry, edits = document.entry, document.outcome.edits
+    usual, download = entry.usual_output, entry.origin != "given"
     name = usual.name if name in ("", plain(usual.name)) else checked_name(name)
     container_for(name)
     folder = library.scratch / f"export-{entry.id}" if download else usual.parent
@@ -68,15 +69,21 @@ def propose_folder(library: Library, shared: Edits | None) -> Proposal:
     """Each file gets its own edits, or else the `shared` ones."""
     if library.folder is None:
         raise UsageError("No folder was given. Start with one: rtfilter app FOLDER")
-    given = {x.typed: shared or x.history.present for x in library.entries if x.origin == "given"}
+    histories = {x.typed: x.history for x in library.entries if x.origin == "given"}
+    jobs: dict[Job, Edits] = {}
     alike: dict[Edits, list[str]] = {}
-    for name, edits in given.items():
-        alike.setdefault(edits, []).append(name)
+    for job in (x for x in plan(list(histories), None, infix=Clean.infix) if x.output):
+        history = histories[job.source]
+        edits = shared or history.present
+        if history.unknown and not shared:  # they may protect what the defaults would remove
+            job = replace(job, refusal=f"Its saved edits cannot be applied. {history.trouble}")
+        else:
+            alike.setdefault(edits, []).append(job.source)
+        jobs[job] = edits
     commands = (
-        clean_command(names if len(alike) > 1 else library.folder, edits.options)
+        clean_command(library.folder if len(names) == len(jobs) else names, edits.options)
         for edits, names in alike.items()
     )
-    jobs = {x: given[x.source] for x in plan(list(given), None, infix=Clean.infix) if x.output}
     return Proposal(jobs, "\n".join(map(plain, commands)), download=False)
 
 

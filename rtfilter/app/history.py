@@ -73,6 +73,11 @@ class History(Generic[T]):
                 "To start afresh, delete it and run the app again."
             )
 
+    @property
+    def unknown(self) -> bool:
+        """Whether `present` is blank only because what was saved cannot be read."""
+        return not (self._readable or self._past or self._future)
+
     def as_json(self) -> dict[str, Any]:
         return {"undo": bool(self._past), "redo": bool(self._future), "unsaved": self.trouble}
 

@@ -19,10 +19,8 @@ if TYPE_CHECKING:
 Planar = NDArray[np.float64]
 """(channels, frames)"""
 
-NOISE_SECONDS = 60
-"""The longest view whose picture shows the noise gone. The separator cannot skip, as a fit can."""
 _HELD_CHUNKS = 7
-"""Enough for that view and for what plays."""
+"""Enough for a view of a minute and for what plays."""
 _separator = ThreadPoolExecutor(1)
 """A chunk takes about 100 MB, which the allocator would keep for each thread that made one."""
 
@@ -54,27 +52,38 @@ class Rendering:
     def noise(self, first: int, frames: int) -> Planar:
         """What the separator takes from what the tones have left."""
         noise = np.zeros((self._samples.channels, frames))
-        size, reach = self._denoising.size, self._denoising.overlap
-        for chunk in range(max(first - reach, 0) // size, (first + frames - 1) // size + 1):
-            offset = chunk * size - first
-            part = self._chunk(chunk)[:, max(-offset, 0) : frames - offset]
-            noise[:, max(offset, 0) :][:, : part.shape[1]] += part
+        for chunk in self._chunks_of(first, frames):
+            _add(noise, self._chunk(chunk), chunk * self._denoising.size - first)
         return noise
 
-    def _chunk(self, chunk: int) -> Planar:
-        def toneless(first: int, stop: int) -> Planar:
-            self._samples.wait_for(stop)
-            frames = max(min(stop, self._samples.available) - first, 0)
-            return np.subtract(*self.tones(first, frames))
+    def holds_noise(self, first: int, frames: int) -> bool:
+        return self._chunks.keys() >= set(self._chunks_of(first, frames))
 
-        def render() -> Planar:
-            if (noise := self._chunks.get(chunk)) is None:  # the picture may have asked first
-                noise = self._denoising.noise_of(chunk, toneless)
-                self._chunks = dict([*self._chunks.items(), (chunk, noise)][-_HELD_CHUNKS:])
+    def draft_noise(self, first: int, frames: int) -> Planar:
+        """Nearly `noise`, in a quarter of a chunk's time: the separator starts just before it."""
+        noise, hop = np.zeros((self._samples.channels, frames)), self._denoising.overlap
+        start = max(first // hop - 1, 0) * hop
+        size = -(-(first + frames - start) // hop) * hop
+        _add(noise, self._denoising.noise_from(start, size, self._toneless), start - first)
+        return noise
+
+    def _chunks_of(self, first: int, frames: int) -> range:
+        size, reach = self._denoising.size, self._denoising.overlap
+        return range(max(first - reach, 0) // size, (first + frames - 1) // size + 1)
+
+    def _toneless(self, first: int, stop: int) -> Planar:
+        self._samples.wait_for(stop)
+        return np.subtract(*self.tones(first, max(min(stop, self._samples.available) - first, 0)))
+
+    def _chunk(self, chunk: int) -> Planar:
+        def keep() -> Planar:
+            if (noise := self._chunks.get(chunk)) is None:
+                noise = self._denoising.noise_of(chunk, self._toneless)
+            others = [pair for pair in self._chunks.items() if pair[0] != chunk]
+            self._chunks = dict([*others, (chunk, noise)][-_HELD_CHUNKS:])
             return noise
 
-        held = self._chunks.get(chunk)
-        return _separator.submit(render).result() if held is None else held
+        return keep() if chunk in self._chunks else _separator.submit(keep).result()
 
     @cached_property
     def _subtraction(self) -> "Subtraction | None":
@@ -89,6 +98,11 @@ class Rendering:
         from rtfilter.tones.denoising import Denoising
 
         return Denoising(self._samples.rate, self._options, self._peak, self._sources)
+
+
+def _add(whole: Planar, part: Planar, offset: int) -> None:
+    part = part[:, max(-offset, 0) : whole.shape[1] - offset]
+    whole[:, max(offset, 0) :][:, : part.shape[1]] += part
 
 
 @lru_cache(maxsize=1)

@@ -3,6 +3,7 @@
 It keeps each piece's results, so that an edit repeats only the pieces that it touches.
 """
 
+import sys
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -28,6 +29,8 @@ _REMEMBERED = 6
 _NEAR_SECONDS = 5.0
 """What plays within this long is urgent."""
 _DECODING_POLL_SECONDS = 0.1
+_HEAD_START_SECONDS = 2.0
+"""For a page to get its first picture, which the search's imports would slow."""
 
 
 class _Request(NamedTuple):
@@ -79,7 +82,7 @@ class Search:
         self._changed = threading.Condition()
         self._learning = threading.Lock()
         self._learnt: dict[tuple[float, float] | None, list[Region]] = {}
-        self._first_done = threading.Event()
+        self._hurried, self._first_done = threading.Event(), threading.Event()
         # The second thread takes only what is urgent, which so never waits behind a whole piece.
         for urgent_only in (False, True):
             threading.Thread(target=self._run, args=[urgent_only], daemon=True).start()
@@ -93,6 +96,10 @@ class Search:
         with self._changed:
             self._focus = seconds
             self._changed.notify_all()
+
+    def hurry(self) -> None:
+        """End the page's head start."""
+        self._hurried.set()
 
     def close(self) -> None:
         with self._changed:
@@ -132,6 +139,8 @@ class Search:
         return _Request(options.content, options.learn, added)
 
     def _run(self, urgent_only: bool) -> None:
+        if "numba" not in sys.modules:
+            self._hurried.wait(_HEAD_START_SECONDS)
         if urgent_only:
             self._first_done.wait()  # two threads would only queue for the imports and the compiler
             if not self._closed:
@@ -151,8 +160,9 @@ class Search:
                         del work.steered[next(iter(work.steered))]
             with self._changed:
                 work.running.discard(request)
-                awaited = self._is_urgent(work) or all(
-                    self._request(each) in each.steered for each in self._work
+                left = [x for x in self._work if self._request(x) not in x.steered]
+                awaited = not left or (
+                    self._is_urgent(work) and not any(map(self._is_urgent, left))
                 )
                 self._changed.notify_all()
             self._first_done.set()

@@ -7,7 +7,7 @@ import socket
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 
 import uvicorn
 from starlette.applications import Starlette
@@ -19,7 +19,6 @@ from rtfilter.app.clean_routes import CleanRoutes
 from rtfilter.app.guard import Guard
 from rtfilter.app.library import Library
 from rtfilter.app.live.routes import LiveRoutes
-from rtfilter.app.samples import Samples
 from rtfilter.errors import Error
 from rtfilter.io.atomic import scratch_folder
 
@@ -29,8 +28,6 @@ _USUAL_PORT = 25060
 _SWITCH_SECONDS = 0.0002
 """A request gives up the interpreter at each NumPy call, and by default would wait 5 ms each time
 for the search to give it back."""
-_HEAD_START_SECONDS = 1.0
-"""For a browser that is open already to load the page, which the search's imports would slow."""
 _GRACE_SECONDS = 2
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
@@ -85,24 +82,9 @@ def serve(given: str | None, port: int, ready: Callable[[str], None]) -> None:
         server = Server(given, port, cleanup)
         signals.enter_context(_stopping_by(server.stop))
         if given is not None and server.library.folder is None:
-            _open_soon(server.library, cleanup)
+            server.library.document(server.library.entries[0].id)  # or it is refused now
         ready(server.address)
         server.run()
-
-
-def _open_soon(library: Library, cleanup: ExitStack) -> None:
-    """Refuse what is not audio now, and start the search even if no page has asked by then."""
-    entry = library.entries[0]
-    Samples(entry.path, library.scratch).close()
-
-    def open_it() -> None:
-        with suppress(Error):  # the page meets the same error, and shows it
-            library.document(entry.id)
-
-    timer = threading.Timer(_HEAD_START_SECONDS, open_it)
-    timer.start()
-    cleanup.callback(timer.join)
-    cleanup.callback(timer.cancel)
 
 
 @contextmanager

@@ -20,6 +20,7 @@ Singles = NDArray[np.float32]
 
 FLOOR_DB, STEP_DB = -150.0, 0.6
 """A pixel of value v stands for FLOOR_DB + v * STEP_DB, re a full-scale sine."""
+SCALE = {"floor": FLOOR_DB, "step": STEP_DB}
 QUICK_SAMPLES, FINE_SAMPLES = 6_000_000, 100_000_000
 """How many samples a picture may transform: the first answer, and the one that follows it."""
 _MOST_PIXELS = 4096
@@ -33,6 +34,8 @@ _FEWEST_COLUMNS = 320
 _LEAST_POWER = 8
 """Of two, for a window that is shortened to save time."""
 _BATCH_SAMPLES = 1 << 19
+_STRIP_SECONDS = 30
+"""Every transform takes a strip before any takes the next, while a reader still holds its sound."""
 _LINE_DB = 9.0
 """How far a peak must stand over its surroundings to be taken for the line that was clicked."""
 
@@ -101,14 +104,21 @@ def paint(
     counts = [min(columns_for(x), max(int(budget / cost(x)), _FEWEST_COLUMNS)) for x in powers]
     picture = np.zeros((view.width if len(powers) > 1 else counts[0], view.height), np.float32)
     wanted = np.clip(wanted, powers[-1], powers[0])
+    layers = []
     for power, columns in zip(powers, counts, strict=True):
         weights = np.clip(1 - np.abs(wanted - power) / 2, 0, 1).astype(np.float32)
         if len(rows := np.flatnonzero(weights)):
             band = slice(rows[0], rows[-1] + 1)
             centres = view.start * rate + (np.arange(columns) + 0.5) * span / columns
             bins = edges[band.start : band.stop + 1] * 2**power / rate
-            levels = column_levels(read, centres, 2**power, bins, channels)
-            picture[:, band] += _stretched(levels, len(picture)) * weights[band]
+            layers.append((centres, 2**power, bins, band, weights[band]))
+    count = min(math.ceil(span / rate / _STRIP_SECONDS), *counts)
+    strips = [
+        [column_levels(read, np.array_split(x[0], count)[n], *x[1:3], channels) for x in layers]
+        for n in range(count)
+    ]
+    for (*_, band, weights), *levels in zip(layers, *strips, strict=True):
+        picture[:, band] += _stretched(np.concatenate(levels), len(picture)) * weights
     return np.ascontiguousarray(in_steps(picture).T[::-1]), best
 
 

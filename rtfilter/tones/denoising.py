@@ -65,14 +65,18 @@ class Denoising:
         They reach a hop into the next chunk, where the two fade across, so add them up.
         `read(first, stop)` gives the audio without its tones, as far as it goes.
         """
-        hop, start = self._hop, chunk * self.size
-        lead = _LEAD_HOPS * hop if chunk else 0
-        samples = read(start - lead, start + self.size + _AHEAD_HOPS * hop)
-        kept = slice(lead, lead + self.size + hop)
-        wanted = self._span[0] < start + self.size + hop and start < self._span[1]
+        return self.noise_from(chunk * self.size, self.size, read)
+
+    def noise_from(self, start: int, size: int, read: Callable[[int, int], Reals]) -> Reals:
+        """As `noise_of`, for any whole hops. Off the grid, the result differs a little."""
+        hop = self._hop
+        lead = min(_LEAD_HOPS * hop, start)
+        samples = read(start - lead, start + size + _AHEAD_HOPS * hop)
+        kept = slice(lead, lead + size + hop)
+        wanted = self._span[0] < start + size + hop and start < self._span[1]
         if not (wanted and samples[:, kept].size):
             return np.zeros_like(samples[:, kept])
-        hops, primed = _LEAD_HOPS, samples
+        hops, primed = lead // hop or _LEAD_HOPS, samples
         if not lead:
             # The recording's start has nothing before it, so the network hears it twice. A short
             # sound, such as a laugh, would then pass for a machine, and gets a hop of silence.
@@ -85,8 +89,8 @@ class Denoising:
         first = (start - margin) // hop
         noise = noise_in(primed, self._rate, self._wishes, hops - margin // hop, first)
         self._restraint.apply(noise, samples[:, lead - margin :], start - margin)
-        noise, rise = noise[:, margin:][:, : self.size + hop], (np.arange(hop) + 0.5) / hop
-        head, tail = noise[:, : hop if chunk else 0], noise[:, self.size :]
+        noise, rise = noise[:, margin:][:, : size + hop], (np.arange(hop) + 0.5) / hop
+        head, tail = noise[:, : hop if start else 0], noise[:, size:]
         head *= rise[: head.shape[1]]
         tail *= 1 - rise[: tail.shape[1]]
         return noise

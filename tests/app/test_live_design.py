@@ -42,7 +42,7 @@ def test_a_moved_cutoff_takes_its_stopband_along_and_is_saved(start_app):
     assert (stop < -40, edge > -0.51, notch < -100) == (True, True, True)
 
 
-def test_an_opened_design_keeps_its_default_rate_when_edited_and_saved(start_app):
+def test_an_opened_design_keeps_its_default_rate_when_edited_saved_and_exported(start_app, cli):
     app = start_app()
     text = 'format = 1\ndefault_rate = 16000\n[[filter]]\ntype = "notch"\nfrequency = 50\n'
     app.drop("mine.toml", text.encode(), "live/design/open")
@@ -51,6 +51,10 @@ def test_an_opened_design_keeps_its_default_rate_when_edited_and_saved(start_app
     app.send("POST", "live/design/save", name="mine")
     saved = tomllib.loads(Path("mine.toml").read_text())
     assert (saved["default_rate"], len(saved["filter"])) == (16000, 2)
+    printed = cli("design", "mine.toml", "--format", "c").out
+    assert app.send("POST", "live/design/c").json["result"] == ["mine.h", printed, 16000]
+    app.send("POST", "live/design/choose", name="hum50")
+    assert app.send("POST", "live/design/c").json["result"][2] == 48000
 
 
 def test_an_opened_design_cannot_name_other_files(start_app):
@@ -105,7 +109,7 @@ def test_a_word_length_shows_in_the_curve_and_is_exported_as_c(start_app, cli):
     rounded, unrounded = (10 ** (np.array(each["db"]) / 20) for each in (curve, exact))
     assert np.abs(rounded - gain).max() < 0.02 < np.abs(unrounded - gain).max()
     printed = cli("design", "telephone", "--format", "c", "--bits", 12, "--data-bits", 16).out
-    assert app.send("POST", "live/design/c").json["result"] == ["telephone.h", printed]
+    assert app.send("POST", "live/design/c").json["result"] == ["telephone.h", printed, 48000]
 
 
 @pytest.mark.parametrize(("hz", "waver"), [(60, 0), (3000, 0.01)])

@@ -64,13 +64,37 @@ def test_a_failure_to_save_shows_while_it_lasts(start_app, take, state):
     assert app.edit("undo").json["history"] == {"undo": False, "redo": True, "unsaved": None}
 
 
-def test_only_edits_outside_a_file_that_was_written_again_are_set_aside(start_app, take):
-    app = start_app("take.wav")
+def test_a_folder_export_refuses_only_the_file_whose_edits_cannot_be_read(start_app, take, state):
+    other = shutil.copy(take, take.with_name("other.wav"))
+    state.mkdir(parents=True)
+    (saved := state / f"edits-{id_of(other)}.json").write_text("{")
+    app = start_app(".")
+    assert "other" not in app.get(f"{app.file}/export", folder="true").json["command"]
+    failures = {x["source"]: x["failure"] for x in app.export(folder=True).json["results"]}
+    assert saved.name in failures["other.wav"]
+    assert [x.name for x in Path().glob("*.clean.wav")] == ["take.clean.wav"]
+
+
+@pytest.mark.parametrize("name", ["take.wav", "take.flac"])
+def test_edits_outside_a_shortened_file_are_named_and_return_with_its_audio(start_app, take, name):
+    samples, rate = soundfile.read(take)
+    soundfile.write(name, samples, rate)
+    app = start_app(name)
     for kind, text in ("add", "1320@4-5"), ("add", "700"), ("keep", "100"), ("keep", "200@3-4"):
         app.edit("mark", kind=kind, text=text)
     app.edit("learn", text="3-4")
-    app.edit("content", text="music")
-    soundfile.write(take, np.zeros(8000), 8000)
-    command = app.get(app.file).json["command"]
-    assert command == "rtfilter clean take.wav --content music --keep 100 --add 700"
-    assert "after the audio ends" in app.edit("undo").json["error"]
+    app.edit("amount", text="1320@2-4", db=6)
+    whole = app.edit("content", text="music").json["command"]
+    app.close()
+    soundfile.write(name, np.zeros(rate), rate)
+    app = start_app(name)
+    state = app.settled()
+    assert state["command"] == f"rtfilter clean {name} --content music --keep 100 --add 700"
+    named = sorted(note.split()[0] for note in state["notes"] if "outside this audio" in note)
+    assert named == ["Learning", "Protecting", "Removing", "The"]
+    assert app.export().json["results"][0]["failure"] is None
+    assert "after the audio ends" in app.edit("mark", kind="add", text="900@4-5").json["error"]
+    assert len(app.edit("learn").json["notes"]) == len(state["notes"]) - 1
+    app.edit("undo")
+    soundfile.write(name, samples, rate)
+    assert app.get(app.file).json["command"] == whole

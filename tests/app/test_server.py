@@ -1,6 +1,7 @@
 """The server without a browser: who may ask, what may be read and written, and how it ends."""
 
 import errno
+import json
 import re
 import shlex
 import shutil
@@ -15,7 +16,7 @@ import soundfile
 
 import rtfilter as rt
 from benchmarks.app_driver import running_app
-from rtfilter.app import answers
+from rtfilter.app import answers, spectrogram
 from rtfilter.app.clean_routes import CleanRoutes
 from rtfilter.app.history import id_of
 from rtfilter.app.live.routes import LiveRoutes
@@ -213,3 +214,33 @@ def test_pieces_searched_in_any_order_sound_as_clean_does(start_app):
     assert np.abs(toneless - removed(solo=0) - denoised).max() < 1e-6
     app.edit("denoise", on=True)
     assert np.abs(samples - removed() - denoised).max() < 1e-6
+
+
+def test_a_long_view_loses_its_noise_and_a_draft_is_nearly_exact(start_app):
+    rate = 4000
+    hiss = np.random.default_rng(3).normal(0, 0.02, 70 * rate)
+    soundfile.write("hiss.wav", hiss, rate)
+    app = start_app("hiss.wav")
+    app.edit("denoise", on=True)
+    app.settled()
+
+    def ask(what, kind, **query):
+        answer = app.get(f"{app.file}/{what}", **query)
+        return answer.array(kind), json.loads(answer.headers["x-about"])
+
+    for first in (100, 5001, 40 * rate + 7):
+        app.edit("denoise-limit", db=6 + first % 7)  # so that no chunk is held
+        (draft, about), (exact, _), (again, later) = (
+            ask("sound", "<f4", first=first, frames=rate, soon=x) for x in ("true", "", "true")
+        )
+        assert (about["draft"], later["draft"], np.array_equal(exact, again)) == (True, False, True)
+        assert np.std(draft[1] - exact[1]) < 0.05 * np.std(exact[1])
+
+    app.edit("denoise-limit", db=12)
+    view = {"start": 0, "end": 70, "low": 20, "high": 2000, "width": 200, "height": 50}
+    before, _ = ask("picture", "u1", version="original", fine="true", **view)
+    _, quick = ask("picture", "u1", version="cleaned", **view)
+    after, fine = ask("picture", "u1", version="cleaned", fine="true", **view)
+    assert (quick["partial"], quick["best"], fine["partial"]) == (True, False, False)
+    fall = spectrogram.STEP_DB * (before.mean(axis=0) - after.mean(axis=0))
+    np.testing.assert_allclose(fall, 12, atol=2)

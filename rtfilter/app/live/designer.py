@@ -30,8 +30,9 @@ class Designer:
         self._lock = threading.Lock()
         self._stream: LiveStream | None = None
         self._serials = count(1)
+        self._stream_rate: float = USUAL_RATE
         self.rate: float = USUAL_RATE
-        """The last stream's, unless the design states one and nothing runs."""
+        """Of the curve: the last stream's, unless the design has its own and nothing runs."""
         self._copied = Draft(), Path()
         try:
             self._run(self.draft)
@@ -54,7 +55,7 @@ class Designer:
     def attach(self, stream: LiveStream) -> None:
         """Also brings it up to date with what was changed while it started."""
         with self._lock:
-            self._stream, self.rate = stream, stream.rate
+            self._stream, self._stream_rate = stream, stream.rate
             self._run(self.draft)
 
     def detach(self) -> None:
@@ -71,6 +72,11 @@ class Designer:
             write_text(name, self.draft.text)
             self._history.amend(replace(self.draft, name=name, changed=False))
         return plain(str(Path(name).absolute()))
+
+    def c_header(self) -> tuple[str, str, float]:
+        """A file's name, its text and its rate. The sound card's is not that of the target."""
+        rate = (draft := self.draft).own_rate(self._stream_rate)
+        return *draft.c_header(rate), rate
 
     def argument(self, draft: Draft, spare_folder: Path) -> str:
         """What a command must name to get `draft`. If no file of the user's holds it, ours does."""
@@ -92,8 +98,8 @@ class Designer:
         return self.draft.shown() | self._history.as_json() | about
 
     def _run(self, draft: Draft) -> None:
-        stream, stated = self._stream, (x["rate"] for x in draft.entries if "rate" in x)
-        rate = self.rate if stream else next(stated, self.rate)
+        stream = self._stream
+        rate = stream.rate if stream else draft.own_rate(self._stream_rate)
         filters = draft.filters(rate, stream.summary()["channels"] if stream else None)
         curve = draft.curve(filters, rate)
         if stream:

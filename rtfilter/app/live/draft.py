@@ -62,7 +62,7 @@ class Draft:
     structure: str = "auto"
     precision: Precision = field(default_factory=Precision)
     default_rate: float | None = None
-    """The opened file's, which saving must not lose."""
+    """The opened file's, for where there is no audio to go by."""
 
     @classmethod
     def from_json(cls, given: Any) -> "Draft":
@@ -116,6 +116,10 @@ class Draft:
     def filters(self, rate: float, channels: int | None = None) -> list[Filter]:
         with cautions():  # the curve shows a gain that is out of the ordinary
             return self._design.filters(rate, channels)
+
+    def own_rate(self, otherwise: float) -> float:
+        """That of its reports and exports, as `rtfilter design` chooses it."""
+        return self._design.rate or self.default_rate or otherwise
 
     def c_header(self, rate: float) -> tuple[str, str]:
         """A file's name, and what `rtfilter design --format c` prints."""

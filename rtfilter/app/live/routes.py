@@ -74,7 +74,7 @@ class LiveRoutes:
             action("design/undo", lambda session, _: session.designer.travel(back=True)),
             action("design/redo", lambda session, _: session.designer.travel(back=False)),
             action("design/save", self._save),
-            action("design/c", lambda x, _: x.designer.draft.c_header(x.designer.rate)),
+            action("design/c", lambda x, _: x.designer.c_header()),
             async_route("POST", "/live/design/open", self._open_design),
         ]
 
@@ -127,8 +127,7 @@ class LiveRoutes:
         if not (scope := self._session.scope):
             return None
         levels, following = scope.columns(int(query.number("since")))
-        floor, step = spectrogram.FLOOR_DB, spectrogram.STEP_DB
-        return binary(levels, next=following, peaks=scope.peaks(), floor=floor, step=step)
+        return binary(levels, next=following, peaks=scope.peaks(), **spectrogram.SCALE)
 
     def _line(self, query: Query) -> dict[str, Any]:
         scope = self._session.scope

@@ -73,7 +73,7 @@ export class CleanView {
       const form = event.target;
       if (await this.recording.mark(event.submitter?.value ?? "add", form.elements.region.value)) form.reset();
     });
-    this.view.addEventListener("change", this.#draw);
+    for (const part of [this.view, this.picture]) part.addEventListener("change", this.#draw);
     this.listening.player.addEventListener("change", () => {
       this.#cursorWasInView = true;
       this.#moveCursor();
@@ -227,8 +227,7 @@ export class CleanView {
   #drawNow() {
     const { view } = this;
     this.#showAxis(view.log ? "log" : "linear");
-    const { edits, noiseSeconds } = this.recording?.state ?? {};
-    const partly = edits?.denoise && view.end - view.start > noiseSeconds ? ": tones only. Zoom in for the noise" : "";
+    const partly = this.picture.partial ? ": tones only, until the noise is drawn" : "";
     setNotice(byId("showing"), this.#result && (this.listening.hearing === "removed" ? "What is removed" : "Cleaned") + partly);
     showTimeAxis(byId("time-axis"), view);
     showHertzAxis(byId("hz-axis"), view);

@@ -22,8 +22,10 @@ export class DesignPanel {
       link.act("design/compute", { bits, data_bits });
     });
     byId("export-c").addEventListener("click", async () => {
-      const [download, text] = (await link.act("design/c"))?.result ?? [];
-      if (text) element("a", { href: URL.createObjectURL(new Blob([text])), download }).click();
+      const [download, text, rate] = (await link.act("design/c"))?.result ?? [];
+      if (!text) return;
+      element("a", { href: URL.createObjectURL(new Blob([text])), download }).click();
+      toast(`${download} is for audio at ${rate} Hz.`);
     });
     for (const button of byId("add-filter").children) {
       button.addEventListener("click", () => link.act("design/add", { kind: button.value }));

@@ -8,7 +8,7 @@ const MOST_PIXELS = [2000, 1400];
 const SETTLING_SECONDS = 0.2; // a view must last this long to be worth a finer picture
 const RANGE_DB = [50, 90]; // the least and the most that the colours span
 
-export class Picture {
+export class Picture extends EventTarget {
   #canvas;
   #view;
   #subject = null; // the path and the query that say what to show
@@ -21,6 +21,7 @@ export class Picture {
   #draw = oncePerFrame(() => this.#drawNow());
 
   constructor(canvas, view) {
+    super();
     this.#canvas = canvas;
     this.#view = view;
     view.addEventListener("change", () => this.#refresh());
@@ -34,6 +35,11 @@ export class Picture {
     if (path !== this.#subject?.path) this.#shown = this.#range = null;
     this.#subject = subject;
     this.#refresh();
+  }
+
+  /** Whether it lacks the removal of noise, which is slow over a long view. */
+  get partial() {
+    return Boolean(this.#shown?.partial);
   }
 
   brighten(decibels) {
@@ -85,6 +91,7 @@ export class Picture {
     // The result keeps the original's colours, so that the two can be compared.
     if (query.version === "original" || !this.#range) this.#range = rangeOf(this.#shown);
     this.#colour();
+    this.dispatchEvent(new Event("change"));
     return answer.best;
   }
 

@@ -13,7 +13,7 @@ export class Stream extends EventTarget {
   #audio;
   #subject = {};
   #edition = 0; // goes up when the same chunk would sound different
-  #held = new Map(); // the edition of each chunk that the worklet has
+  #held = new Map(); // the edition of each chunk that the worklet has, negated for a draft
   #fetching = false; // one request at a time, or a dragged slider would pile up renderings
   #opening = null;
   #port = null;
@@ -100,11 +100,13 @@ export class Stream extends EventTarget {
     const batch = stale.slice(0, CHUNKS_AT_ONCE).filter((index, step) => index === stale[0] + step);
     this.#fetching = true;
     try {
-      const range = { first: batch[0] * size, frames: batch.length * size };
-      const { buffer, shape } = await ask(path, { query: { ...query, ...range } });
+      // What should be playing now may come as a draft, and is then asked for again.
+      const soon = batch[0] === coming[0] && this.#held.get(batch[0]) !== -edition;
+      const range = { first: batch[0] * size, frames: batch.length * size, soon };
+      const { buffer, shape, draft } = await ask(path, { query: { ...query, ...range } });
       if (path === this.#subject.path && port === this.#port) {
         this.#measure(new Float32Array(buffer, buffer.byteLength / 2));
-        for (const index of batch) this.#held.set(index, edition);
+        for (const index of batch) this.#held.set(index, draft ? -edition : edition);
         port.postMessage({ sound: { buffer, shape, size, first: batch[0], indices: batch } }, [buffer]);
         if (this.#run) {
           const wanted = this.#coming();
