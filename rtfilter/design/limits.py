@@ -40,7 +40,7 @@ _collected: ContextVar[list[str] | None] = ContextVar("cautions", default=None)
 def caution(message: str) -> None:
     if (said := _collected.get()) is None:
         warnings.warn(message, DesignWarning, stacklevel=3)
-    elif message not in said:
+    elif message not in said[-1000:]:  # a file may bring one for each of its lines
         said.append(message)
 
 

@@ -1,9 +1,9 @@
 """Read a text file however it was saved: UTF-8, UTF-16, UTF-32, a code page, any line ends."""
 
+import math
 import re
 from pathlib import Path
 
-from rtfilter.design.limits import caution
 from rtfilter.errors import Error
 
 MAX_TEXT_BYTES = 32 * 2**20  # room for the longest FIR at full precision
@@ -13,14 +13,17 @@ _MAX_WORD = 2**16
 _LONG_WORD = re.compile(rf"(?<![^\s,;])[^\s,;]{{{_MAX_WORD + 1}}}")
 _CODE_FENCE = re.compile(r"^```\w*+[ \t]*+$", re.M)  # around text that was copied from a forum
 
-_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_WIDE = [f"utf-{bits}{order}" for bits in (16, 32) for order in ("", "-le", "-be")]
+_ENCODINGS = ("utf-8", "utf-8-sig", *_WIDE, "cp1252")
+_LEAST_SAMPLE_BYTES = 64  # chardet takes less UTF-16 for binary, so a short text is repeated
 
 
 def decoded(content: bytes) -> str:
     """charset-normalizer would not do: it takes short UTF-8, such as "© 2020", for cp1252."""
     import chardet
 
-    found = chardet.detect(content, include_encodings=_ENCODINGS, max_bytes=MAX_TEXT_BYTES)
+    sample = content * math.ceil(_LEAST_SAMPLE_BYTES / max(len(content), 1))
+    found = chardet.detect(sample, include_encodings=_ENCODINGS, max_bytes=MAX_TEXT_BYTES)
     return content.decode(found["encoding"] or "cp1252", "replace")
 
 
@@ -50,35 +53,3 @@ def read_text(path: Path) -> str:
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     return _CODE_FENCE.sub("", text) if text.lstrip().startswith("```") else text
-
-
-def find_named(folder: Path, name: str) -> Path:
-    """The file that another program's configuration in `folder` names.
-
-    The configuration may come from another machine, so letter case and the kind of slash do not
-    matter, and a file that is not where it says is looked for beside it.
-    """
-    given = Path(name.strip().strip('"').replace("\\", "/"))
-    if found := _in_any_case(folder / given):
-        return found
-    parent = given.parent.name
-    for near in (folder / parent, folder, folder / ".." / parent) if parent else ():
-        if found := _in_any_case(near / given.name):
-            caution(f"There is no {given}, so {found} is used.")
-            return found
-    raise Error(
-        f"There is no file {str(folder / given)[:300]!r}. Put it there, or correct its name."
-    )
-
-
-def _in_any_case(path: Path) -> Path | None:
-    try:
-        found = Path(path.anchor)
-        for part in path.parts[bool(path.anchor) :]:
-            if not (found / part).exists():
-                alike = (each.name for each in found.iterdir() if each.name.lower() == part.lower())
-                part = min(alike, default=part)
-            found /= part
-        return found if found.is_file() else None
-    except (OSError, ValueError):
-        return None

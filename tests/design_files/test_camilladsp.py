@@ -82,6 +82,14 @@ def test_each_filter_however_it_was_saved(saved, kind, parameters, sections):
         assert_allclose(np.prod([each.response(HZ) for each in made], axis=0), expected, atol=1e-8)
 
 
+def test_null_is_missing_only_without_quotes(saved):
+    saved("0.5", "null")
+    made = rt.load_design(saved(config("Conv", 'filename: "null"; format: null'), "c.yml"), RATE)
+    assert made == [rt.Filter.from_taps([0.5], RATE)]
+    with pytest.raises(rt.Error, match="Missing 'filename'"):
+        rt.load_design(saved(config("Conv", "filename: null"), "c.yml"), RATE)
+
+
 def test_a_delay_between_samples(saved):
     made = rt.load_design(saved(config("Delay", "delay: 0.11; subsample: true"), "c.yml"), RATE)
     phase = np.angle(np.prod([each.response(100) for each in made]))
@@ -168,7 +176,7 @@ def test_a_pipeline_that_widens_and_narrows(saved):
     ("text", "message"),
     [
         (config("Limiter", "clip_limit: -3"), "filter 'off': Limiter cannot be imported"),
-        (config("Biquad", "type: Lowpass; freq: 90; q: 1; gian: 3"), "'gian' does not belong"),
+        (config("Biquad", "type: Lowpass; freq: 90; q: 1; gian: 3"), "Unknown key 'gian'"),
         (config("Biquad", "type: Lowpass; q: 1"), "filter 'off': Missing 'freq'"),
         (config("Conv", "type: Raw; filename: gone.txt"), "filter 'off': .* no file .*gone.txt"),
         (config("Gain", "gain: 1; gain: 2"), "a key twice at line 9"),

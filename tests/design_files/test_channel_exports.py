@@ -91,11 +91,7 @@ def test_a_format_without_channels_is_refused_with_a_remedy_that_works(
 
 def test_pipewire_needs_no_other_file_for_a_plain_equalizer(export, tmp_path):
     text = export(CHAINS["equalizer"], "eq.conf").read_text()
-    assert [text.count(f"label = bq_{name}") for name in ("lowshelf", "peaking", "notch")] == [
-        2,
-        1,
-        1,
-    ]
+    assert [text.count(f"bq_{name}") for name in ("lowshelf", "peaking", "notch")] == [2, 1, 1]
     assert not list(tmp_path.glob("*.wav"))
     # Single precision would move so narrow a notch off its frequency.
     assert "convolver" in export([design.notch(50, RATE, width=6)], "hum.conf").read_text()

@@ -151,7 +151,7 @@ def test_a_reading_that_could_be_wrong_is_said(saved, text, b, a, message):
         ('{"zeros": [0.5], "b": [1]}', "the key 'zeros' is none of"),
         ("0.5,1\n1,0.25", "nothing shows what they are"),
         ("b0=1\nb1=0\nb2=0\na1=0.2\na2=0.1", "does not show the sign"),
-        (MINIDSP.replace("b1=", "# b1=", 1), "line 1: .* lacks b1"),
+        (MINIDSP.replace("b1=", "# b1=", 1), "line 2: .* lacks b1"),
         (MINIDSP.replace("b2=", "b2=x", 1), "line 4: expected a number"),
         (rew([0.5, 0.25], length=3), "holds 2 samples, but its header says 3"),
         (fcf("SOS Matrix:\n1 2 1 1 0.5"), "line 9: each section needs six"),

@@ -83,6 +83,13 @@ def test_taps_as_people_save_them(saved, text):
     assert rt.load_design(saved(text, "taps.txt"), 8000)[0].taps.tolist() == [0.5, -0.25, 0.001]
 
 
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
+@pytest.mark.parametrize("text", ["1", "0.5\n"])
+def test_a_tiny_file_without_a_byte_order_mark(saved, text, encoding):
+    (made,) = rt.load_design(saved(text.encode(encoding), "taps.txt"), 8000)
+    assert made.taps.tolist() == [float(text)]
+
+
 @pytest.mark.parametrize(
     "text", ["NaN\n0.5\n1", "tap\nn/a\n1", "0.5\n#N/A\n1", "#DIV/0!\n0.5", "0.5x\n1"]
 )

@@ -106,7 +106,7 @@ def _check_outputs(design: str | None, csv: Path | None, plot: Path | None, forc
 
 def _designs(design: str | None, rate: str | None) -> "dict[str, list[Filter]]":
     from rtfilter.bench.designs import default_designs
-    from rtfilter.io.designs.imported import USUAL_RATE
+    from rtfilter.io.designs.design import USUAL_RATE
     from rtfilter.io.designs.loading import read_design
     from rtfilter.quantities import parse_rate, typed
 

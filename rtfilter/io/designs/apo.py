@@ -5,12 +5,10 @@ name and line, so that no filter goes missing unnoticed.
 """
 
 import re
-from dataclasses import replace
-from functools import partial
+from itertools import product
 from pathlib import Path
 
 from rtfilter import routing
-from rtfilter.design.limits import caution, cautions
 from rtfilter.design.paths import signal_paths
 from rtfilter.errors import Error
 from rtfilter.filter import MAX_SECTIONS
@@ -23,9 +21,11 @@ from rtfilter.io.designs.apo_filters import (
     plain_words,
 )
 from rtfilter.io.designs.channels import Channel, read_channel
+from rtfilter.io.designs.design import USUAL_RATE, Design, Entry
 from rtfilter.io.designs.export import Chain, Export, by_channels, runs_as_taps
-from rtfilter.io.designs.imported import USUAL_RATE, Entry, Imported
-from rtfilter.io.text import find_named, read_text
+from rtfilter.io.designs.impulse import find_named
+from rtfilter.io.designs.places import at, note
+from rtfilter.io.text import read_text
 
 MAX_INCLUDE_DEPTH = 16
 _MAX_LINES = 64 * MAX_SECTIONS  # with those of the included files
@@ -58,28 +58,13 @@ def is_equalizer_text(text: str) -> bool:
     return not _COEFFICIENTS.search(text) and bool(_ANY_COMMAND.search(text))
 
 
-def parse_equalizer(path: Path, text: str) -> Imported:
-    """If the text asks for the sample rate, `at_rate` gives the entries for another."""
-    return _read(path, text, USUAL_RATE)
-
-
-def _read(path: Path, text: str, rate: float) -> Imported:
-    reader = _Reader(path, rate)
-    reader.read(path, text, "")
-    if not reader.result.entries:
-        reader.result.caution("", "No filter in it is switched on, so it changes nothing.")
-    return replace(reader.result, at_rate=partial(_read, path, text) if reader.asks_rate else None)
-
-
-class _LineError(Error):
-    """Its message starts with the line, and the includes that led to it."""
+def read_equalizer(path: Path, text: str, design: Design, rate: float | None) -> None:
+    _Reader(design, rate or USUAL_RATE).read(path, text)
 
 
 class _Reader:
-    def __init__(self, path: Path, rate: float) -> None:
-        self.result = Imported(path)
-        self.asks_rate = False
-        self._rate = rate
+    def __init__(self, design: Design, rate: float) -> None:
+        self._design, self._rate = design, rate
         self._open: list[Path] = []  # the file being read, after those that include it
         self._selected: list[list[Channel]] = [[]]  # a filter gets an entry for each; [] is all
         self._virtual: dict[str, int] = {}
@@ -87,7 +72,7 @@ class _Reader:
         self._device = ""
         self._lines = self._characters = 0
 
-    def read(self, path: Path, text: str, via: str) -> None:
+    def read(self, path: Path, text: str) -> None:
         self._lines += text.count("\n") + 1
         self._characters += len(text)
         if self._lines > _MAX_LINES or self._characters > _MAX_CHARACTERS:
@@ -96,9 +81,9 @@ class _Reader:
         selected, in_heading, header = self._selected, False, list[str]()
         conditions = Conditions(self._rate)  # an If holds to the end of its own file
         for number, raw in enumerate(text.split("\n"), 1):
-            line, place = re.sub(r"(?<!\d)\xa0|\xa0(?!\d)", " ", raw).strip(), f"{via}line {number}"
-            if note := _RATE_NOTE.match(line):
-                self._held = {"rate": float(note[1])}
+            line = re.sub(r"(?<!\d)\xa0|\xa0(?!\d)", " ", raw).strip()
+            if noted := _RATE_NOTE.match(line):
+                self._held = {"rate": float(noted[1])}
             if not line or line.startswith(("#", "//")):
                 continue
             if _TABLE_HEADER.match(line):
@@ -108,51 +93,42 @@ class _Reader:
                 line = f"Filter: {line_from_table(header, line)}"
             # REW's heading runs on into free text, such as the name of the measurement.
             in_heading = not _COMMAND.match(line) and (in_heading or bool(_REW_HEADING.match(line)))
-            if in_heading and not re.search(r"(?i)\bfc\b.*\bhz\b", line[:200]):
-                continue
-            try:
-                with cautions() as said:
-                    self._follow(line, place, conditions)
-            except _LineError:
-                raise
-            except Error as error:
-                raise _LineError(f"{place}: {error}") from None
-            for message in said:
-                self.result.caution(place, message)
+            if not in_heading or re.search(r"(?i)\bfc\b.*\bhz\b", line[:200]):
+                with at(f"line {number}"):
+                    self._follow(line, conditions)
         self._open.pop()
         self._selected = selected  # a Channel line holds to the end of its own file
 
-    def _follow(self, line: str, place: str, conditions: Conditions) -> None:
+    def _follow(self, line: str, conditions: Conditions) -> None:
         if len(line) > _MAX_LINE:
             raise Error(f"It is longer than the limit of {_MAX_LINE:,} characters.")
         command = _COMMAND.match(line)
-        if command and command[1].lower() in CONDITIONALS:
-            conditions.follow(command[1], plain_words(line[command.end() :]))
-            self.asks_rate = True
-            return
-        if not conditions.hold:
-            return
-        if not command:
+        name, rest = (command[1], line[command.end() :].strip()) if command else ("", line)
+        if name.lower() in CONDITIONALS:
+            conditions.follow(name, plain_words(rest))
+        elif conditions.hold and command:
+            self._obey(name, rest)
+        elif conditions.hold:
             if re.match(r"\w++ ?\d*+ ?:(?!//)", line) or _LIKE_A_FILTER.search(line[:200]):
                 raise Error(f"{line[:40]!r} is not a command. Correct it, or put # before it.")
             if not re.fullmatch(r"(?i)\w*_\S*|generic|extended|\W*", line[:200]):  # a table's title
-                caution(f"{line[:40]!r} is not a command, and is passed over.")
-            return
-        name, rest = command[1].lower(), line[command.end() :].strip()
+                note(f"{line[:40]!r} is not a command, and is passed over.")
+
+    def _obey(self, command: str, rest: str) -> None:
+        name = command.lower()
         if "`" in rest.partition("#")[0]:
             raise Error("An expression in backticks cannot be imported. Write its value.")
         if name == "include":
-            self._include(rest, place)
+            self._include(rest)
         elif name == "channel":
             self._select(rest)
         elif name == "copy":
-            self.result.add_mix(place, self._sums(plain_words(rest)))
+            self._design.add_mix(self._sums(plain_words(rest)))
         elif name == "device":
             self._choose_device(rest)
         elif name != "stage" or not {"pre-mix", "post-mix"} & set(plain_words(rest).split()):
-            for entry in self._entries(command[1], rest):
-                for channels in self._selected:
-                    self.result.add(place, entry | ({"channels": channels} if channels else {}))
+            for entry, channels in product(self._entries(command, rest), self._selected):
+                self._design.add(entry | ({"channels": channels} if channels else {}))
 
     def _entries(self, command: str, rest: str) -> list[Entry]:
         name, words = command.lower(), plain_words(rest)
@@ -171,22 +147,23 @@ class _Reader:
         if name == "graphiceq":
             return _graphic(rest)
         if name == "convolution":
-            file = self.result.relative(find_named(self._open[-1].parent, rest))
+            file = self._design.relative(find_named(self._open[-1].parent, rest))
             return [{"type": "coefficients", "file": file, "true_stereo": False}]
         raise Error(
             f"{command} cannot be imported. Preamp, Filter, GraphicEQ, Convolution, Delay, "
             "Channel, Copy, Include and If can. Put # before it, and before the lines it turns off."
         )
 
-    def _include(self, name: str, place: str) -> None:
+    def _include(self, name: str) -> None:
         path = find_named(self._open[-1].parent, name)
         if any(path.resolve() == each.resolve() for each in self._open):
             cycle = " includes ".join(each.name for each in (*self._open, path))
             raise Error(f"Include makes a cycle: {cycle}. Remove one of those lines.")
         if len(self._open) > MAX_INCLUDE_DEPTH:
             raise Error(f"Includes nest deeper than the limit of {MAX_INCLUDE_DEPTH}.")
-        self.result.files.append(path)
-        self.read(path, read_text(path), f"{place}, {path.name}, ")
+        self._design.files.append(path)
+        with at(path.name):
+            self.read(path, read_text(path))
 
     def _select(self, rest: str) -> None:
         names = rest.partition("#")[0].lower().replace(",", " ").replace(";", " ").split()
@@ -210,7 +187,7 @@ class _Reader:
                 "Copy the lines for one device into a file of their own."
             )
         self._device = pattern
-        caution(f"Device is passed over: the filters for {rest[:60]!r} are used.")
+        note(f"Device is passed over: the filters for {rest[:60]!r} are used.")
 
     def _sums(self, words: str) -> dict[Channel, dict[Channel, float]]:
         """Copy: L=0.5*L+0.5*R R=-6dB*L. A target that no device has is a new, virtual channel."""
@@ -265,5 +242,5 @@ def apo_text(export: Export) -> str:
         if firs := [each.on_channels(None) for each in chain if runs_as_taps(each)]:
             lines.append(f"Convolution: {export.response_file(firs, 'Equalizer APO').name}")
     lines += [f"Copy: {' '.join(sums)}"] * bool(sums)
-    note = f"# Coefficients for {export.rate} Hz: set the device to that rate."
-    return "\n".join([note, *(lines or ["Preamp: 0 dB"]), ""])
+    title = f"# Coefficients for {export.rate} Hz: set the device to that rate."
+    return "\n".join([title, *(lines or ["Preamp: 0 dB"]), ""])

@@ -3,11 +3,11 @@
 import math
 import re
 
-from rtfilter.design.limits import caution
 from rtfilter.design.sections import named_section, shelf_q
 from rtfilter.errors import Error, unknown_choice
 from rtfilter.filter import Filter
-from rtfilter.io.designs.imported import Entry
+from rtfilter.io.designs.design import Entry
+from rtfilter.io.designs.places import note
 
 NUMBER = r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d{1,3})?"
 
@@ -83,13 +83,8 @@ def _recursive(words: list[str]) -> Entry:
     values = [float(word) for word in match[2].split()] if match else []
     if not match or len(values) != 2 * (int(match[1]) + 1):
         raise Error("An IIR is written 'IIR Order N Coefficients', then N + 1 of b and N + 1 of a.")
-    if len(values) == 6:
-        return {"type": "coefficients", "sos": [values]}
-    return {
-        "type": "coefficients",
-        "b": values[: len(values) // 2],
-        "a": values[len(values) // 2 :],
-    }
+    b, a = values[: len(values) // 2], values[len(values) // 2 :]
+    return {"type": "coefficients", **({"sos": [values]} if len(b) == 3 else {"b": b, "a": a})}
 
 
 def _fields(text: str) -> dict[str, float]:
@@ -115,7 +110,7 @@ def _frequency(match: re.Match[str]) -> float:
     )
     if thousands > 24000:
         raise Error(reading)
-    caution(reading)
+    note(reading)
     return thousands
 
 
@@ -133,7 +128,7 @@ def _bessel(shape: str, frequency: float, order: float) -> list[Entry]:
 
     if order % 1:
         raise Error(f"There is no such crossover of order {order:g}.")
-    caution("Programs scale a Bessel crossover in different ways. Here it is 3 dB down at Fc.")
+    note("Programs scale a Bessel crossover in different ways. Here it is 3 dB down at Fc.")
     entries = []
     for pole in sorted(besselap(int(order), "mag")[1], key=lambda pole: -pole.imag):
         if pole.imag > -1e-9:

@@ -4,22 +4,20 @@ A header settles which. Without one the shape and the place of a0 = 1 do, and a 
 be wrong is said or refused.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rtfilter.design.limits import caution
 from rtfilter.errors import Error
 from rtfilter.filter import Filter
+from rtfilter.io.designs.places import note
 from rtfilter.io.designs.tables import SECTION_COLUMNS, Array, Table, parse_table, plain_column
 from rtfilter.measurement import is_stable
 
 Given = dict[str, Array]  # "taps", with a column for each channel; or "sos"; or "b" and "a"
 
-_PLAIN = {"": 0}
 _HEADERS = (
     f"Head the columns: tap; left and right; b and a; or {','.join(SECTION_COLUMNS)}. "
     "A magnitude curve goes to 'rtfilter design curve --file'."
@@ -27,26 +25,24 @@ _HEADERS = (
 _MOST_GUESSED_ORDER = 64  # beyond it b and a are too ill-conditioned for anyone to use
 
 
-def table_coefficients(path: Path, text: str) -> Given:
-    if (plain := plain_column(path, text)) is not None:
+def table_coefficients(text: str) -> Given:
+    if (plain := plain_column(text)) is not None:
         return {"taps": plain[:, None]}
-    table = parse_table(path, text, least_columns=1)
+    table = parse_table(text, least_columns=1)
     return _by_header(table) or _by_shape(_without_numbering(table))
 
 
-def with_stable_signs(path: Path, sections: Array) -> Array:
+def with_stable_signs(sections: Array) -> Array:
     """Sections without a0, from a source that may add the feedback terms or subtract them."""
     negated = sections * [1, 1, 1, 1, -1, -1]
     stable = [each for each in (sections, negated) if _is_stable({"sos": each})]
     if len(stable) == 2 and sections[:, 4:].any():
         raise Error(
-            f"{path} does not show the sign of a1 and a2. Add a0 = 1 for SciPy's convention, or "
+            "It does not show the sign of a1 and a2. Add a0 = 1 for SciPy's convention, or "
             "head each section 'biquad1,' and so on for miniDSP's."
         )
     if len(stable) == 1 and stable[0] is negated:
-        caution(
-            f"{path}: a1 and a2 are taken with miniDSP's signs. With SciPy's they are unstable."
-        )
+        note("a1 and a2 are taken with miniDSP's signs. With SciPy's they are unstable.")
     return stable[0] if stable else sections
 
 
@@ -55,18 +51,18 @@ def _by_header(table: Table) -> Given | None:
     found = {name: index for name, index in named.items() if index is not None}
     if len(found) > 1:
         if lacking := [name for name in named if name not in found and name != "a0"]:
-            raise Error(f"{table.path} lacks the column {lacking[0]}. {_HEADERS}")
+            raise Error(f"It lacks the column {lacking[0]}. {_HEADERS}")
         ones = np.ones(len(table.rows))
         sections = np.column_stack(
-            [table.column(found[name], _PLAIN) if name in found else ones for name in named]
+            [table.column(found[name]) if name in found else ones for name in named]
         )
-        return {"sos": sections if "a0" in found else with_stable_signs(table.path, sections)}
+        return {"sos": sections if "a0" in found else with_stable_signs(sections)}
     b, a = table.find(r"^(b|num|numerator)\b"), table.find(r"^(a|den|denominator)\b")
     if b is not None and a is not None:
-        return {"b": _column(table, b), "a": _column(table, a)}
+        return {"b": table.column(b, ragged=True), "a": table.column(a, ragged=True)}
     left, right = table.find(r"^(l|left)\b"), table.find(r"^(r|right)\b")
     if left is not None and right is not None:
-        return {"taps": np.column_stack([table.column(each, _PLAIN) for each in (left, right)])}
+        return {"taps": np.column_stack([table.column(each) for each in (left, right)])}
     return None
 
 
@@ -85,25 +81,23 @@ def _without_numbering(table: Table) -> Table:
 
 
 def _by_shape(table: Table) -> Given:
-    path, count = table.path, len(table.rows)
-    if table.width == 1:
-        return _taps(table, table.column(0, _PLAIN))
-    if count == 1:
-        return _one_row(table, _row(table, 0))
+    count = len(table.rows)
+    if table.width == 1 or count == 1:
+        return _list(table, table.column(0) if table.width == 1 else table.row(0))
     readings: dict[str, Given] = {}
     if table.width == 2 and table.find(r"freq|hz") is None:
-        first, second = _column(table, 0), _column(table, 1)
+        first, second = table.column(0, ragged=True), table.column(1, ragged=True)
         if first.size == count and first[0] in (0, 1) and (np.diff(first) == 1).all():
-            return {"taps": table.column(1, _PLAIN)[:, None]}  # after row numbers
+            return {"taps": table.column(1)[:, None]}  # after row numbers
         readings["columns"] = {"b": first, "a": second}
     if count == 2:
-        readings["rows"] = {"b": _row(table, 0), "a": _row(table, 1)}
+        readings["rows"] = {"b": table.row(0), "a": table.row(1)}
     if table.width == 6 and all(cells[-1] for _, cells in table.rows):
-        sections = np.array([_row(table, index) for index in range(count)])
+        sections = np.array([table.row(index) for index in range(count)])
         if (sections[:, 3] == 1).all():
             return {"sos": sections}
         if not (count == 2 and sections[1, 0] == 1) and _is_stable({"sos": sections}):
-            caution(f"{path} has no header and a0 is not 1. Its rows are read as sections.")
+            note("It has no header and a0 is not 1. Its rows are read as sections.")
             return {"sos": sections}
     likely = [
         (way, given)
@@ -111,46 +105,32 @@ def _by_shape(table: Table) -> Given:
         if given["a"][0] == 1 and given["a"].size <= _MOST_GUESSED_ORDER + 1 and _is_stable(given)
     ]
     if len(likely) != 1:
-        raise Error(
-            f"{path} has {count:,} rows of {table.width:,} columns, and nothing shows what they "
-            f"are. {_HEADERS}"
-        )
-    caution(f"{path} has no header. Its two {likely[0][0]} are read as b and a.")
+        shape = f"{count:,} rows of {table.width:,} columns"
+        raise Error(f"It has {shape}, and nothing shows what they are. {_HEADERS}")
+    note(f"It has no header. Its two {likely[0][0]} are read as b and a.")
     return likely[0][1]
 
 
-def _one_row(table: Table, row: Array) -> Given:
-    taps, section = {"taps": row[:, None]}, {"sos": row[None]}
-    if row.size != 6 or not row[:3].any() or not _is_stable(section):
-        return _taps(table, row)
-    symmetric = np.array_equal(np.abs(row), np.abs(row[::-1]))
-    if row[3] == 1 and not symmetric:
-        caution(
-            f"{table.path}: its six numbers are read as one second-order section. If they are "
-            "taps, put them in a column."
-        )
-        return section
-    if row[3] == 1 or not symmetric:
-        caution(
-            f"{table.path}: its six numbers are read as taps. If they are a second-order section, "
-            f"head them {','.join(SECTION_COLUMNS)}."
-        )
-    return taps
-
-
-def _taps(table: Table, values: Array) -> Given:
-    """A plain list is always taps, but sections are sometimes flattened into one."""
-    if not table.header and _resembles_sections(values):
-        caution(
-            f"{table.path}: its {values.size} numbers are read as taps. If they are second-order "
-            f"sections, give each a row under the header {','.join(SECTION_COLUMNS)}."
+def _list(table: Table, values: Array) -> Given:
+    """Taps, unless it is a row that looks just like one section. Some flatten their sections."""
+    section = {"sos": values[None]}
+    symmetric = np.array_equal(np.abs(values), np.abs(values[::-1]))  # a linear-phase FIR
+    if table.width == 6 and values.size == 6 and values[:3].any() and _is_stable(section):
+        if values[3] == 1 and not symmetric:
+            note("its numbers are read as one second-order section. Put taps in a column.")
+            return section
+        doubtful = values[3] == 1 or not symmetric
+    else:
+        doubtful = not (table.header or symmetric) and _resembles_sections(values)
+    if doubtful:
+        note(
+            f"its {values.size} numbers are read as taps. If they are second-order sections, "
+            f"give each a row under the header {','.join(SECTION_COLUMNS)}."
         )
     return {"taps": values[:, None]}
 
 
 def _resembles_sections(values: Array) -> bool:
-    if np.array_equal(np.abs(values), np.abs(values[::-1])):  # a linear-phase FIR
-        return False
     if values.size % 6 == 0:
         sections = values.reshape(-1, 6)
         if (sections[:, 3] == 1).all() and sections[:, 4:].any():
@@ -162,23 +142,10 @@ def _resembles_sections(values: Array) -> bool:
     return bool(((a2 < 1) & (a1 < 1 + a2) & ((a1 > 1) | ((b0 == b2) & (b0 * a2 > 0)))).all())
 
 
-def _row(table: Table, index: int) -> Array:
-    line, cells = table.rows[index]
-    return _numbers(table, [(line, cell) for cell in cells])
-
-
-def _column(table: Table, index: int) -> Array:
-    return _numbers(table, [(line, cells[index]) for line, cells in table.rows])
-
-
-def _numbers(table: Table, cells: Sequence[tuple[int, str]]) -> Array:
-    """Without the empty cells at the end, since b and a need not be equally long."""
-    last = max((index for index, (_, cell) in enumerate(cells) if cell), default=0)
-    return np.array([table.number(line, cell, _PLAIN) for line, cell in cells[: last + 1]])
-
-
 def filter_of(given: Mapping[str, Any], rate: float) -> Filter:
-    """From sections, or from b and perhaps a."""
+    """From one list of taps, from sections, or from b and perhaps a."""
+    if "taps" in given:
+        return Filter.from_taps(given["taps"], rate)
     if "sos" in given:
         return Filter.from_sos(given["sos"], rate)
     return Filter.from_ba(given["b"], given.get("a", [1.0]), rate)

@@ -9,26 +9,9 @@ import numpy as np
 from rtfilter.design.paths import named_chains
 from rtfilter.errors import Error, UsageError
 from rtfilter.filter import Filter
-from rtfilter.measurement import is_stable
 from rtfilter.structures.precision import Precision
 
 Chain = Sequence[Filter]
-
-FORMAT_OF_SUFFIX = {
-    ".toml": "toml",
-    ".yml": "camilladsp",
-    ".yaml": "camilladsp",
-    ".txt": "apo",
-    ".conf": "pipewire",
-    ".sox": "sox",
-    ".ffmpeg": "ffmpeg",
-    ".csv": "csv",
-    ".json": "json",
-    ".npz": "npz",
-    ".h": "c",
-    ".wav": "wav",
-}
-FORMATS = (*dict.fromkeys(FORMAT_OF_SUFFIX.values()), "cmsis")
 
 
 @dataclass
@@ -60,12 +43,6 @@ class Export:
         path = self.path.with_suffix(f".fir{number if number > 1 else ''}.wav")
         self.responses[path] = chain
         return path
-
-
-def require_stable(filters: Sequence[Filter]) -> None:
-    for number, each in enumerate(filters, 1):
-        if not is_stable(each):
-            raise Error(f"Filter {number} is unstable, and would run away. Mend it before export.")
 
 
 def by_channels(filters: Chain) -> dict[tuple[int, ...], list[Filter]]:

@@ -16,7 +16,7 @@ from rtfilter.engine.rounding import UnstableError, checked, rounded
 from rtfilter.errors import Error
 from rtfilter.filter import Filter
 from rtfilter.io.designs import cmsis
-from rtfilter.io.designs.loading import Design
+from rtfilter.io.designs.design import Design
 from rtfilter.io.designs.recipes import build_entry
 from rtfilter.measurement import decibels, is_stable
 from rtfilter.spec import KINDS, Spec

@@ -14,6 +14,7 @@ from rtfilter.errors import Error, UsageError
 from rtfilter.filter import MAX_TAPS
 from rtfilter.io.designs.coefficient_text import Coefficients, parse_coefficients
 from rtfilter.io.designs.export import Chain
+from rtfilter.io.designs.places import at, note
 from rtfilter.io.designs.tables import Array
 from rtfilter.io.text import read_bytes, read_text
 from rtfilter.measurement import poles_of
@@ -29,6 +30,38 @@ _AUDIO_START = re.compile(
 )
 
 
+def find_named(folder: Path, name: str) -> Path:
+    """The file that another program's configuration in `folder` names.
+
+    The configuration may come from another machine, so letter case and the kind of slash do not
+    matter, and a file that is not where it says is looked for beside it.
+    """
+    given = Path(name.strip().strip('"').replace("\\", "/"))
+    if found := _in_any_case(folder / given):
+        return found
+    parent = given.parent.name
+    for near in (folder / parent, folder, folder / ".." / parent) if parent else ():
+        if found := _in_any_case(near / given.name):
+            note(f"There is no {given}, so {found} is used.")
+            return found
+    raise Error(
+        f"There is no file {str(folder / given)[:300]!r}. Put it there, or correct its name."
+    )
+
+
+def _in_any_case(path: Path) -> Path | None:
+    try:
+        found = Path(path.anchor)
+        for part in path.parts[bool(path.anchor) :]:
+            if not (found / part).exists():
+                alike = (each.name for each in found.iterdir() if each.name.lower() == part.lower())
+                part = min(alike, default=part)
+            found /= part
+        return found if found.is_file() else None
+    except (OSError, ValueError):
+        return None
+
+
 def is_audio(path: Path) -> bool:
     """By content. A pipe is taken for text, since a look would use up its start."""
     try:
@@ -41,7 +74,9 @@ def read_coefficients(path: Path, channel: int | None = None) -> Coefficients:
     """With `channel`, counted from 1, only that one's taps."""
     if is_audio(path):
         return _read_audio(path, channel)
-    found = parse_coefficients(path, read_text(path))
+    text = read_text(path)
+    with at(path):
+        found = parse_coefficients(text)
     if channel is not None and "taps" in found.given and found.given["taps"].shape[1] > 1:
         return found._replace(given={"taps": _chosen(path, found.given["taps"], channel)})
     return found

@@ -1,41 +1,58 @@
-"""The keys of a design file's entries, and how each value is read."""
+"""Tables of keys, as design files and CamillaDSP have them, and how each value is read.
 
-from collections.abc import Callable, Iterable, Mapping
+The keys that a table takes are given as in a usage line: "frequency [width]".
+"""
+
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from rtfilter.arguments import brief, choice, real_array, spelling
 from rtfilter.errors import Error, UsageError
-from rtfilter.io.designs.channels import read_channel, read_channels
-from rtfilter.quantities import parse_frequency, parse_level, parse_number, parse_rate
+from rtfilter.quantities import parse_number
 
 Reader = Callable[[Any], Any]
 
 _MAX_TEXT = 10_000
 
 
+def named_in(*usages: str) -> list[str]:
+    return list(dict.fromkeys(word.strip("[]") for usage in usages for word in usage.split()))
+
+
+def required_in(usage: str) -> list[str]:
+    return [word for word in usage.split() if not word.startswith("[")]
+
+
 def read_table(
-    table: Any, readers: Mapping[str, Reader], required: Iterable[str] = ()
+    table: Any, readers: Mapping[str, Reader], usage: str, *either: str
 ) -> dict[str, Any]:
-    """The table with its keys spelled one way and its values read. Unknown keys are errors."""
+    """The table with its keys spelled one way and its values read. Unknown keys are errors.
+
+    Beside the keys of `usage`, it must have those of just one of `either`.
+    """
     if not isinstance(table, dict):
-        raise UsageError(f"Expected a table of keys, but found {brief(table)}.")
+        raise UsageError("Expected a table of keys here.")
     values: dict[str, Any] = {}
     for given, value in table.items():
-        key = choice("key", given, readers)
+        key = choice("key", given, named_in(usage, *either))
         if key in values:
             raise UsageError(f"The key {key!r} is given twice. Remove one.")
         try:
             values[key] = readers[key](value)
         except Error as error:
             raise UsageError(f"{key}: {error}") from None
-    missing = [key for key in required if key not in values]
-    if missing:
+    if missing := [key for key in required_in(usage) if key not in values]:
         raise UsageError(f"Missing {' and '.join(map(repr, missing))}. Add it.")
+    chosen = values.keys() - named_in(usage)
+    if either and not any({*required_in(each)} <= chosen <= {*named_in(each)} for each in either):
+        raise UsageError(f"It needs one of these sets of keys, unmixed: {' | '.join(either)}.")
     return values
 
 
 def value_of(table: Mapping[str, Any], key: str) -> Any:
-    return next((value for given, value in table.items() if spelling(given) == key), None)
+    """By its exact key, or else in any letter case. None if it is left out."""
+    alike = (value for given, value in table.items() if spelling(given) == spelling(key))
+    return table[key] if key in table else next(alike, None)
 
 
 def text(value: Any) -> str:
@@ -61,9 +78,13 @@ def count(value: Any) -> int:
     return int(number)
 
 
-def list_of(read: Reader) -> Reader:
+def listed(value: Any) -> list[Any]:
     """A lone value counts as a list of one."""
-    return lambda value: [read(item) for item in (value if isinstance(value, list) else [value])]
+    return value if isinstance(value, list) else [value]
+
+
+def list_of(read: Reader) -> Reader:
+    return lambda value: [read(item) for item in listed(value)]
 
 
 def one_or_more(read: Reader) -> Reader:
@@ -82,27 +103,16 @@ def sample(value: Any) -> float | str:
     return "free" if isinstance(value, str) and spelling(value) == "free" else parse_number(value)
 
 
-def root(value: Any) -> float | list[float]:
+def root(value: Any) -> Any:
     """A real number, or a conjugate pair as [real, imaginary]."""
     if isinstance(value, list) and len(value) != 2:
         raise UsageError(f"A complex pair is [real, imaginary], not {brief(value)}.")
-    return (
-        [parse_number(part) for part in value] if isinstance(value, list) else parse_number(value)
-    )
+    return one_or_more(parse_number)(value)
 
 
-EDGES = one_or_more(parse_frequency)
-SPEC_KEYS = {
-    "passband": EDGES,
-    "stopband": EDGES,
-    "ripple": parse_level,
-    "attenuation": parse_level,
-}
-COMMON_KEYS = {
-    "type": text,
-    "label": text,
-    "rate": parse_rate,
-    "minimum_phase": flag,
-    "channels": read_channels,
-    "source": read_channel,
-}
+def readers_of(keys_by_reader: Mapping[Reader, str]) -> dict[str, Reader]:
+    return {key: read for read, keys in keys_by_reader.items() for key in keys.split()}
+
+
+SPEC_KEYS = ("passband", "stopband", "ripple", "attenuation")
+COMMON_KEYS = ("type", "label", "rate", "minimum_phase", "channels", "source")

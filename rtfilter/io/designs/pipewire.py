@@ -20,18 +20,9 @@ from rtfilter.filter import Filter
 from rtfilter.io.designs.export import Chain, Export
 from rtfilter.measurement import decibels
 
-_LABELS = {
-    "peak": "bq_peaking",
-    "notch": "bq_notch",
-    "lowshelf": "bq_lowshelf",
-    "highshelf": "bq_highshelf",
-}
-_POSITIONS = {
-    2: "FL FR",
-    4: "FL FR RL RR",
-    5: "FL FR FC RL RR",
-    7: "FL FR FC LFE RC SL SR",
-}
+Node = dict[str, object]  # PipeWire reads JSON as well as its own looser form
+
+_POSITIONS = {4: "FL FR RL RR", 5: "FL FR FC RL RR", 7: "FL FR FC LFE RC SL SR"}
 _SURROUND = ("FL", "FR", "FC", "LFE", "RL", "RR", "SL", "SR")
 _MOST_CHANNELS = len(_SURROUND)  # and a mixer has as many inputs
 _MOST_ERROR = 0.01  # of a named section's gain, or of 1 where that is lower: under 0.1 dB
@@ -44,69 +35,48 @@ def pipewire_text(export: Export) -> str:
     count = max(2, routing.channel_count(export.filters))
     if count > _MOST_CHANNELS:
         raise Error(f"The PipeWire export has at most {_MOST_CHANNELS} channels, not {count}.")
-    nodes = [_node(f"in{channel + 1}", "copy") for channel in range(count)]
+    numbers = range(1, count + 1)
+    nodes: list[Node] = [{"name": f"in{number}", "label": "copy"} for number in numbers]
     links, summed = [], [0] * count
     for path in signal_paths(export.filters, count):
         if any(each.order == 0 and not each.ba[0][0] for each in path.chain):
             continue  # muted
         last = f"in{path.source + 1}:Out"
-        for number, (label, settings) in enumerate(_steps(path.chain, export), 1):
+        for number, step in enumerate(_steps(path.chain, export), 1):
             name = f"path{path.source + 1}to{path.target + 1}_{number}"
-            nodes.append(_node(name, label, settings))
-            links.append((last, f"{name}:In"))
+            nodes.append({"name": name, **step})
+            links.append({"output": last, "input": f"{name}:In"})
             last = f"{name}:Out"
         summed[path.target] += 1
-        links.append((last, f"out{path.target + 1}:In {summed[path.target]}"))
-    nodes += [_node(f"out{channel + 1}", "mixer") for channel in range(count)]
+        links.append({"output": last, "input": f"out{path.target + 1}:In {summed[path.target]}"})
+    nodes += [{"name": f"out{number}", "label": "mixer"} for number in numbers]
     title = export.path.stem if export.path else "rtfilter"
     name = re.sub(r"[^\w-]", "_", title, flags=re.ASCII)
-    inputs, outputs = (
-        " ".join(f'"{node}{channel + 1}:{port}"' for channel in range(count))
-        for node, port in (("in", "In"), ("out", "Out"))
+    arguments = {
+        "node.description": title,
+        "media.name": title,
+        "audio.rate": export.whole_rate("PipeWire"),
+        "audio.channels": count,
+        "audio.position": _POSITIONS.get(count, "").split() or _SURROUND[:count],
+        "capture.props": {"node.name": f"effect_input.{name}", "media.class": "Audio/Sink"},
+        "playback.props": {"node.name": f"effect_output.{name}", "node.passive": True},
+        "filter.graph": {
+            "nodes": [{"type": "builtin", **node} for node in nodes],
+            "links": links,
+            "inputs": [f"in{number}:In" for number in numbers],
+            "outputs": [f"out{number}:Out" for number in numbers],
+        },
+    }
+    modules = [{"name": "libpipewire-module-filter-chain", "args": arguments}]
+    text = json.dumps(modules, indent=2, ensure_ascii=False).encode(errors="replace").decode()
+    return (
+        "# Copy this into ~/.config/pipewire/pipewire.conf.d/, restart PipeWire, and play to the\n"
+        f"# new sink. Any wav files that it names must stay where they are.\n"
+        f"context.modules = {text}\n"
     )
-    graph = [
-        "nodes = [",
-        *(f"  {node}" for node in nodes),
-        "]",
-        "links = [",
-        *(f'  {{ output = "{start}" input = "{end}" }}' for start, end in links),
-        "]",
-        f"inputs = [ {inputs} ]",
-        f"outputs = [ {outputs} ]",
-    ]
-    arguments = [
-        f"node.description = {_quoted(title)}",
-        f"media.name = {_quoted(title)}",
-        f"audio.rate = {export.whole_rate('PipeWire')}",
-        f"audio.channels = {count}",
-        f"audio.position = [ {_POSITIONS.get(count, ' '.join(_SURROUND[:count]))} ]",
-        f'capture.props = {{ node.name = "effect_input.{name}" media.class = Audio/Sink }}',
-        f'playback.props = {{ node.name = "effect_output.{name}" node.passive = true }}',
-        "filter.graph = {",
-        *(f"  {line}" for line in graph),
-        "}",
-    ]
-    lines = [
-        "# Copy this into ~/.config/pipewire/pipewire.conf.d/, restart PipeWire, and play to the",
-        "# new sink. Any wav files that it names must stay where they are.",
-        "context.modules = [",
-        "  { name = libpipewire-module-filter-chain",
-        "    args = {",
-        *(f"      {line}" for line in arguments),
-    ]
-    return "\n".join([*lines, "    }", "  }", "]", ""])
 
 
-def _node(name: str, label: str, settings: str = "") -> str:
-    return f"{{ type = builtin name = {name} label = {label} {settings}{' ' * bool(settings)}}}"
-
-
-def _quoted(text: str) -> str:
-    return json.dumps(text.encode(errors="replace").decode(), ensure_ascii=False)
-
-
-def _steps(chain: Chain, export: Export) -> Iterator[tuple[str, str]]:
-    """The label and settings of each node."""
+def _steps(chain: Chain, export: Export) -> Iterator[Node]:
     rest = []
     for each in chain:
         if each.order == 0 and _LEAST_GAIN <= (gain := decibels(each.ba[0][0])) <= _MOST_GAIN:
@@ -119,17 +89,22 @@ def _steps(chain: Chain, export: Export) -> Iterator[tuple[str, str]]:
             yield from filter(None, named)
     if rest:
         file = export.response_file(rest, "PipeWire").absolute()
-        boost = f"gain = {10 ** (_CONVOLVER_BOOST / 20):.1f}"
-        yield "convolver", f"config = {{ filename = {_quoted(str(file))} {boost} }}"
+        boost = 10 ** (_CONVOLVER_BOOST / 20)
+        yield {"label": "convolver", "config": {"filename": str(file), "gain": boost}}
         yield _gain(-_CONVOLVER_BOOST)
 
 
-def _gain(level: float) -> tuple[str, str]:
+def _gain(level: float) -> Node:
     """A shelf from 0 Hz up, since a mixer with one input ignores its gain in version 0.3.65."""
-    return "bq_highshelf", f'control = {{ "Freq" = 0 "Q" = 1 "Gain" = {level:.9f} }}'
+    return _biquad("highshelf", 0, 1, level)
 
 
-def _by_name(section: np.ndarray, rate: float) -> tuple[str, str] | None:
+def _biquad(shape: str, frequency: float, q: float, gain: float) -> Node:
+    controls = {"Freq": round(frequency, 9), "Q": round(q, 9), "Gain": round(gain, 9)}
+    return {"label": f"bq_{shape.replace('peak', 'peaking')}", "control": controls}
+
+
+def _by_name(section: np.ndarray, rate: float) -> Node | None:
     named = named_section(section.tolist(), rate)
     if named is None or not 0.1 <= named.q <= 10 or not _LEAST_GAIN <= named.gain <= _MOST_GAIN:
         return None  # beyond the range of the controls
@@ -142,5 +117,4 @@ def _by_name(section: np.ndarray, rate: float) -> tuple[str, str] | None:
         errors = np.abs(Filter.from_sos(rival, rate).response(hz) - wanted)
         if not (errors <= _MOST_ERROR * np.maximum(np.abs(wanted), 1)).all():
             return None
-    controls = f'"Freq" = {named.frequency:.9g} "Q" = {named.q:.9g} "Gain" = {named.gain:.9f}'
-    return _LABELS[named.shape], f"control = {{ {controls} }}"
+    return _biquad(named.shape, named.frequency, named.q, named.gain)

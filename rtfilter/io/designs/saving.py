@@ -2,38 +2,40 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from rtfilter.arguments import brief, choice
-from rtfilter.errors import UsageError
+from rtfilter.errors import Error, UsageError
 from rtfilter.filter import MAX_TAPS, Filter
 from rtfilter.io.atomic import STANDARD_STREAM, PathLike, check_output, write_bytes, write_text
-from rtfilter.io.designs import export
-from rtfilter.io.designs.imported import USUAL_RATE
+from rtfilter.io.designs.design import USUAL_RATE, Design
+from rtfilter.io.designs.export import Export
 from rtfilter.io.designs.impulse import write_impulse_response
-from rtfilter.io.designs.loading import Design
 from rtfilter.io.designs.recipes import DesignSize
 from rtfilter.io.designs.tables import read_curve
 from rtfilter.io.designs.toml_text import coefficient_entry, design_text
 from rtfilter.keywords import python_names
+from rtfilter.measurement import is_stable
 from rtfilter.structures.precision import Precision
 
-# A module and a function for each. Those that need a structure bring in numba, so each is imported
-# only when it is used.
-_WRITERS = {
-    "apo": ("apo", "apo_text"),
-    "camilladsp": ("camilladsp", "camilladsp_text"),
-    "sox": ("sox", "sox_text"),
-    "ffmpeg": ("ffmpeg", "ffmpeg_text"),
-    "pipewire": ("pipewire", "pipewire_text"),
-    "csv": ("structure_export", "structure_csv"),
-    "json": ("structure_export", "json_text"),
-    "npz": ("structure_export", "npz_bytes"),
-    "c": ("c_header", "c_text"),
-    "cmsis": ("cmsis", "cmsis_text"),
+# Each format's extensions and writer. Some writers bring in numba, so each is imported when used.
+_FORMATS = {
+    "toml": (".toml", ""),
+    "camilladsp": (".yml .yaml", "camilladsp:camilladsp_text"),
+    "apo": (".txt", "apo:apo_text"),
+    "pipewire": (".conf", "pipewire:pipewire_text"),
+    "sox": (".sox", "sox:sox_text"),
+    "ffmpeg": (".ffmpeg", "ffmpeg:ffmpeg_text"),
+    "csv": (".csv", "structure_export:structure_csv"),
+    "json": (".json", "structure_export:json_text"),
+    "npz": (".npz", "structure_export:npz_bytes"),
+    "c": (".h", "c_header:c_text"),
+    "wav": (".wav", ""),
+    "cmsis": ("", "cmsis:cmsis_text"),
 }
+_FORMAT_OF_SUFFIX = {end: name for name, (ends, _) in _FORMATS.items() for end in ends.split()}
 
 
 @dataclass(frozen=True)
@@ -51,18 +53,15 @@ class DesignOutput:
     ) -> "DesignOutput":
         """Refuses a bad output before any designing is done."""
         target = None if path in (None, STANDARD_STREAM) else Path(str(path))
-        if format is None:
-            format = export.FORMAT_OF_SUFFIX.get(target.suffix.lower()) if target else "toml"
-            if format is None:
-                raise UsageError(
-                    f"The name {path} does not say which format to write. End it with one of "
-                    f"{', '.join(export.FORMAT_OF_SUFFIX)}, or give --format."
-                )
-        format = choice("format", format, export.FORMATS)
-        if format == "wav" and (target is None or target.suffix.lower() != ".wav"):
-            raise UsageError("An impulse response goes into a file: give -o NAME.wav.")
-        if format == "npz" and target is None:
-            raise UsageError("The npz format goes into a file: give -o NAME.npz.")
+        suffix = target.suffix.lower() if target else ".toml"
+        if format is None and suffix not in _FORMAT_OF_SUFFIX:
+            raise UsageError(
+                f"The name {path} does not say which format to write. End it with one of "
+                f"{', '.join(_FORMAT_OF_SUFFIX)}, or give --format."
+            )
+        format = choice("format", _FORMAT_OF_SUFFIX[suffix] if format is None else format, _FORMATS)
+        if (format == "wav" and suffix != ".wav") or (format == "npz" and not target):
+            raise UsageError(f"The {format} format goes into a file: give -o NAME.{format}.")
         if target:
             check_output(target, inputs=design.sources, force=force)
         return cls(design, target, format, force)
@@ -78,25 +77,21 @@ class DesignOutput:
             entries = entries or _stored(filters)
             text = design_text(entries, self.design.description, self.design.default_rate)
         else:
-            export.require_stable(filters)
+            for number, each in enumerate(filters, 1):
+                if not is_stable(each):
+                    raise Error(f"Filter {number} is unstable, and would run away. Mend it first.")
             if self.format == "wav" and self.path:
                 write_impulse_response(self.path, filters, rate)
                 return None
-            job = export.Export(
-                filters, rate, self.path, self.design.name, self.structure, self.precision
-            )
-            module, function = _WRITERS[self.format]
-            text = getattr(import_module(f"{__package__}.{module}"), function)(job)
+            job = Export(filters, rate, self.path, self.design.name, self.structure, self.precision)
+            text = resolve_name(f"{__package__}.{_FORMATS[self.format][1]}")(job)
             for path in job.responses:
                 check_output(path, inputs=self.design.sources, force=self.force)
             for path, chain in job.responses.items():
                 write_impulse_response(path, chain, rate)
         if self.path is None:
             return text
-        if isinstance(text, bytes):
-            write_bytes(self.path, text)
-        else:
-            write_text(self.path, text)
+        (write_bytes if isinstance(text, bytes) else write_text)(self.path, text)
         return None
 
     def recipes(self, built: Sequence[Sequence[Filter]]) -> list[Mapping[str, Any]]:
@@ -138,6 +133,6 @@ def save_design(path: PathLike, filters: Filter | Iterable[Filter], *, force: bo
         raise UsageError("The filters of one design must share a sample rate.")
     check_output(path, force=force)
     design = Design(None, "", [{"type": "coefficients"}], [""])
-    format = export.FORMAT_OF_SUFFIX.get(Path(path).suffix.lower(), "toml")
+    format = _FORMAT_OF_SUFFIX.get(Path(path).suffix.lower(), "toml")
     output = DesignOutput(design, Path(path), format, force)
     output.write(chain, chain[0].rate if chain else USUAL_RATE)

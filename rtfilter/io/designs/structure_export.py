@@ -76,14 +76,21 @@ def npz_bytes(export: Export) -> bytes:
 
 def structure_csv(export: Export) -> str:
     """Plain taps or sections if that is what they are, and otherwise a row for each coefficient."""
-    if export.structure == AUTO and not export.precision.bits:
-        return _plain_csv(export)
-    sets, bits = _sets(exported_realizations(export, "csv")), export.precision.bits
+    chain, bits = one_chain(export.filters, "csv"), export.precision.bits
+    if export.structure != AUTO or bits:
+        sets = _sets(exported_realizations(export, "csv"))
+    elif any(each.recursive for each in chain):
+        sets = {"sos": np.vstack([each.sos for each in chain])}
+    else:
+        sets = {"taps": impulse_response(chain)}
+    # The rate is a cell of the header, as a comment would trip readers that skip just one line.
+    rate = f"rate={export.rate}"
     if list(sets) == ["taps"]:
-        return _taps_csv(sets["taps"], export.rate)
+        return "\n".join([f"tap,{rate}", *exact(sets["taps"]), ""])
     if sets and all(name.startswith("sos") for name in sets):
-        return _sections_csv(np.vstack(list(sets.values())), export.rate)
-    lines = [f"set,row,index,value,{'integer,fraction_bits,' * bool(bits)}rate={export.rate}"]
+        rows = [[*SECTION_COLUMNS, rate], *map(exact, np.vstack(list(sets.values())))]
+        return "".join(",".join(row) + "\n" for row in rows)
+    lines = [f"set,row,index,value,{'integer,fraction_bits,' * bool(bits)}{rate}"]
     for name, values in sets.items():
         words = _in_words(name, values, bits) if bits else ()
         columns = [np.atleast_2d(each) for each in (values, *words)]
@@ -91,21 +98,3 @@ def structure_csv(export: Export) -> str:
             cells = (name, *place, *(column[place] for column in columns))
             lines.append(",".join(map(str, cells)))
     return "\n".join([*lines, ""])
-
-
-def _plain_csv(export: Export) -> str:
-    """One column of taps if all are FIRs, and otherwise a row for each section."""
-    filters = one_chain(export.filters, "csv")
-    if any(each.recursive for each in filters):
-        return _sections_csv(np.vstack([each.sos for each in filters]), export.rate)
-    return _taps_csv(impulse_response(filters), export.rate)
-
-
-def _sections_csv(sos: np.ndarray, rate: float) -> str:
-    # The rate is a cell of the header, as a comment would trip readers that skip just one line.
-    rows = [[*SECTION_COLUMNS, f"rate={rate}"], *map(exact, sos)]
-    return "".join(",".join(row) + "\n" for row in rows)
-
-
-def _taps_csv(taps: np.ndarray, rate: float) -> str:
-    return "\n".join([f"tap,rate={rate}", *exact(taps), ""])

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from rtfilter.design.limits import caution
 from rtfilter.errors import Error
 from rtfilter.filter import MAX_TAPS
+from rtfilter.io.designs.places import Fault, at, note
 from rtfilter.io.text import read_text
 from rtfilter.quantities import DECIBELS, HERTZ, decimal_mark_of, quantity
 
@@ -26,12 +26,12 @@ _MAX_HEADING_LINES = 200
 _FAILED_VALUE = re.compile(r"[\s\"]*+(?:#N/A|#[A-Z/0]{3,6}[!?]|[+-]?(?i:nan|inf|n/?a|null)\b)")
 _COMMENT = re.compile(rf"(?!{_FAILED_VALUE.pattern})\s*\"?(#|\*|//|%|```)")
 _NUMBER_START = re.compile(r"[\s\"',;|\[]*[+\-−–]?[.,]?\d[\d.,eE+\-]*\s*(?i:k|k?hz|db)?(?![^\W\d])")
+_PLAIN = {"": 0}
 _ANY_UNIT = HERTZ | DECIBELS
 
 
 @dataclass(frozen=True)
 class Table:
-    path: Path
     header: list[str]  # in lower case; empty if there is none
     rows: list[tuple[int, list[str]]]  # each with its line number
     decimal_mark: str | None
@@ -44,36 +44,50 @@ class Table:
         found = (i for i, name in enumerate(self.header) if re.search(pattern, name))
         return next((index for index in found if index != besides), None)
 
-    def column(self, index: int, units: Mapping[str, int]) -> Array:
-        return np.array([self.number(line, cells[index], units) for line, cells in self.rows])
+    def column(self, index: int, units: Mapping[str, int] = _PLAIN, ragged: bool = False) -> Array:
+        return self._numbers([(line, cells[index]) for line, cells in self.rows], units, ragged)
 
-    def number(self, line: int, cell: str, units: Mapping[str, int]) -> float:
-        try:
-            value = quantity(cell, units, self.decimal_mark)
-        except Error as error:
-            raise Error(f"{self.path}, line {line}: {error}") from None
-        if value is None:
-            raise Error(f"{self.path}, line {line}: expected a number, but found {cell[:40]!r}.")
-        return value
+    def row(self, index: int) -> Array:
+        line, cells = self.rows[index]
+        return self._numbers([(line, cell) for cell in cells], _PLAIN, ragged=True)
+
+    def _numbers(
+        self, cells: list[tuple[int, str]], units: Mapping[str, int], ragged: bool
+    ) -> Array:
+        """`ragged` drops the empty cells at the end, since b and a need not be equally long."""
+        while ragged and len(cells) > 1 and not cells[-1][1]:
+            cells.pop()
+        values = []
+        for line, cell in cells:
+            try:
+                values.append(quantity(cell, units, self.decimal_mark))
+            except Error as error:
+                raise Fault(str(error), line) from None
+            if values[-1] is None:
+                raise Fault(f"expected a number, but found {cell[:40]!r}.", line)
+        return np.array(values)
 
 
 def read_curve(path: Path) -> tuple[Array, Array, Array]:
     """Frequencies in Hz, gains in dB, and weights."""
-    table = parse_table(path, read_text(path), least_columns=2)
+    text = read_text(path)
+    with at(path):
+        return _curve(parse_table(text, least_columns=2))
+
+
+def _curve(table: Table) -> tuple[Array, Array, Array]:
     if table.width < 2 or len(table.rows) < 2:
-        raise Error(f"{path} needs two columns, frequency and gain in dB, and at least two rows.")
+        raise Error("It needs two columns, frequency and gain in dB, and at least two rows.")
     if table.width > 2 and not table.header:
         raise Error(
-            f"{path} has {table.width} columns and no header, so the third could be phase or "
+            f"It has {table.width} columns and no header, so the third could be phase or "
             "weight. Add a header, such as: frequency, gain dB, weight."
         )
     across = table.find(r"freq|hz|^f$") or 0
     weight = table.find(r"weight")
     level = table.find(r"db|gain|level|spl|magnitude|amplitude|linear", besides=across)
     if level is None and table.width != 2 + (weight is not None):
-        raise Error(
-            f"{path}: no column is headed gain, level, dB or amplitude. Name the right one."
-        )
+        raise Error("no column is headed gain, level, dB or amplitude. Name the right one.")
     if level is None:
         level = next((i for i in range(table.width) if i not in (across, weight)), 1)
     in_khz = bool(table.header) and "khz" in table.header[across]
@@ -81,11 +95,9 @@ def read_curve(path: Path) -> tuple[Array, Array, Array]:
     steps = np.diff(hz)
     if not ((steps > 0).all() or (steps < 0).all()):
         line = table.rows[1 + int(np.argmax(steps * np.sign(steps[0]) <= 0))][0]
-        raise Error(
-            f"{path}, line {line}: the frequencies must rise (or fall) throughout. Sort the rows, "
-            "and write thousands without a separator."
-        )
-    weights = np.ones(hz.size) if weight is None else table.column(weight, {"": 0})
+        remedy = "Sort the rows, and write thousands without a separator."
+        raise Fault(f"the frequencies must rise (or fall) throughout. {remedy}", line)
+    weights = np.ones(hz.size) if weight is None else table.column(weight)
     return hz, _gains(table, level), weights
 
 
@@ -96,23 +108,21 @@ def _gains(table: Table, column: int) -> Array:
         return values
     if re.search(r"amplitude|linear", name):
         if values.min() < 0:
-            raise Error(
-                f"{table.path}: the column {name!r} holds negative values. If they are in dB, "
-                "add dB to its header."
-            )
+            raise Error(f"the column {name!r} has negative values. If they are dB, head it dB.")
         return 20 * np.log10(np.maximum(values, 1e-10))
     if values.min() >= 0 and 0 < values.max() <= 1:
-        caution(
-            f"{table.path}: the gains all lie from 0 to 1 and are read as dB. If they are not, "
-            "head the column 'amplitude'."
-        )
+        note("the gains all lie from 0 to 1 and are read as dB. If not, head them 'amplitude'.")
     return values
 
 
-def plain_column(path: Path, text: str) -> Array | None:
+def check_count(taps: float) -> None:
+    if taps > MAX_TAPS + _MAX_HEADING_LINES:
+        raise Error(f"It holds more than the limit of {MAX_TAPS:,} taps.")
+
+
+def plain_column(text: str) -> Array | None:
     """The fast way, for the long files that programs write."""
-    if sum(map(text.count, "\n,;")) > 2 * MAX_TAPS + _MAX_HEADING_LINES:
-        raise Error(f"{path} holds more than the limit of {MAX_TAPS:,} taps.")
+    check_count(sum(map(text.count, "\n,;")) / 2)
     if len(text) < 2**16:
         return None
     lines = text.split("\n", _MAX_HEADING_LINES)
@@ -124,9 +134,8 @@ def plain_column(path: Path, text: str) -> Array | None:
     if "." in numbers:  # so no comma is a decimal mark
         numbers = numbers.replace(",", " ")
     numbers = numbers.replace(";", " ")
-    cells = numbers.split(maxsplit=MAX_TAPS)
-    if len(cells) > MAX_TAPS:
-        raise Error(f"{path} holds more than the limit of {MAX_TAPS:,} taps.")
+    cells = numbers.split(maxsplit=2 * MAX_TAPS)
+    check_count(len(cells))
     paired_by_commas = start > 0 and "," in lines[start - 1].strip(", ") and "," in numbers
     if paired_by_commas or (not one_row and re.search(r"\S[ \t]++\S", numbers)):
         return None
@@ -136,11 +145,9 @@ def plain_column(path: Path, text: str) -> Array | None:
         return None
 
 
-def parse_table(path: Path, text: str, least_columns: int) -> Table:
+def parse_table(text: str, least_columns: int) -> Table:
     if sum(map(text.count, "\n,;\t |")) > _MAX_SEPARATORS:
-        raise Error(
-            f"{path} is too long a table: the limit is {_MAX_SEPARATORS:,} values and spaces."
-        )
+        raise Error(f"It is too long a table: the limit is {_MAX_SEPARATORS:,} values and spaces.")
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"\xa0')]
     body = [(number, line) for number, line in lines if not _COMMENT.match(line)]
     plain = list(islice((row for row in body if _is_numbers(row[1])), 200)) or body[-200:]
@@ -151,13 +158,13 @@ def parse_table(path: Path, text: str, least_columns: int) -> Table:
     starts = (i for i, (_, cells) in enumerate(rows) if any(map(_is_numbers, cells[:judged])))
     start = next(starts, None)
     if start is None:
-        raise Error(f"{path} holds no rows of numbers.")
+        raise Error("It holds no rows of numbers.")
     for number, line in body[:start]:
         if _is_damaged_row(line):
-            raise Error(f"{path}, line {number}: expected numbers, but found {line[:40]!r}.")
+            raise Fault(f"expected numbers, but found {line[:40]!r}.", number)
     if start > 1 and re.fullmatch(r"[^\W\d]++\.? ?[-+]?\d++[.,]\d++", body[start - 1][1].strip()):
         number, line = body[start - 1]  # between a header and the numbers
-        caution(f"{path}, line {number}: {line[:40]!r} is not a number, and is passed over.")
+        note(f"{line[:40]!r} is not a number, and is passed over.", number)
     rows = rows[start:]
     if len(rows) == 2 and least_columns == 1:  # b and a, of which either may be the shorter
         longest = max(len(cells) for _, cells in rows)
@@ -167,15 +174,13 @@ def parse_table(path: Path, text: str, least_columns: int) -> Table:
     counts = [min(len(cells), kept[-1] + 1) for _, cells in rows]
     for (number, _), count in zip(rows, counts, strict=True):
         if count != counts[0]:
-            raise Error(
-                f"{path}, line {number}: {count} values, where line {rows[0][0]} has "
-                f"{counts[0]}. If commas are decimal marks, separate the columns with semicolons."
-            )
+            remedy = "If commas are decimal marks, separate the columns with semicolons."
+            raise Fault(f"{count} values, where the first row has {counts[0]}. {remedy}", number)
     rows = [(number, [cells[index] for index in kept]) for number, cells in rows]
     marks = {decimal_mark_of(cell) for _, cells in rows for cell in cells} - {None}
     heading = [line for number, line in lines if number < rows[0][0]]
     header = _header(heading, separator, kept)
-    return Table(path, header, rows, marks.pop() if len(marks) == 1 else None)
+    return Table(header, rows, marks.pop() if len(marks) == 1 else None)
 
 
 def _is_numbers(text: str) -> bool:

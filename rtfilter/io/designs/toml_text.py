@@ -34,15 +34,16 @@ def parse_design(text: str) -> tuple[str, list[Any], float | None]:
         raise Error("It holds more keys than any design within the limits needs.")
     document = _toml(text)
     version = keys.value_of(document, "format")
-    if version is None and keys.value_of(document, "filter") is None and not document:
+    if not document:
         raise Error(f"It is empty. A design that changes nothing is the line 'format = {FORMAT}'.")
     if version is not None and keys.count(version) != FORMAT:
         raise Error(
             f"It has format {keys.count(version)}, and this release reads format {FORMAT}. "
             "Upgrade rtfilter, or correct the 'format' line."
         )
-    readers = {"format": keys.count, "description": keys.text, "filter": keys.list_of(lambda t: t)}
-    top = keys.read_table(document, readers | {"default_rate": parse_rate})
+    readers = {"format": keys.count, "description": keys.text, "default_rate": parse_rate}
+    usage = "[format] [description] [filter] [default_rate]"
+    top = keys.read_table(document, readers | {"filter": keys.listed}, usage)
     return top.get("description", ""), top.get("filter", []), top.get("default_rate")
 
 
@@ -66,10 +67,7 @@ def _quoted(match: re.Match[str]) -> str:
         tomllib.loads(f"key = {value}")
     except tomllib.TOMLDecodeError:
         if value.startswith("[") and value.endswith("]"):
-            items = ", ".join(
-                f"'{item.strip()}'" for item in value[1:-1].split(",") if item.strip()
-            )
-            return f"{key}[{items}] "
+            return f"{key}{[item.strip() for item in value[1:-1].split(',') if item.strip()]} "
         return f"{key}'{value}' "
     return match[0]
 

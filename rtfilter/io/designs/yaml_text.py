@@ -3,11 +3,10 @@
 Every value stays text, so a filter may be called "off", and 1e-5 and 0,5 can be read as numbers.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 import yaml
 
-from rtfilter.arguments import spelling
 from rtfilter.errors import Error
 from rtfilter.filter import MAX_TAPS
 
@@ -15,21 +14,19 @@ _MAX_DEPTH = 32  # PyYAML recurses in C, where too deep a nest would crash the p
 _MAX_VALUES = MAX_TAPS + 2**16
 
 
-class Node(dict[str, Any]):
-    def value(self, key: str, default: Any = None) -> Any:
-        """By its exact key, or else in any letter case. A null counts as left out."""
-        if key not in self:
-            key = next((given for given in self if spelling(given) == spelling(key)), key)
-        return default if self.get(key) is None else self[key]
-
-
 class _Loader(getattr(yaml, "CBaseLoader", yaml.BaseLoader)):  # type: ignore[misc]
-    def construct_mapping(self, node: Any, deep: bool = False) -> Node:
+    # PyYAML's own test for a null, by the first character. It passes over what is in quotes.
+    yaml_implicit_resolvers: ClassVar = {
+        first: yaml.SafeLoader.yaml_implicit_resolvers[first] for first in ("", "~", "n", "N")
+    }
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> dict[str, Any]:
         table = super().construct_mapping(node, deep)
         if len(table) < len(node.value):  # PyYAML would keep the last without a word
             raise yaml.MarkedYAMLError(None, None, "this table has a key twice", node.start_mark)
-        nulls = ("", "~", "null", "Null", "NULL")
-        return Node({key: None if value in nulls else value for key, value in table.items()})
+        # A null counts as left out. But in {q: 0,5} the 5 is such a key, and must be noticed.
+        nulls = {key.value for key, value in node.value if value.tag.endswith(":null")}
+        return {key: each for key, each in table.items() if key not in nulls or key[:1].isdecimal()}
 
 
 def parse_yaml(text: str) -> Any:
