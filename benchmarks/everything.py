@@ -199,7 +199,7 @@ def until_mic_passes_sound() -> float:
     from benchmarks.sound_servers import pulse_server, wait_until
 
     with pulse_server() as server, server.run(*shlex.split(RTFILTER), "mic") as mic:
-        wait_until(lambda: "Filtered sound" in server.pactl("list", "sink-inputs"), "rtfilter")
+        wait_until(lambda: server.pactl("list", "short", "sink-inputs").strip(), "rtfilter")
         return sum(psutil.Process(mic.pid).cpu_times()[:2])
 
 

@@ -47,10 +47,10 @@ def loads(file: Path, seconds: float, lines: int, **options: Any) -> tuple[np.nd
     """Each callback's time as a part of its block, rounded up, and what was being removed."""
     with rt.LiveStream(auto=lines > 0, file=file, output="system", **options) as stream:
         wait_until(lambda: len(stream.tones) >= lines or stream.wait(0), "the tones")
-        before = stream.path._state["loads"].copy()
+        before = stream.rig.path._state["loads"].copy()
         if stream.wait(seconds):
             raise SystemExit(f"Only {len(stream.tones)} of {lines} tones were locked in time.")
-        counts = stream.path._state["loads"] - before
+        counts = stream.rig.path._state["loads"] - before
         work = f"{len(stream.tones)} | {len(stream.notches)}"
     return np.repeat((np.arange(1, len(counts) + 1) / LOAD_STEPS).clip(max=1), counts), work
 

@@ -145,7 +145,7 @@ def soak(seconds: float, design: Path) -> list[tuple[str, str]]:
             stream.wait(0.5)
         last, beside_last = stream.summary(), beside()
         together.wait()
-        overlong = int(stream.path._state["loads"][-1])
+        overlong = int(stream.rig.path._state["loads"][-1])
     process.join()
     quarters = ", ".join(f"{np.median(part):.1f}" for part in np.array_split(memory, 4))
     return [

@@ -20,6 +20,7 @@ from rtfilter.app.rendering import Rendering
 from rtfilter.app.samples import Samples
 from rtfilter.app.search import Progress, Search
 from rtfilter.app.sources import Listing
+from rtfilter.io.stamps import stamp_of
 from rtfilter.report.wording import plain
 from rtfilter.tones.cleaning import sources_to_remove
 from rtfilter.tones.cleaning_options import CleaningOptions
@@ -56,7 +57,7 @@ class Document:
     def __init__(self, entry: Entry, scratch: Path) -> None:
         self.entry = entry
         self.samples = Samples(entry.path, scratch)
-        self._stamp = _stamp_of(entry.path)
+        self._stamp = stamp_of(entry.path)
         self._lock = threading.Lock()
         self._closed = False
         self._news, self._awaited = threading.Event(), threading.Event()
@@ -76,7 +77,7 @@ class Document:
     @property
     def outdated(self) -> bool:
         """Whether another program has written the file since. One that has gone stays open."""
-        return _stamp_of(self.entry.path) not in (None, self._stamp)
+        return stamp_of(self.entry.path) not in (None, self._stamp)
 
     def check(self, edits: Edits) -> None:
         """Refuse a new edit that lies outside the audio."""
@@ -255,11 +256,3 @@ class Document:
                 sources = sources_to_remove(outcome.findings, options)
             outcome.solos[key] = self._rendering(sources, options, outcome.progress)
         return outcome.solos[key]
-
-
-def _stamp_of(path: Path) -> tuple[int, int] | None:
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_size, status.st_mtime_ns

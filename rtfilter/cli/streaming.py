@@ -93,7 +93,7 @@ def _introduce(stream: "LiveStream", *, idle: bool) -> None:
     )
     if virtual:
         note(f'Choose "{virtual}" as the microphone in your call or recorder.')
-    if stream.may_howl:
+    if stream.rig.route.may_howl:
         warn("A microphone that hears the loudspeakers may howl with feedback. Use headphones.")
     if idle:
         note("The sound passes unchanged. Give a design, or --auto to remove tones.")
@@ -103,7 +103,7 @@ def _report_plainly(stream: "LiveStream", stop: threading.Event, *, changes_only
     """`changes_only` spares the journal of a service that runs all day."""
     due, reported = _STATUS_SECONDS, None
     while not stop.is_set() and not stream.wait(0.1):
-        if stream.path.position >= due * stream.rate:
+        if stream.rig.path.position >= due * stream.rate:
             summary = stream.summary()
             due = (summary["seconds"] // _STATUS_SECONDS + 1) * _STATUS_SECONDS
             if summary["dropouts"] != reported or not changes_only:

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from rtfilter.compiler.denormals import flush_denormals, restore_denormals
-from rtfilter.compiler.jit import helper
+from rtfilter.compiler.jit import helper, native
 from rtfilter.compiler.memory import advance, call, pointer
+from rtfilter.compiler.routine import STAGE_KERNEL, Routine
 from rtfilter.compiler.vector import (
     EVEN_LANES,
     LANES,
@@ -24,6 +25,7 @@ from rtfilter.compiler.vector import (
     store,
 )
 from rtfilter.engine.schedule import Route, Schedule
+from rtfilter.structures.graph import Floats
 from rtfilter.structures.saturation import admitted
 from rtfilter.structures.stage import Stage, aligned_zeros, round_up
 
@@ -58,9 +60,16 @@ class Chain:
             (_CALL * len(calls) for calls in groups), initial=_STARTS + len(groups) + 1
         )
         table += [word for calls in groups for words in calls for word in words]
-        self._touched = False
         self._table = np.array(table, dtype=np.int64)
         self.address: int = self._table.ctypes.data  # valid while this object lives
+
+    @property
+    def function(self) -> int:
+        """With `address` and `run`, as a `Routine` has them. It is compiled at its first use."""
+        return _run_doubles.address
+
+    def run(self, samples: Floats) -> Floats:
+        return Routine(_run_doubles, self._table).run(samples)
 
     def reset(self) -> None:
         self.state.fill(0.0)
@@ -69,12 +78,11 @@ class Chain:
         """The sum of a counter that every stage keeps in the header of its state."""
         return int(self.state.view(np.int64)[place:][self._schedule.state_starts].sum())
 
-    def touch(self) -> None:
-        """Have the system supply every page of memory now, and not during an audio callback."""
-        if not self._touched:
-            self.state.view(np.int64)[:] |= 0
-            self._scratch.fill(0.0)
-            self._touched = True
+    def prepare_for_callback(self) -> None:
+        """Compile now, and have the system supply every page of memory."""
+        _ = self.function
+        self.state.view(np.int64)[:] |= 0
+        self._scratch.fill(0.0)
 
 
 def _interleaved(stages: Sequence[Stage], routes: Sequence[Route], channels: int) -> Stage | None:
@@ -206,3 +214,8 @@ def run_chain(address: int, source: Any, target: Any, frames: int) -> None:
         source, target = advance(source, count * channels), advance(target, count * channels)
         frames -= count
     restore_denormals(mode)
+
+
+@native(STAGE_KERNEL)
+def _run_doubles(address: int, source: Any, target: Any, frames: int) -> None:
+    run_chain(address, source, target, frames)

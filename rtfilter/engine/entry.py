@@ -18,8 +18,8 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from rtfilter.compiler.jit import helper, kernel, native
-from rtfilter.compiler.memory import advance, call, call_for_word, pointer
+from rtfilter.compiler.jit import helper, native
+from rtfilter.compiler.memory import call, call_for_word, pointer
 from rtfilter.engine.chain import Chain, run_chain
 
 Entry = Callable[[Any, Any], NDArray[Any] | None]
@@ -113,14 +113,8 @@ def _enter_in_python(chain: Chain, dtype: np.dtype[Any], block: Any, out: Any) -
         return None
     if block.shape[1:] != (chain.channels,) and not block.ndim == chain.channels == 1:
         return None
-    out = block.copy()
-    _run_chain(chain.address, out.reshape(-1), len(out))
-    return out
-
-
-@kernel
-def _run_chain(address: int, samples: Any, frames: int) -> None:
-    run_chain(address, advance(samples, 0), advance(samples, 0), frames)
+    with np.errstate(over="ignore"):
+        return chain.run(block).astype(dtype, copy=False)
 
 
 def _native_entry(chain: Chain, dtype: np.dtype[Any]) -> Entry:

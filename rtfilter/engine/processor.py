@@ -165,13 +165,6 @@ class Processor:
             self._realize(frames)
         self._frames, self._undecided = frames, False
 
-    @property
-    def address(self) -> int:
-        """For `run_chain`. It holds as long as this Processor lives."""
-        self._adapts = self._undecided = False
-        self.chain.touch()
-        return self.chain.address
-
     def __getstate__(self) -> dict[str, Any]:
         # The chain holds addresses, which mean nothing to a copy or in another process.
         dropped = {"_entries": {}, "realizations": [], "_run": _decline}

@@ -9,7 +9,7 @@ from typing import Any
 
 from rtfilter.errors import Error
 from rtfilter.live.filters import FilterSlot
-from rtfilter.live.path import Overrun, SignalPath, Worker
+from rtfilter.live.path import Overrun, SignalPath
 from rtfilter.tones.filters.designs import causal_filters
 from rtfilter.tones.live.steering import Notch, Steering
 from rtfilter.tones.live.watcher import Watcher
@@ -23,15 +23,9 @@ _DRIFT_HZ = 0.1  # of a fundamental, before filters are designed afresh
 
 class Automatic:
     def __init__(
-        self,
-        path: SignalPath,
-        method: str,
-        filters: FilterSlot,
-        steering: Steering | None = None,
-        *,
-        running: bool = False,
+        self, path: SignalPath, method: str, filters: FilterSlot, steering: Steering
     ) -> None:
-        self.steering = (steering or Steering()).changed(None, None, path.rate)
+        self.steering = steering.changed(None, None, path.rate)
         self.notches: list[Notch] = []
         self._path, self._method, self._filters = path, method, filters
         self._watcher = Watcher(path.rate, path.channels, self.steering)
@@ -42,12 +36,12 @@ class Automatic:
         self.tones: list[Tone] = []
         if method != "track":
             # Imports, compilation and a structure that cannot run this method: all come now.
-            filters.prepare(causal_filters([_stand_in(path.rate)], path.rate, method))
-        elif running:
-            self._worker()  # to compile it
+            filters.prepare(causal_filters([_stand_in(path.rate)], path.rate, method), filters.how)
+        elif path.started:
+            self._watcher.stages()  # to compile them
         else:
-            path.automatic.install(self._worker())
-        if running:
+            path.automatic.offer(self._watcher.stages(), 0)
+        if path.started:
             self._start_from_now()
 
     def _start_from_now(self) -> None:
@@ -86,13 +80,9 @@ class Automatic:
         else:
             self.notches = self._watcher.notches()
             if changed:
-                self._path.automatic.offer(self._worker(), self._watcher.canceller.position)
+                self._path.automatic.offer(self._watcher.stages(), self._watcher.canceller.position)
         self._stale, self.tones = False, tones
         self._announce()
-
-    def _worker(self) -> Worker:
-        stages = self._watcher.stages()
-        return Worker(stages.function, stages.address, stages.run)
 
     def _announce(self) -> None:
         """Log a new source, but not each harmonic that joins it, nor each move of its pitch."""

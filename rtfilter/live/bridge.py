@@ -237,8 +237,8 @@ class Bridge:
         return float(self._state["level"] / self._path.rate)
 
     @property
-    def playing(self) -> bool:
-        return bool(self._state["playing"])
+    def calls(self) -> int:
+        return self.count("calls")
 
     def rest(self, resting: bool) -> None:
         self._state["resting"] = resting

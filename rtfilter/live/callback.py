@@ -7,24 +7,20 @@ import numpy as np
 from numba import carray, types
 
 from rtfilter.compiler.jit import helper, native
-from rtfilter.compiler.memory import DOUBLES, advance, call, clear, copy, pointer
-from rtfilter.engine.chain import run_chain
+from rtfilter.compiler.memory import advance, call, clear, copy, pointer
 from rtfilter.live.layout import (
     ADOPTED,
     BYPASS,
     CALLS,
     CONSUMED,
     FILE_ENDED,
+    FILE_UNDERFLOW,
     FILTERED,
     FINISHED,
-    INPUT_OVERFLOW,
-    INPUT_UNDERFLOW,
     LEAD,
     LOAD_STEPS,
     NOISE,
     OFFERED,
-    OUTPUT_OVERFLOW,
-    OUTPUT_UNDERFLOW,
     PIECE,
     POSITION,
     REMOVED,
@@ -82,12 +78,6 @@ def _take_file(state: Any, target: Any, position: int, frames: int) -> bool:
             target[n * state.channels + channel] = frame[channel]
     release(state.counters, CONSUMED, consumed + count)
     return count < frames and not ended
-
-
-@native(types.void(types.intp, DOUBLES, DOUBLES, types.intp))
-def filter_frames(address: int, source: Any, target: Any, frames: int) -> None:
-    """A Processor's chain, as a slot's worker."""
-    run_chain(address, source, target, frames)
 
 
 @helper
@@ -187,16 +177,6 @@ def give_device(state: Any, source: Any, samples: Any, frames: int) -> None:
             samples[n * outputs + output] = total * share
 
 
-@helper
-def _count_faults(state: Any, flags: int, starved: bool) -> None:
-    state.input_underflows += flags & INPUT_UNDERFLOW != 0
-    state.input_overflows += flags & INPUT_OVERFLOW != 0
-    state.output_underflows += flags & OUTPUT_UNDERFLOW != 0
-    state.output_overflows += flags & OUTPUT_OVERFLOW != 0
-    state.file_underflows += starved
-    state.dropouts += flags & _DEVICE_FAULTS != 0 or starved
-
-
 @native(SIGNATURE)
 def audio_callback(
     device_input: int, device_output: int, length: int, times: int, flags: int, address: int
@@ -238,9 +218,12 @@ def audio_callback(
         clear(rest, (frames - done) * state.output_channels)
 
     if done > 0:
+        faults = np.int64(flags) & _DEVICE_FAULTS | FILE_UNDERFLOW * starved
         # Devices flag their first blocks while their buffers fill.
-        if position - done > state.settling:
-            _count_faults(state, np.int64(flags), starved)
+        if faults and position - done > state.settling:
+            state.dropouts += 1
+            for bit in range(len(state.faults)):
+                state.faults[bit] += faults >> bit & 1
         busy = ticks(state.clock, state.clock_number) - began
         state.busy_ticks += busy
         load = busy / (frames * state.ticks_a_frame)

@@ -2,17 +2,19 @@
 
 import threading
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rtfilter.arguments import choice, switch
 from rtfilter.errors import UsageError
-from rtfilter.live.automatic import Automatic
-from rtfilter.live.denoising import DenoisingSlot
 from rtfilter.live.filters import FilterSlot
-from rtfilter.live.notices import saying_if_slow
 from rtfilter.live.path import SignalPath
+from rtfilter.separator.wishes import Wishes
 from rtfilter.tones.cleaning_options import METHODS
 from rtfilter.tones.live.steering import Steering
+
+if TYPE_CHECKING:
+    from rtfilter.live.automatic import Automatic
+    from rtfilter.separator.stream import Denoiser
 
 
 class Cleaning:
@@ -33,25 +35,18 @@ class Cleaning:
                 "A method applies only to automatic removal. Add --auto (in Python, auto=True)."
             )
         self.automatic: Automatic | None = None
-        self._denoising: DenoisingSlot | None = None
+        self._path: SignalPath | None = None
+        self._denoiser: Denoiser | None = None
         self._lock = threading.Lock()
 
-    def open(self, path: SignalPath, filters: FilterSlot, *, late: bool) -> None:
-        """Before the stream starts. If `late`, the first `poll` compiles and starts the work."""
-        self._arguments, self._late = (path, self._method, filters, self._steering), late
-        if self.auto and not late:
-            self.automatic = Automatic(*self._arguments)
-        self._denoising = DenoisingSlot(path, self.wishes if self.denoise and not late else None)
+    def start(self, path: SignalPath, filters: FilterSlot) -> None:
+        """The sound may be passing already, so that it need not wait for imports and kernels."""
+        self._path, self._denoiser = path, None
+        self.set_denoising()
+        if self.auto:
+            from rtfilter.live.automatic import Automatic
 
-    def poll(self) -> None:
-        if self._late:
-            self._late = False
-            with saying_if_slow("The sound passes uncleaned while its kernels are compiled."):
-                self.set_denoising()
-                if self.auto:
-                    self.automatic = Automatic(*self._arguments, running=True)
-        if self.automatic:
-            self.automatic.poll()
+            self.automatic = Automatic(path, self._method, filters, self._steering)
 
     def steer(self, add: Any, keep: Any) -> None:
         if not self.automatic:
@@ -63,6 +58,18 @@ class Cleaning:
         """Any thread may call it. `changes` are to the wishes, which are kept while it is off."""
         with self._lock:
             on, wishes = self.denoise if on is None else on, replace(self.wishes, **changes)
-            if self._denoising:
-                self._denoising.set(wishes if on else None)
+            if on and self._denoiser:
+                self._denoiser.wish(wishes)
+            elif self._path and (on or self._denoiser):
+                self._change_denoiser(self._path, wishes if on else None)
             self.denoise, self.wishes = on, wishes
+
+    def _change_denoiser(self, path: SignalPath, wishes: Wishes | None) -> None:
+        from rtfilter.separator.stream import Denoiser
+
+        Denoiser.compile()
+        self._denoiser = new = path.denoising.warm_up(
+            lambda since: Denoiser(path.rate, path.channels, wishes, since) if wishes else None,
+            "Denoise fewer channels, or at a lower rate.",
+        )
+        path.set_delay(path.denoising, new.delay if new else 0)

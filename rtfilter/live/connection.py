@@ -38,12 +38,12 @@ class _End:
 
     route: Route
     callee: SignalPath | Bridge
-    calls: Callable[[], int]
     stream: PortAudioStream | ServerStream | None = None
     calls_seen: int = 0
     silent_checks: int = 0
     fruitless_restarts: int = 0
     missing: bool = False
+    latency: float = 0.0  # seconds, when its stream last ran
 
     @property
     def device(self) -> Device:
@@ -69,29 +69,17 @@ class Connection:
     A `patient` one waits for a sound server that has gone, as any does for a device.
     """
 
-    def __init__(
-        self,
-        route: Route,
-        path: SignalPath,
-        *,
-        block_size: int,
-        latency: float | None = None,
-        patient: bool = False,
-    ) -> None:
+    def __init__(self, route: Route, path: SignalPath, *, patient: bool) -> None:
         self._route, self._path, self._patient = route, path, patient
-        self._block_size, self._wanted_latency = block_size, latency
-        self._ends = [_End(route, path, lambda: path.calls)]
+        self._ends = [_End(route, path)]
         self._bridge = None
         if route.has_two_clocks:
-            margin = max((latency or USUAL_LATENCY) / BLOCKS_A_BUFFER, _LEAST_MARGIN)
+            margin = max((route.latency or USUAL_LATENCY) / BLOCKS_A_BUFFER, _LEAST_MARGIN)
             self._bridge = bridge = Bridge(path, margin)
-            self._ends = [
-                _End(replace(route, output=None), path, lambda: path.calls),
-                _End(replace(route, input=None), bridge, lambda: bridge.count("calls")),
-            ]
+            taking, giving = replace(route, output=None), replace(route, input=None)
+            self._ends = [_End(taking, path), _End(giving, bridge)]
         self._restarts = self._checks = 0
         self._silence_from = 0.0
-        self._latencies = [0.0] * len(self._ends)
         try:
             for end in self._ends:
                 if end.device is not AWAITED:
@@ -104,10 +92,8 @@ class Connection:
     @property
     def latency(self) -> float:
         """Seconds from input to output: as they are now, or were when the devices last ran."""
-        for index, end in enumerate(self._ends):
-            if stream := end.stream:
-                self._latencies[index] = stream.latency
-        return sum(self._latencies) + (self._bridge.latency if self._bridge else 0)
+        ends = sum((end.stream or end).latency for end in self._ends)
+        return ends + (self._bridge.latency if self._bridge else 0)
 
     @property
     def input(self) -> Device | None:
@@ -134,7 +120,7 @@ class Connection:
         return faults
 
     def start(self) -> None:
-        self._silence_from = time.monotonic()
+        self._path.started, self._silence_from = True, time.monotonic()
         for end in self._ends:
             if end.stream:
                 end.stream.start()
@@ -177,23 +163,14 @@ class Connection:
             self._shut(end)
 
     def _open(self, end: _End) -> None:
-        route, callee = end.route, end.callee
-        settings = {"callback": callee.callback, "userdata": callee.address}
-        settings["block_size"] = self._block_size
-        end.calls_seen, end.silent_checks = end.calls(), _SILENT_CHECKS - _STARTING_CHECKS
-        if not end.device.served:
-            end.stream = PortAudioStream(route, latency=self._wanted_latency, **settings)
-            return
+        arguments = end.route, end.callee.callback, end.callee.address
+        end.calls_seen, end.silent_checks = end.callee.calls, _SILENT_CHECKS - _STARTING_CHECKS
         # A server moves the streams of a device that goes: the input to our own output's monitor,
         # or the output from headphones to loudspeakers. A file may follow, as in any player.
-        end.stream = ServerStream(
-            end.device,
-            rate=route.rate,
-            channels=route.channels if route.input else route.output_channels,
-            latency=self._wanted_latency,
-            pinned=self._route.input is not None,
-            **settings,
-        )
+        if end.device.served:
+            end.stream = ServerStream(*arguments, pinned=self._route.input is not None)
+        else:
+            end.stream = PortAudioStream(*arguments)
 
     def _reopen(self, end: _End) -> bool:
         try:
@@ -205,17 +182,17 @@ class Connection:
         return end.stream is not None
 
     def _shut(self, end: _End) -> bool:
-        self.latency  # noqa: B018 (remembered for the summary)
-        stream, end.stream = end.stream, None
-        if stream and end is self._ends[0]:
+        if not (stream := end.stream):
+            return True
+        end.stream, end.latency = None, stream.latency
+        if end is self._ends[0]:
             self._silence_from = time.monotonic()
-        if stream and not stream.shut():
+        if not (released := stream.shut()):
             _abandoned.append(self)
-            return False
-        return True
+        return released
 
     def _watch(self, end: _End, stream: PortAudioStream | ServerStream) -> None:
-        calls, end.calls_seen = end.calls_seen, end.calls()
+        calls, end.calls_seen = end.calls_seen, end.callee.calls
         if calls != end.calls_seen:
             end.silent_checks = end.fruitless_restarts = 0
             self._set_missing(end, False)
@@ -234,7 +211,7 @@ class Connection:
             if end.device.is_jack or (plugin and not stopped):
                 stream.abandon()
                 _abandoned.append(self)
-                end.stream = None
+                end.stream, end.latency = None, stream.latency
                 raise self._loss()
             if self._restart(end):
                 return

@@ -1,4 +1,4 @@
-"""Listing sound devices, choosing two, and finding a format that they agree on."""
+"""Listing sound devices, and choosing among them."""
 
 import os
 from collections.abc import Sequence
@@ -6,15 +6,11 @@ from dataclasses import replace
 
 from rtfilter.errors import Error, UsageError
 from rtfilter.live import libpulse
-from rtfilter.live.portaudio import SERVER_ALIASES, portaudio_devices, takes
-from rtfilter.live.route import AWAITED, Device, Route
+from rtfilter.live.portaudio import SERVER_ALIASES, portaudio_devices
+from rtfilter.live.route import AWAITED, Device
 from rtfilter.live.server import server_devices
 
 Wanted = int | str | None
-
-_USUAL_RATES = (48_000, 44_100, 96_000, 88_200, 32_000, 24_000, 22_050, 16_000, 8_000, 192_000)
-_HIGHEST_RATE = 384_000  # that a server takes
-_ALSA_GUESS = 44_100  # what PortAudio calls the default of any ALSA device that can take it
 
 
 def list_devices() -> list[Device]:
@@ -132,52 +128,3 @@ def find_microphone(devices: Sequence[Device], sink: Device | None) -> Device | 
     named = os.environ.get("PULSE_SOURCE")
     able = [d for d in devices if (d.is_microphone or d.name == named) and not d.listens_to(sink)]
     return max(able, key=lambda device: device.default_input, default=None)
-
-
-def choose_pair(devices: Sequence[Device], source: Wanted, sink: Wanted) -> tuple[Device, Device]:
-    """An end that was not named is the default of the other end's host interface."""
-    host = None if sink is None else choose_device(devices, "output", sink).host
-    output = choose_device(
-        devices, "output", sink, choose_device(devices, "input", source, host).host
-    )
-    return choose_input(devices, source, output), output
-
-
-def plan_route(
-    source: Device | None,
-    sink: Device | None,
-    *,
-    channels: int | None,
-    rate: float | None,
-    preferred_rates: Sequence[float | None] = (),
-) -> Route:
-    """Choose the channels and a rate that both devices take: `rate` if given, or else the first."""
-    # A server makes stereo of any source.
-    if source and channels and channels > max(source.inputs, 2 * source.served):
-        raise Error(f"{source.name} has {source.inputs} input channels, not {channels}.")
-    channels = channels or (min(source.inputs, 2) if source else 2)
-    outputs = min(sink.outputs, max(channels, 2)) if sink else 0
-    ends = [(source, "input", channels), (sink, "output", outputs)]
-    used = [(device, direction, count) for device, direction, count in ends if device]
-    own = [d.rate for d, _, _ in used if (d.host, d.rate) != ("ALSA", _ALSA_GUESS)]
-    known = [*preferred_rates, *own, *_USUAL_RATES]
-    rates = list(dict.fromkeys(round(each) for each in known if each))
-    for each in [round(rate)] if rate else rates:
-        if all(_takes(*end, each) for end in used):
-            return Route(source, sink, each, channels, outputs)
-    offers = "; ".join(
-        f"{end[0].name} ({end[1]}) takes "
-        + (", ".join(f"{each} Hz" for each in sorted(rates) if _takes(*end, each)) or "none")
-        for end in used
-    )
-    problem = (
-        f"The devices cannot run at {rate:g} Hz" if rate else "No sample rate suits the devices"
-    )
-    raise Error(
-        f"{problem}: {offers}. A device that takes none may be in use. "
-        "Choose other devices, or set them to one rate in the system's sound settings."
-    )
-
-
-def _takes(device: Device, direction: str, channels: int, rate: int) -> bool:
-    return rate <= _HIGHEST_RATE if device.served else takes(device, direction, channels, rate)

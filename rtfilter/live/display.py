@@ -82,12 +82,12 @@ def press(stream: LiveStream, key: str) -> None:
     if monitor := {"b": "bypass", " ": "bypass", "r": "removed"}.get(key):
         stream.monitor = "filtered" if stream.monitor == monitor else monitor
     elif key == "s":
-        stream.next_structure()
+        stream.rig.wants_next_structure.set()
 
 
 class Panel:
     def __init__(self, stream: LiveStream, *, plain: bool = False) -> None:
-        self._stream, self._path, self._tap = stream, stream.path, stream.tap()
+        self._stream, self._path = stream, stream.rig.path
         self._blocks = " ...:::##" if plain else " ▁▂▃▄▅▆▇█"
         self._meter, self._track = ("#", ".") if plain else ("■", "·")
         self._peaks = {"in": -np.inf, "out": -np.inf}
@@ -97,10 +97,8 @@ class Panel:
 
     def draw(self, width: int, height: int) -> Group:
         summary = self._stream.summary()
-        before, after = (
-            ring.latest(len(self._window)) for ring in (self._path.input, self._path.output)
-        )
-        levels = zip(("in", "out"), self._tap.peaks(), strict=True)
+        before, after = self._path.latest(len(self._window))
+        levels = zip(("in", "out"), self._path.peaks(), strict=True)
         top = [self._heading(summary), *(self._level(*level, width) for level in levels)]
         warnings = [Text(_printable(alarm), "bold red") for alarm in alarms(summary)]
         bottom = [

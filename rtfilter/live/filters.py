@@ -4,57 +4,58 @@ import logging
 import os
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rtfilter.arguments import choice
 from rtfilter.design.limits import cautions
 from rtfilter.design.paths import signal_paths
 from rtfilter.engine.processor import Processor
 from rtfilter.errors import Error, UsageError
 from rtfilter.filter import Filter
-from rtfilter.io.designs.loading import read_design
-from rtfilter.live.callback import filter_frames
+from rtfilter.io.atomic import PathLike
+from rtfilter.io.designs.loading import find_design, read_design
+from rtfilter.io.stamps import stamp_of
 from rtfilter.live.notices import saying_if_slow
-from rtfilter.live.path import Overrun, SignalPath, Slot, Worker
+from rtfilter.live.path import SignalPath, Slot
 from rtfilter.structures.catalogue import STRUCTURES
 from rtfilter.structures.precision import Precision
 
 log = logging.getLogger("rtfilter.live")
 
+Design = PathLike | Filter | Sequence[Filter] | None
+
 STRUCTURE_CHOICES = ("auto", *STRUCTURES)
-_WARM_SECONDS = 2.0  # a notch 1 Hz wide has settled to -54 dB by then
+_USUAL_BLOCK = 256  # what structures are chosen for when the device picks its own blocks
+
+
+@dataclass(frozen=True)
+class Arithmetic:
+    """How filters are computed."""
+
+    structure: str = "auto"
+    precision: Precision = Precision()  # noqa: RUF009 (it is frozen)
+
+    def __post_init__(self) -> None:
+        choice("structure", self.structure, STRUCTURE_CHOICES)
 
 
 class FilterSlot:
-    """A chain that starts warm, on the recent input, so that a change brings no transient."""
+    """Any thread may change it. A change that raises `Error` leaves the old filters running."""
 
-    def __init__(
-        self,
-        path: SignalPath,
-        slot: Slot,
-        structure: str,
-        block_size: int,
-        precision: Precision | None = None,
-    ) -> None:
-        self._precision = precision or Precision()
-        self._path, self._slot, self._block_size = path, slot, block_size
+    def __init__(self, path: SignalPath, slot: Slot, how: Arithmetic, block_size: int) -> None:
+        self._path, self._slot, self._block_size = path, slot, block_size or _USUAL_BLOCK
         self._lock = threading.RLock()
-        self.structure = structure
-        self.filters: list[Filter] = []
+        self.how = how
+        self.filters: Sequence[Filter] = []
         self.structures: tuple[str, ...] = ()
         """Those in use, one for each filter."""
-        self.delay = 0
-        """Frames by which FIR filters hold back the bulk of the sound, on the quickest path."""
 
-    def prepare(
-        self,
-        filters: Sequence[Filter],
-        structure: str | None = None,
-        precision: Precision | None = None,
-    ) -> Processor:
+    def prepare(self, filters: Sequence[Filter], how: Arithmetic) -> Processor:
         """Check and compile filters for this slot, without running them."""
         path = self._path
         for each in filters:
@@ -64,71 +65,40 @@ class FilterSlot:
                     f"{path.rate:,g} Hz. Design it for {path.rate:,g} Hz."
                 )
         with _logged_cautions():
-            return Processor(
+            processor = Processor(
                 filters,
-                structure=structure or self.structure,
+                structure=how.structure,
                 channels=path.channels,
                 block_size=self._block_size,
-                **(precision or self._precision).arguments(structure or self.structure),
+                **how.precision.arguments(how.structure),
             )
+        processor.chain.prepare_for_callback()
+        return processor
 
-    @property
-    def channels(self) -> int:
-        return self._path.channels
-
-    def load(
-        self,
-        filters: Sequence[Filter],
-        structure: str | None = None,
-        precision: Precision | None = None,
-        *,
-        running: bool = True,
-    ) -> None:
-        """Raises `Error`, and changes nothing, if these filters cannot run in that structure."""
+    def load(self, filters: Sequence[Filter], how: Arithmetic | None = None) -> None:
         with self._lock:
-            path, structure = self._path, structure or self.structure
-            processor = self.prepare(filters, structure, precision)
-            worker = Worker(filter_frames.address, processor.address, processor.process)
-            if running:
-                # The first block may have to compile, which outlasts the ring.
-                processor.process(np.zeros((1, path.channels)))
-                history = min(round(_WARM_SECONDS * path.rate), path.input.reach // 2)
-                try:
-                    self._slot.offer(worker, max(path.position - history, 0))
-                except Overrun:
-                    raise Error(
-                        "These filters run too slowly to keep up with the stream. "
-                        "Choose another structure, or a shorter design."
-                    ) from None
-            else:
-                self._slot.install(worker)
-            self.filters, self.structure = list(filters), structure
-            self.structures, self._precision = processor.structures, precision or self._precision
-            chains = (each.chain for each in signal_paths(filters, path.channels))
-            self.delay = min(map(_fir_delay, chains), default=0)
-            if self._slot is path.design:
-                path.set_delay(self._slot, self.delay)
-
-    def set_structure(self, structure: str) -> None:
-        """As `load`, for the same filters. Reloads go on while the structure is compiled."""
-        with saying_if_slow(f"Compiling the structure {structure}. The old one runs until then."):
-            self.prepare(self.filters, structure)
-        with self._lock:
-            if self.filters:
-                self.load(self.filters, structure)
-            self.structure = structure
+            path, how = self._path, how or self.how
+            processor = self.prepare(filters, how)
+            self._slot.warm_up(
+                lambda _: processor.chain, "Choose another structure, or a shorter design."
+            )
+            self.filters, self.how, self.structures = filters, how, processor.structures
+            if self._slot is path.design:  # FIRs hold back the sound, least on the quickest path
+                chains = (each.chain for each in signal_paths(filters, path.channels))
+                path.set_delay(self._slot, min(map(_fir_delay, chains), default=0))
 
     def next_structure(self) -> None:
-        """Move on to the next structure that can run these filters."""
+        """Move on to the next that can run these filters. Reloads go on while it is compiled."""
         structures = self.structures
         place = STRUCTURE_CHOICES.index(structures[0] if len(set(structures)) == 1 else "auto")
-        for structure in STRUCTURE_CHOICES[place + 1 :] + STRUCTURE_CHOICES[1 : place + 1]:
-            try:
-                self.set_structure(structure)
-            except Error:
-                continue
-            log.info("Structure: %s.", structure)
-            return
+        for name in STRUCTURE_CHOICES[place + 1 :] + STRUCTURE_CHOICES[1 : place + 1]:
+            slow = f"Compiling the structure {name}. The old one runs until then."
+            with suppress(Error), saying_if_slow(slow):
+                self.prepare(self.filters, replace(self.how, structure=name))
+                with self._lock:
+                    self.load(self.filters, replace(self.how, structure=name))
+                log.info("Structure: %s.", name)
+                return
         log.info("No one structure can run all of these filters.")
 
 
@@ -136,52 +106,53 @@ def _fir_delay(chain: Sequence[Filter]) -> int:
     return sum(int(np.abs(taps).argmax()) for each in chain if (taps := each.taps) is not None)
 
 
-class DesignFile:
-    """Loads a design file into a slot again whenever it is saved, or a file that it names is."""
+class DesignSlot(FilterSlot):
+    """Loads a design file again whenever it is saved, or a file that it names is."""
 
-    def __init__(self, file: Path, slot: FilterSlot, rate: float) -> None:
-        self.file, self._slot, self._rate = file, slot, rate
-        self._sources = [file]
-        self._loaded = self._seen = self._stamps()
-        self.reloads = 0
-        self.error: str | None = None
-        """Why the file as last saved is not what is running."""
+    reloads = 0
+    error: str | None = None
+    """Why the file as last saved is not what is running."""
+    _watch: "_Watch | None" = None
 
-    def filters(self) -> list[Filter]:
-        design = read_design(self.file).at(self._rate)
-        self._sources = design.sources
-        # Older stamps stay, so that a save made during the reading is still noticed.
-        self._loaded = {path: self._loaded.get(path, now) for path, now in self._stamps().items()}
-        with _logged_cautions():
-            return design.filters(self._rate, self._slot.channels)
+    def set(self, design: Design, how: Arithmetic | None = None) -> None:
+        with self._lock:
+            watch = _Watch(find_design(design)) if isinstance(design, str | os.PathLike) else None
+            self.load(watch.filters(self._path) if watch else _as_filters(design), how)
+            self._watch, self.reloads, self.error = watch, 0, None
 
     def poll(self) -> None:
-        stamps = self._stamps()
-        # Editors save in several steps: wait until the files have stood still for one poll.
-        settled, self._seen = stamps == self._seen, stamps
-        if not settled or stamps == self._loaded:
-            return
-        self._loaded = stamps
-        try:
-            self._slot.load(self.filters())
-        except Error as error:
-            self.error = str(error)
-            log.warning("Keeping the old filter. %s", error)
-        else:
-            self.error = None
-            self.reloads += 1
-            log.info("Reloaded %s.", self.file.name)
-
-    def _stamps(self) -> dict[Path, tuple[int, int, int] | None]:
-        return {path: _stamp(path) for path in self._sources}
+        with self._lock:
+            if not (self._watch and self._watch.was_saved()):
+                return
+            try:
+                self.load(self._watch.filters(self._path))
+            except Error as error:
+                self.error = str(error)
+                log.warning("Keeping the old filter. %s", error)
+            else:
+                self.reloads, self.error = self.reloads + 1, None
+                log.info("Reloaded %s.", self._watch.file.name)
 
 
-def _stamp(path: Path) -> tuple[int, int, int] | None:
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_mtime_ns, status.st_size, status.st_ino
+class _Watch:
+    def __init__(self, file: Path) -> None:
+        self.file = file
+        self._loaded = self._seen = {file: stamp_of(file)}
+
+    def filters(self, path: SignalPath) -> list[Filter]:
+        design = read_design(self.file).at(path.rate)
+        # Older stamps stay, so that a save made during the reading is still noticed.
+        self._loaded = {file: self._loaded.get(file, stamp_of(file)) for file in design.sources}
+        with _logged_cautions():
+            return design.filters(path.rate, path.channels)
+
+    def was_saved(self) -> bool:
+        """Editors save in several steps, so the files must have stood still since the last call."""
+        stamps = {file: stamp_of(file) for file in self._loaded}
+        saved, self._seen = self._loaded != stamps == self._seen, stamps
+        if saved:
+            self._loaded = stamps
+        return saved
 
 
 @contextmanager
@@ -192,16 +163,16 @@ def _logged_cautions() -> Iterator[None]:
         log.warning("%s", message)
 
 
-def as_filters(design: Any) -> list[Filter]:
+def _as_filters(design: Any) -> list[Filter]:
     filters = [] if design is None else design if isinstance(design, Sequence) else [design]
     if not all(isinstance(each, Filter) for each in filters):
         raise UsageError("A design must be a path, a name, a Filter or a list of Filters.")
     return list(filters)
 
 
-def requirements(design: Any) -> tuple[list[Path], float | None]:
+def requirements(design: Design) -> tuple[list[Path], float | None]:
     """The files that a design reads, and the rate that it needs, if any."""
     if isinstance(design, str | os.PathLike):
         found = read_design(design)
         return found.sources, found.rate
-    return [], next((each.rate for each in as_filters(design)), None)
+    return [], next((each.rate for each in _as_filters(design)), None)

@@ -23,8 +23,12 @@ LOAD_STEPS = 2000
 MONITORS = ("filtered", "bypass", "removed", "noise")
 FILTERED, BYPASS, REMOVED, NOISE = range(4)
 
-# The faults that a device can flag, as PortAudio numbers them:
-INPUT_UNDERFLOW, INPUT_OVERFLOW, OUTPUT_UNDERFLOW, OUTPUT_OVERFLOW = 1, 2, 4, 8
+# The bits of a block's flags. The first four are a device's, as PortAudio numbers them.
+FAULTS = (
+    *("input_underflows", "input_overflows", "output_underflows", "output_overflows"),
+    "file_underflows",
+)
+INPUT_OVERFLOW, OUTPUT_UNDERFLOW, FILE_UNDERFLOW = 2, 4, 16
 
 # STATE.counters, each read with `acquire` and written with `release`:
 POSITION = 0  # callback: frames in the rings
@@ -86,12 +90,8 @@ STATE = np.dtype(
         ("input_gain", "f8"),
         ("delayed_gain", "f8"),
         ("noise_gain", "f8"),
-        ("dropouts", "i8"),  # blocks with any of the next five faults
-        ("input_underflows", "i8"),
-        ("input_overflows", "i8"),
-        ("output_underflows", "i8"),
-        ("output_overflows", "i8"),
-        ("file_underflows", "i8"),
+        ("dropouts", "i8"),  # blocks with any fault
+        ("faults", "i8", len(FAULTS)),
         ("clipped_input", "i8"),
         ("clipped_output", "i8"),
         ("busy_ticks", "i8"),

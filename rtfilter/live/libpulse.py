@@ -67,12 +67,7 @@ class ClientInfo(Structure):
     _fields_ = (("index", c_uint32), ("name", c_char_p))
 
 
-_INFO = {
-    "sink": DeviceInfo,
-    "source": DeviceInfo,
-    "module": ModuleInfo,
-    "client": ClientInfo,
-}
+_INFO = {"sink": DeviceInfo, "source": DeviceInfo, "module": ModuleInfo, "client": ClientInfo}
 _RESULTS = {
     c_void_p: "mainloop_new mainloop_get_api context_new stream_new context_get_server_info "
     "context_load_module context_unload_module context_get_sink_info_list "
@@ -163,49 +158,39 @@ class Client:
 
     def each(self, kind: str, read: Callable[[Any], Any]) -> list[Any]:
         """What `read` makes of each sink, source, module or client. It must copy what it keeps."""
-        found: list[Any] = []
+        return self._request(f"get_{kind}_info_list", (), POINTER(_INFO[kind]), read, c_int)
 
-        def reply(info: Any, last: int) -> bool:
-            if not last:
-                found.append(read(info.contents))
-            return bool(last)
-
-        self._request(f"get_{kind}_info_list", (), (POINTER(_INFO[kind]), c_int), reply)
-        return found
-
-    def describe(self) -> tuple[str, str, str]:
+    def describe(self) -> list[str]:
         """The names of the server, of its default source and of its default sink."""
-        names: list[bytes] = []
 
-        def reply(info: Any) -> bool:
-            server = info.contents if info else ServerInfo()
-            names.extend((server.name, server.default_source, server.default_sink))
-            return True
+        def read(server: ServerInfo) -> list[str]:
+            return [text(x) for x in (server.name, server.default_source, server.default_sink)]
 
-        self._request("get_server_info", (), (POINTER(ServerInfo),), reply)
-        return text(names[0]), text(names[1]), text(names[2])
+        return next(iter(self._request("get_server_info", (), POINTER(ServerInfo), read)), [""] * 3)
 
     def load_module(self, name: str, argument: str) -> bool:
-        answers: list[int] = []
-
-        def reply(index: int) -> bool:
-            answers.append(index)
-            return True
-
-        self._request("load_module", (name.encode(), argument.encode()), (c_uint32,), reply)
-        return answers != [NO_INDEX]
+        words = name.encode(), argument.encode()
+        return self._request("load_module", words, c_uint32, int) != [NO_INDEX]
 
     def unload_module(self, index: int) -> None:
-        self._request("unload_module", (c_uint32(index),), (c_int,), lambda success: True)
+        self._request("unload_module", (c_uint32(index),), c_int, int)
 
     def _request(
-        self, name: str, arguments: tuple, kinds: tuple, reply: Callable[..., bool]
-    ) -> None:
-        """`reply` is given each answer, and says whether that was the last."""
-        lasts: list[bool] = []
-        prototype = ctypes.CFUNCTYPE(None, c_void_p, *kinds, c_void_p)
-        self._reply = prototype(lambda context, *answer: lasts.append(reply(*answer[:-1])))
+        self, name: str, arguments: tuple, kind: Any, read: Callable[[Any], Any], *ending: Any
+    ) -> list[Any]:
+        """What `read` makes of each answer. Those of a list come with an `ending` flag."""
+        answers, ended = [], []
+
+        def reply(context: int, answer: Any, *rest: Any) -> None:
+            if isinstance(answer, int):
+                answers.append(read(answer))
+            elif answer:  # a list ends, and a request fails, with a null pointer
+                answers.append(read(answer.contents))
+            ended.append(not ending or rest[0])
+
+        self._reply = ctypes.CFUNCTYPE(None, c_void_p, kind, *ending, c_void_p)(reply)
         function = getattr(self.library, f"pa_context_{name}")
         if operation := function(self.context, *arguments, self._reply, None):
             self.library.pa_operation_unref(c_void_p(operation))
-        self.wait(lambda: any(lasts))
+        self.wait(lambda: any(ended))
+        return answers

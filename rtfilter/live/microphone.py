@@ -8,8 +8,9 @@ from typing import Any
 
 from rtfilter.errors import Error, UsageError
 from rtfilter.live.devices import choose_input, list_devices
+from rtfilter.live.filters import Design
 from rtfilter.live.route import AWAITED, Device, Route
-from rtfilter.live.stream import Design, LiveStream
+from rtfilter.live.stream import LiveStream
 from rtfilter.live.virtual_source import SOURCE, VirtualSource
 
 _CABLES = {
@@ -52,20 +53,24 @@ class VirtualMicrophone(LiveStream):
     def _open(self, cleanup: ExitStack) -> None:
         super()._open(cleanup)
         if self._source:
-            self._duties.add("source", self._source.poll, awaited=True)
+            self._source.end_relay()
+            self.rig.duties.add("source", self._source.poll, awaited=True)
 
-    def _plan(self, cleanup: ExitStack, audio: Any, design_rate: float | None) -> Route:
+    def _plan(self, cleanup: ExitStack, design_rate: float | None, audio: Any) -> Route:
         request = self._request
         if request.output is not None or sys.platform in _CABLES:
             if request.output is None:
                 request.output = _find_cable(list_devices()).number
-            route = super()._plan(cleanup, audio, design_rate)
+            route = super()._plan(cleanup, design_rate, audio)
             self.name = _far_end(route.devices[-1])
             return route
         self._source = source = cleanup.enter_context(closing(VirtualSource()))
-        route = request.join(_real_input(source.devices(), request.input), None, design_rate)
-        channels = min(route.channels, 2)
-        return replace(route, output=source.create(route.rate, channels), output_channels=channels)
+        real = _real_input(source.devices(), request.input)
+        route = request.join(real, None, design_rate)
+        feed = source.create(route.rate, channels := min(route.channels, 2))
+        if self.hurried and self._design is None:  # a design may mute what nobody is to hear
+            source.relay(real)
+        return replace(route, output=feed, output_channels=channels)
 
 
 def _real_input(devices: list[Device], wanted: int | str | None) -> Device:

@@ -7,11 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from rtfilter.live.path import SignalPath
-
 log = logging.getLogger("rtfilter.live")
 
-_ZERO_SECONDS = 3.0  # a real microphone's own noise moves its last bit many times a millisecond
+ZERO_SECONDS = 3.0  # a real microphone's own noise moves its last bit many times a millisecond
 _SLOW_SECONDS = 2.0  # kernels that were compiled before are ready sooner
 _REMEDIES = {
     "darwin": "allow this terminal in System Settings > Privacy & Security > Microphone",
@@ -46,23 +44,11 @@ LASTING = {"lasting": True}
 """Marks the log record of something that `alarms` tells too."""
 
 
-class Notices:
-    def __init__(self, path: SignalPath) -> None:
-        self._path = path
-        self._warned_of_zeros = False
-
-    @property
-    def input_is_zeros(self) -> bool:
-        return self._path.zero_seconds >= _ZERO_SECONDS
-
-    def poll(self) -> None:
-        # Once only, since a noise gate gives zeros in every pause.
-        if self.input_is_zeros and not self._warned_of_zeros:
-            self._warned_of_zeros = True
-            log.warning(
-                "The input has been exact zeros for %.0f s: the microphone is muted, or access to "
-                "it is denied. Unmute it, or %s.",
-                _ZERO_SECONDS,
-                _REMEDIES.get(sys.platform, "choose another input"),
-                extra=LASTING,
-            )
+def warn_of_zeros() -> None:
+    log.warning(
+        "The input has been exact zeros for %.0f s: the microphone is muted, or access to it is "
+        "denied. Unmute it, or %s.",
+        ZERO_SECONDS,
+        _REMEDIES.get(sys.platform, "choose another input"),
+        extra=LASTING,
+    )

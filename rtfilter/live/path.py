@@ -3,31 +3,27 @@
 import ctypes
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rtfilter.errors import Error
 from rtfilter.live import layout
 from rtfilter.live.callback import audio_callback
 from rtfilter.live.primitives import read_counter, system_clock, write_counter
-from rtfilter.tones.live.cleaner import FADE_SECONDS
+from rtfilter.tones.live.steering import FADE_SECONDS
 
 Samples = NDArray[np.float64]
 
 _RING_SECONDS = 8.0
 _MOST_RING_SAMPLES = 1 << 23
+_WARM_SECONDS = 2.0  # a notch 1 Hz wide has settled to -54 dB by then, and the noise is learnt
+_METER_SECONDS = 0.125
+_SILENCE = 1e-10  # -200 dB
 _NO_END = 1 << 62
 CALLBACK = ctypes.CFUNCTYPE(
     ctypes.c_int, *[ctypes.c_void_p] * 2, *[ctypes.c_ulong, ctypes.c_void_p] * 2
-)
-_FAULTS = (
-    "input_underflows",
-    "input_overflows",
-    "output_underflows",
-    "output_overflows",
-    "file_underflows",
 )
 
 
@@ -46,59 +42,75 @@ class Ring:
         """How far back it can be read. The rest may be in the middle of being written."""
 
     def read(self, start: int, stop: int) -> Samples:
-        frames = self.samples.take(np.arange(start, stop), axis=0, mode="wrap")
+        frames = self.peek(start, stop)
         if self._position() - start > self.reach:
             raise Overrun
         return frames
 
-    def latest(self, frames: int) -> Samples:
-        """For meters, which need not know if they were overtaken."""
-        stop = self._position()
-        return self.samples.take(np.arange(stop - frames, stop), axis=0, mode="wrap")
+    def peek(self, start: int, stop: int) -> Samples:
+        """For displays, which need not know if they were overtaken."""
+        return self.samples.take(np.arange(start, stop), axis=0, mode="wrap")
 
 
-@dataclass(frozen=True)
-class Worker:
-    """Something that a slot can run. `run` does from Python what the callback does natively."""
+class Worker(Protocol):
+    """What a slot can run. `run` does from Python what `function` does on `address`."""
 
-    function: int
-    address: int
-    run: Callable[[Samples], Any]  # a bound method, which also keeps the memory alive
+    @property
+    def function(self) -> int: ...
+
+    @property
+    def address(self) -> int: ...
+
+    def run(self, samples: Samples) -> Samples: ...
+
+
+W = TypeVar("W", bound=Worker | None)
 
 
 class Slot:
-    """A place in the path whose worker can be replaced while the stream runs."""
+    """A place in the path whose worker can be replaced. Without one, the sound passes.
+
+    Only one thread at a time may change it.
+    """
 
     def __init__(self, path: "SignalPath", record: Any, ring: Ring) -> None:
         self._path, self._record, self._ring = path, record, ring
-        self._counters = record["counters"]
-        self._workers: list[Worker] = []  # the last two: the callback may be running both
+        self._workers: list[Worker | None] = []  # the last two: the callback may be running both
 
-    def install(self, worker: Worker) -> None:
-        """Set the worker before the stream starts."""
-        self._record["function"], self._record["address"] = worker.function, worker.address
-        self._workers = [worker]
+    def warm_up(self, make: Callable[[int], W], remedy: str) -> W:
+        """Change to a worker that has heard the recent input, so that it brings no transient.
 
-    def offer(self, worker: Worker, since: int) -> None:
+        `make` gets the frame at which that begins, and must have nothing left to compile.
+        """
+        history = min(round(_WARM_SECONDS * self._path.rate), self._ring.reach // 2)
+        since = max(self._path.position - history, 0)
+        try:
+            self.offer(worker := make(since), since)
+        except Overrun:
+            raise Error(f"That runs too slowly to keep up with the stream. {remedy}") from None
+        return worker
+
+    def offer(self, worker: Worker | None, since: int) -> None:
         """Crossfade to a worker, after it has run on the slot's input from frame `since` on.
 
-        Only one thread at a time may call this. It waits for any earlier crossfade to end.
+        It waits for any earlier crossfade to end. Before the stream starts, it needs none.
         """
-        offered = int(self._counters[layout.OFFERED])
-        while read_counter(self._counters, layout.ADOPTED) != offered:
-            if self._path.closing.wait(0.01) or self._path.finished:
+        path, record, counters = self._path, self._record, self._record["counters"]
+        words = (worker.function, worker.address) if worker else (0, 0)
+        if not path.started:
+            (record["function"], record["address"]), self._workers = words, [worker]
+            return
+        offered = int(counters[layout.OFFERED])
+        while read_counter(counters, layout.ADOPTED) != offered:
+            if path.closing.wait(0.01) or path.finished:
                 return
         for _ in range(2):  # the second round covers the time that the first one took
-            position = self._path.position
-            worker.run(self._ring.read(since, position))
-            since = position
+            heard = self._ring.read(since, since := path.position)
+            if worker:
+                worker.run(heard)
         self._workers = [*self._workers[-1:], worker]
-        self._record["next_function"], self._record["next_address"] = (
-            worker.function,
-            worker.address,
-        )
-        self._record["next_position"] = since
-        write_counter(self._counters, layout.OFFERED, offered + 1)
+        record["next_function"], record["next_address"], record["next_position"] = *words, since
+        write_counter(counters, layout.OFFERED, offered + 1)
 
 
 class SignalPath:
@@ -114,6 +126,8 @@ class SignalPath:
         frames: int | None = None,
     ) -> None:
         self.rate, self.channels = rate, channels
+        self.started = False
+        """Whether the callback may be running."""
         self.closing = threading.Event()
         """Tells every thread that serves this path to end."""
         self._block = np.zeros(1, layout.STATE)
@@ -213,7 +227,17 @@ class SignalPath:
         return int(self._state[name])
 
     def faults(self) -> dict[str, int]:
-        return {name: self.count(name) for name in _FAULTS}
+        return dict(zip(layout.FAULTS, self._state["faults"].tolist(), strict=True))
+
+    def latest(self, frames: int) -> tuple[Samples, Samples]:
+        """Of the input and of the output."""
+        stop = self.position
+        return self.input.peek(stop - frames, stop), self.output.peek(stop - frames, stop)
+
+    def peaks(self) -> list[float]:
+        """The latest peak levels of the input and the output, in dB of full scale."""
+        both = self.latest(round(_METER_SECONDS * self.rate))
+        return (20 * np.log10(np.abs(both).max(axis=(1, 2)) + _SILENCE)).tolist()
 
     def load(self, percentile: float) -> float:
         """The part of a block's duration within which so many percent of callbacks ended."""

@@ -144,9 +144,7 @@ def _host_settings(library: Any, device: Device) -> Any:
 class PortAudioStream:
     """One direction or both. It can be left behind if it hangs."""
 
-    def __init__(
-        self, route: Route, *, callback: int, userdata: int, block_size: int, latency: float | None
-    ) -> None:
+    def __init__(self, route: Route, callback: int, userdata: int) -> None:
         self._library = library = portaudio()
         self._route = route
         self._devices = devices = route.devices
@@ -156,11 +154,11 @@ class PortAudioStream:
             self._stream = library._StreamBase(
                 kind,
                 samplerate=route.rate,
-                blocksize=block_size,
+                blocksize=route.block_size,
                 device=(devices[0].number, devices[-1].number),
                 channels=(route.channels, route.output_channels),
                 dtype="float32",
-                latency=latency or (_ALIAS_LATENCY if aliased else "low"),
+                latency=route.latency or (_ALIAS_LATENCY if aliased else "low"),
                 extra_settings=_host_settings(library, devices[0]),
                 callback=library._ffi.cast("PaStreamCallback*", callback),
                 userdata=library._ffi.cast("void*", userdata),

@@ -25,23 +25,50 @@ _MOST_WAITING_SAMPLES = 1 << 25  # 256 MiB, or nearly six minutes of 48 kHz ster
 
 
 class Recorder:
-    """`gather` and `poll` have a thread each, so that a disk may stall for longer than the ring."""
+    """Makes a stream's recordings, one at a time. Any thread may start or stop one.
 
-    def __init__(self, path: SignalPath, writer: AudioWriter, file: PathLike) -> None:
-        self._path, self._writer, self._file = path, writer, Path(file)
-        self._gathered = self._written = path.position
+    `gather` and `poll` have a thread each, so that a disk may stall for longer than the ring. Of
+    the errors that end a recording, those in `fatal` are raised, and so end the stream too.
+    """
+
+    def __init__(self, path: SignalPath, inputs: Sequence[PathLike]) -> None:
+        self._path, self._inputs = path, inputs
+        self.fatal: tuple[type[Exception], ...] = ()
+        self._lock, self._gathering = threading.RLock(), threading.Lock()
+        self._finish = ExitStack()
+        self._writer: AudioWriter | None = None
         self._waiting: deque[Samples] = deque()
-        self._gathering = threading.Lock()
+        self._gathered = self._written = 0
+        self.name: str | None = None
+        """Of the recording that is under way, or that was when the stream ended."""
+        self.failure: Error | None = None
+        """Why the last recording ended early, if it did."""
 
-    @property
-    def seconds(self) -> float:
-        return self._writer.frames / self._path.rate
+    def start(self, file: PathLike, *, force: bool = False) -> None:
+        """A recording that is under way is finished first."""
+        with self._lock:
+            if self._path.closing.is_set():
+                raise UsageError("The stream has ended, so there is nothing to record.")
+            check_output(file, inputs=self._inputs, force=force)
+            self.stop()
+            self._finish.enter_context(self._recording(file))
+            self.name, self.failure = os.fspath(file), None
+
+    def stop(self) -> None:
+        with self._lock:
+            self.name = None
+            self.close()
+
+    def close(self) -> None:
+        with self._lock:
+            self._finish.close()
 
     def gather(self) -> None:
         """Take what is new from the ring, if there is room for it."""
         path, ring = self._path, self._path.output
         with self._gathering:
-            if (self._gathered - self._written) * path.channels > _MOST_WAITING_SAMPLES:
+            full = (self._gathered - self._written) * path.channels > _MOST_WAITING_SAMPLES
+            if full or not self._writer:
                 return
             try:
                 block = ring.read(self._gathered, path.position)
@@ -54,74 +81,13 @@ class Recorder:
             self._waiting.append(block)
 
     def poll(self) -> None:
-        """Write all that there is so far, and hand it to the system."""
-        position = self._path.position
-        while self._written < position:
-            self.gather()
-            block = self._waiting.popleft()
-            self._written += len(block)
-            self._writer.write(block)
-        self._writer.flush()
-        state_length(self._file, self._writer.format.container, self._writer.frames)
-
-
-@contextmanager
-def recording(path: SignalPath, file: PathLike) -> Iterator[Recorder]:
-    """However the block ends, the file is finished with all that the path put out during it."""
-    shape = AudioFormat(rate=path.rate, channels=path.channels, subtype="PCM_24")
-    with create_audio(file, shape, dither=False, in_place=True) as writer:
-        recorder = Recorder(path, writer, file)
-        try:
-            yield recorder
-        finally:
-            recorder.poll()
-    if os.fspath(file) != STANDARD_STREAM and Path(file).is_file():
-        with write_errors(file):
-            sync(Path(file))
-
-
-class Deck:
-    """Starts and stops a stream's recordings, one at a time, from any thread.
-
-    Of the errors that end a recording, those in `fatal` are raised, and so end the stream too.
-    """
-
-    def __init__(self, inputs: Sequence[PathLike]) -> None:
-        self._inputs = inputs
-        self.fatal: tuple[type[Exception], ...] = ()
-        self._lock = threading.RLock()
-        self._finish = ExitStack()
-        self._recorder: Recorder | None = None
-        self._closed = False
-        self.name: str | None = None
-        """Of the recording that is under way, or that was when the stream ended."""
-        self.failure: Error | None = None
-        """Why the last recording ended early, if it did."""
-
-    def check(self, file: PathLike, *, force: bool) -> None:
-        check_output(file, inputs=self._inputs, force=force)
-
-    def start(self, path: SignalPath, file: PathLike, *, force: bool) -> None:
         with self._lock:
-            if self._closed:
-                raise UsageError("The stream has ended, so there is nothing to record.")
-            self.check(file, force=force)
-            self.stop()
-            self._recorder = self._finish.enter_context(recording(path, file))
-            self.name, self.failure = os.fspath(file), None
-
-    def gather(self) -> None:
-        if recorder := self._recorder:  # without the lock, which a stalled disk holds
-            recorder.gather()
-
-    def poll(self) -> None:
-        with self._lock:
-            if not self._recorder:
+            if not ((writer := self._writer) and self.name):
                 return
             try:
-                self._recorder.poll()
+                self._write(writer, self.name)
             except (Error, BrokenPipeError) as error:
-                seconds = self._recorder.seconds
+                seconds = writer.frames / self._path.rate
                 with suppress(Error, OSError):
                     self.stop()
                 reason = error if isinstance(error, Error) else "Its reader closed the pipe."
@@ -130,12 +96,30 @@ class Deck:
                     raise (self.failure if isinstance(error, Error) else error) from None
                 log.warning("%s The sound goes on.", self.failure, extra=LASTING)
 
-    def stop(self) -> None:
-        with self._lock:
-            self._recorder = self.name = None
-            self._finish.close()
+    @contextmanager
+    def _recording(self, file: PathLike) -> Iterator[None]:
+        """The file is finished with all that the path put out during the block."""
+        shape = AudioFormat(rate=self._path.rate, channels=self._path.channels, subtype="PCM_24")
+        with create_audio(file, shape, dither=False, in_place=True) as writer:
+            with self._gathering:
+                self._gathered = self._written = self._path.position
+                self._writer, self._waiting = writer, deque()
+            try:
+                yield
+                self._write(writer, file)
+            finally:
+                self._writer = None
+        if os.fspath(file) != STANDARD_STREAM and Path(file).is_file():
+            with write_errors(file):
+                sync(Path(file))
 
-    def close(self) -> None:
-        with self._lock:
-            self._recorder, self._closed = None, True
-            self._finish.close()
+    def _write(self, writer: AudioWriter, file: PathLike) -> None:
+        """All that there is so far, and hand it to the system."""
+        position = self._path.position
+        while self._written < position:
+            self.gather()
+            block = self._waiting.popleft()
+            self._written += len(block)
+            writer.write(block)
+        writer.flush()
+        state_length(Path(file), writer.format.container, writer.frames)

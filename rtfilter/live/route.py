@@ -70,6 +70,8 @@ class Route:
     rate: int
     channels: int
     output_channels: int
+    block_size: int  # frames, or 0 for the device's choice
+    latency: float | None  # seconds of buffering to ask of each device
 
     @property
     def devices(self) -> list[Device]:

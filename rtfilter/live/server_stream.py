@@ -21,7 +21,7 @@ from rtfilter.compiler.memory import advance, call, call_for_word, pointer
 from rtfilter.errors import Error
 from rtfilter.live.layout import INPUT_OVERFLOW, OUTPUT_UNDERFLOW
 from rtfilter.live.libpulse import NO_INDEX, BufferSizes, ChannelMap, Client, SampleSpec
-from rtfilter.live.route import Device
+from rtfilter.live.route import Route
 
 USUAL_LATENCY = 0.024
 BLOCKS_A_BUFFER = 3
@@ -120,20 +120,11 @@ def _underflowed(stream: int, address: int) -> None:
 class ServerStream:
     """One direction. If `pinned`, it ends with its device, where the server would move it."""
 
-    def __init__(
-        self,
-        device: Device,
-        *,
-        rate: int,
-        channels: int,
-        callback: int,
-        userdata: int,
-        block_size: int,
-        latency: float | None,
-        pinned: bool,
-    ) -> None:
+    def __init__(self, route: Route, callback: int, userdata: int, *, pinned: bool) -> None:
+        (device,), rate, block_size = route.devices, route.rate, route.block_size
+        channels = route.channels if route.input else route.output_channels
         self._device, self._rate, self._channels = device, rate, channels
-        buffered = max(round((latency or USUAL_LATENCY) * rate), 2 * block_size, 48)
+        buffered = max(round((route.latency or USUAL_LATENCY) * rate), 2 * block_size, 48)
         self._frames = block_size or buffered // BLOCKS_A_BUFFER, buffered
         self._flags = _NOT_MONOTONIC | _ADJUST_LATENCY | _DONT_MOVE * pinned
         self._handlers = {"read": _read} if device.inputs else {"write": _write}

@@ -1,6 +1,7 @@
 """The source that `rtfilter mic` makes on a PulseAudio or PipeWire server, and keeps there."""
 
 import logging
+import re
 import time
 from contextlib import suppress
 
@@ -20,6 +21,7 @@ _NAMES = {SOURCE, _FEED, _SPARE}
 _OWNER = "rtfilter mic"  # a client of the server, which is there for as long as its process is
 _MARK = "rtfilter.made=1"  # on each module, so that no other is ever unloaded
 _LOOK_SECONDS = 0.5
+_RELAY_MILLISECONDS = 60
 
 
 class _Taken(Error):
@@ -55,6 +57,24 @@ class VirtualSource:
         source += f' source_properties="device.description={SOURCE} {_MARK}"'
         self._load("module-remap-source", SOURCE, source)
         return feed
+
+    def relay(self, microphone: Device) -> None:
+        """Have the server itself pass the sound on, which needs nothing compiled.
+
+        It may neither move to another device, nor misread the name and take its default.
+        """
+        if microphone.served and re.fullmatch(r"[\w.-]+", microphone.name):
+            self._client.load_module(
+                "module-loopback",
+                f"source={microphone.name} sink={_FEED} latency_msec={_RELAY_MILLISECONDS} "
+                f'source_dont_move=true sink_dont_move=true sink_input_properties="{_MARK}"',
+            )
+
+    def end_relay(self) -> None:
+        with suppress(NoServer):  # it went with the server
+            for index, settings in self._modules():
+                if "sink" in settings:
+                    self._client.unload_module(index)
 
     def poll(self) -> None:
         """Make it again if it has gone, as it does when the server is restarted."""

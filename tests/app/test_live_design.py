@@ -4,7 +4,6 @@ import shlex
 import sys
 import tomllib
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,6 +15,8 @@ from rtfilter.app.live.scope import Scope
 from rtfilter.app.live.settings import VIRTUAL, Settings
 from rtfilter.app.live.sources import Sources
 from rtfilter.cli import streaming
+from rtfilter.live.filters import Arithmetic
+from rtfilter.live.path import SignalPath
 from rtfilter.structures.precision import Precision
 from rtfilter.tones.model.regions import Region
 from rtfilter.tones.model.tone import Tone
@@ -119,8 +120,11 @@ def test_the_fall_of_a_named_line_is_measured(hz, waver):
     noise = np.random.default_rng(0).normal(0, 0.003, len(t))
 
     def fall(left, at=hz):
-        sound = 0, (noise + line)[:, None], (noise + left * line)[:, None]
-        return Scope(SimpleNamespace(read=lambda _: sound), 48_000, 1).fall_in(Region(at, at))
+        path = SignalPath(48_000, 1, 1)
+        path.feed_silence(len(t))
+        path.input.samples[: len(t), 0] = noise + line
+        path.output.samples[: len(t), 0] = noise + left * line
+        return Scope(path).fall_in(Region(at, at))
 
     assert fall(0.5) == (pytest.approx(6, abs=0.3), True)
     assert fall(0)[1] is False
@@ -155,7 +159,7 @@ def test_the_shown_command_asks_for_the_same_stream(cli, monkeypatch, output, au
     monkeypatch.setattr(streaming, "run", build)
     chosen = {"output": output, "auto": auto, "denoise": denoise, "denoise_limit": 9}
     settings = Settings(content="music").marked("keep", Region(1000, 1000)).changed(chosen)
-    command = settings.command("voice", Draft().computed("lattice", Precision(16, 16)), [])
+    command = settings.command("voice", Arithmetic("lattice", Precision(16, 16)), [])
     assert cli(*shlex.split(command)[1:]).status == 0
     assert (asked["design"], asked["structure"], asked["data_bits"]) == ("voice", "lattice", 16)
     assert (asked["denoise"], asked["denoise_limit"]) == (denoise, 9 if denoise else None)

@@ -10,9 +10,6 @@ import pytest
 from scipy import signal
 
 import rtfilter as rt
-from rtfilter.compiler.jit import kernel
-from rtfilter.compiler.memory import pointer
-from rtfilter.engine.chain import run_chain
 
 RATE = 48000
 SOS = signal.butter(4, 0.2, output="sos")
@@ -224,18 +221,12 @@ def test_a_copy_carries_on_with_a_state_of_its_own(duplicate):
     assert_close(twin.process(samples[200:]), wanted)
 
 
-@kernel
-def callback(address, samples):
-    start = pointer(samples, np.float64)
-    run_chain(address, start, start, len(samples))
-
-
-def test_compiled_code_runs_a_processor_by_its_address():
+def test_a_callbacks_function_shares_the_state_of_its_processor():
     samples, processor = noise(300, 2), rt.Processor(IIR, channels=2)
     output = samples.copy()
-    callback(processor.address, output[:100])
+    output[:100] = processor.chain.run(output[:100])
     processor.process(output[100:200], output[100:200])
-    callback(processor.address, output[200:])
+    output[200:] = processor.chain.run(output[200:])
     assert_close(output, expected(samples))
 
 

@@ -11,9 +11,9 @@ from rich.console import Console
 
 import rtfilter as rt
 from benchmarks.sound_servers import wait_until
+from rtfilter.io.atomic import check_output
 from rtfilter.live.automatic import Automatic
 from rtfilter.live.display import Panel, press
-from rtfilter.live.recorder import Deck
 from rtfilter.tones.live.steering import Notch, Steering
 
 SOUND = 0.25 * np.sin(2 * np.pi * 1000 * np.arange(8000) / 8000)
@@ -94,13 +94,13 @@ def test_a_recording_never_replaces_a_file_that_the_design_reads(live, tmp_path)
 
 
 def test_of_two_recordings_to_one_file_the_later_fails(live, card, tmp_path, monkeypatch):
-    def check_and_be_overtaken(deck, file, force):
+    def check_and_be_overtaken(file, **options):
         take.unlink(missing_ok=True)
-        check(deck, file, force=force)
+        check_output(file, **options)
         take.write_text("the other run's")
 
-    take, check = tmp_path / "take.wav", Deck.check
-    monkeypatch.setattr(Deck, "check", check_and_be_overtaken)
+    take = tmp_path / "take.wav"
+    monkeypatch.setattr("rtfilter.live.recorder.check_output", check_and_be_overtaken)
     assert "already exists" in live("--record", take).err
     assert take.read_text() == "the other run's"
 
@@ -202,30 +202,30 @@ def test_a_structure_that_is_compiling_holds_up_neither_a_reload_nor_the_end(
     monkeypatch.setattr("rtfilter.live.notices._SLOW_SECONDS", 0.05)
     try:
         with opened(file, structure="cascade") as stream:
-            prepare = stream._filters.prepare
+            prepare = stream.rig.design.prepare
 
-            def slowly(filters, structure=None, precision=None):
-                assert structure == "cascade" or compiled.wait(600)
-                return prepare(filters, structure, precision)
+            def slowly(filters, how):
+                assert how.structure == "cascade" or compiled.wait(600)
+                return prepare(filters, how)
 
-            stream._filters.prepare = slowly
+            stream.rig.design.prepare = slowly
             press(stream, "s")
             wait_until(lambda: "Compiling the structure" in caplog.text, "the notice")
             file.write_text(text.format(1200))
             wait_until(lambda: stream.summary()["reloads"], "the reload")
-        assert stream._duties.is_running("structure")
+        assert stream.rig.duties.is_running("structure")
     finally:
         compiled.set()
 
 
 @pytest.mark.parametrize("command", ["live", "play", "mic"])
 def test_the_steering_options_reach_the_cleaner(cli, card, monkeypatch, tmp_path, command):
-    def automatic(path, method, filters, steering, running=False):
+    def automatic(path, method, filters, steering):
         seen.append(steering)
         raise rt.Error("Far enough.")
 
     seen = []
-    monkeypatch.setattr("rtfilter.live.cleaning.Automatic", automatic)
+    monkeypatch.setattr("rtfilter.live.automatic.Automatic", automatic)
     sf.write(tmp_path / "clip.wav", SOUND, 8000)
     start = [command, *[tmp_path / "clip.wav"] * (command == "play"), "--output", "speakers"]
     cli(*start, "--content", "music", "--add", "1k", "--keep", "400-500", "--sensitivity", 2)
@@ -242,7 +242,7 @@ def test_a_hurried_stream_passes_sound_before_its_cleaning_is_ready(card, monkey
         return Automatic(*arguments, **options)
 
     compiled = threading.Event()
-    monkeypatch.setattr("rtfilter.live.cleaning.Automatic", slow_to_compile)
+    monkeypatch.setattr("rtfilter.live.automatic.Automatic", slow_to_compile)
     hum = 0.1 * np.sin(2 * np.pi * 50 * np.arange(8000) / 8000)
     stream = rt.LiveStream(auto=True)
     stream.hurried = True
@@ -262,7 +262,7 @@ def test_exact_zeros_bring_one_warning_and_faint_noise_none(opened, card, caplog
         card.exchange(SOUND)
         assert not stream.summary()["input_is_zeros"]
         card.exchange(np.zeros(4 * 8000))
-        stream._notices.poll()
+        stream.rig._check_device()
     assert caplog.text.count("exact zeros") == 1
 
 

@@ -10,6 +10,7 @@ import soundfile
 import rtfilter as rt
 from benchmarks.pulse_probes import RATE, capturing, delay, playing, rumble
 from benchmarks.sound_servers import wait_until
+from rtfilter.live.connection import Connection
 from rtfilter.live.microphone import VirtualMicrophone
 from tests.live.servers import SERVERS
 
@@ -94,6 +95,31 @@ def test_with_the_speakers_gone_other_programs_do_not_play_into_the_call(server,
             assert_silent(call)
         server.plug("speaker", "sink_properties=device.class=sound")
         wait_until(lambda: "speaker" in server.pactl("get-default-sink"), "the speaker's return")
+
+
+@pytest.mark.parametrize("unplugged", [False, True])
+def test_the_server_relays_only_the_voice_until_the_callbacks_are_ready(
+    server, client, monkeypatch, unplugged
+):
+    def slow_to_compile(*arguments, **options):
+        with capturing(server, "rtfilter") as call:
+            wait_until(lambda: delay(sent, call), "the relayed voice")
+        if unplugged:
+            unplug(server, "source_name=usb")
+            with capturing(server, "rtfilter") as call:
+                wait_until(lambda: call.frames > RATE // 2, "the last of the voice")
+            with capturing(server, "rtfilter") as call:
+                assert_silent(call)
+            stack(server, "usb", "room")
+        return Connection(*arguments, **options)
+
+    monkeypatch.setattr("rtfilter.live.rig.Connection", slow_to_compile)
+    stream = VirtualMicrophone(auto=False, denoise=False, input="usb")
+    stream.hurried = True
+    with speaking(server) as sent, playing(server, MUSIC, "speaker"), stream:
+        assert "loopback" not in server.pactl("list", "short", "modules")
+        with capturing(server, "rtfilter") as call:
+            wait_until(lambda: delay(sent, call), "the voice")
 
 
 def test_the_microphone_is_made_again_after_a_restart(server, client, caplog):

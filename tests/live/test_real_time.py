@@ -19,10 +19,9 @@ from scipy import signal
 import rtfilter as rt
 from rtfilter.live.automatic import Automatic
 from rtfilter.live.bridge import Bridge
-from rtfilter.live.denoising import DenoisingSlot
-from rtfilter.live.filters import FilterSlot
+from rtfilter.live.cleaning import Cleaning
+from rtfilter.live.filters import Arithmetic, FilterSlot
 from rtfilter.live.path import CALLBACK, SignalPath
-from rtfilter.separator.wishes import Wishes
 from rtfilter.structures.catalogue import STRUCTURES
 from rtfilter.tones.live.steering import Steering
 
@@ -59,30 +58,32 @@ def count(callee, frames=(128, 37, 4000), calls=8):
 
 def cases():
     path = SignalPath(RATE, 2, 2)
-    slot = FilterSlot(path, path.design, "auto", 128)
-    # Each is offered, so its catching up and its crossfade are counted too.
+    slot = FilterSlot(path, path.design, Arithmetic(), 128)
+    path.started = True  # so each one's catching up and crossfade are counted too
     for structure in STRUCTURES:
         design = rt.Filter.from_taps(signal.firwin(31, 1000, fs=RATE), RATE)
         if structure in ("parallel", "lattice"):
             design = rt.Filter.from_ba(*signal.ellip(4, 1, 40, 0.3), RATE)
-        slot.load([design], structure)
+        slot.load([design], Arithmetic(structure))
         yield structure, count(path)
     long = rt.Filter.from_taps(signal.firwin(20001, 1000, fs=RATE), RATE)
     for block in 128, 8192:
         path = SignalPath(RATE, 2, 2)
-        slot = FilterSlot(path, path.design, "overlap-add", block)
+        slot = FilterSlot(path, path.design, Arithmetic("overlap-add"), block)
+        path.started = True
         slot.load([long])
         yield f"long FIR, planned for {block}", count(path)
 
     path = SignalPath(RATE, 2, 2)
-    slot = DenoisingSlot(path, None)
-    slot.set(Wishes(spared=[(400, 500, 0, 9)]))
+    path.started = True
+    Cleaning(Steering(keep="400-500@0-9"), False, "track", True, None).start(path, slot)
     yield "denoising", count(path)
 
     for content in "auto", "speech":
         path = SignalPath(RATE, 2, 2)
-        slot = FilterSlot(path, path.automatic, "auto", 128)
+        slot = FilterSlot(path, path.automatic, Arithmetic(), 128)
         automatic, totals = Automatic(path, "track", slot, Steering(content=content)), 0
+        path.started = True
         for _ in range(8):
             totals += np.array(count(path, [len(SOUND)], 1))
             automatic.poll()
@@ -91,8 +92,9 @@ def cases():
 
     # A howl that dies under its notch, a blurred line and a warble: work for every later stage.
     path = SignalPath(RATE, 2, 2)
-    slot = FilterSlot(path, path.automatic, "auto", 128)
+    slot = FilterSlot(path, path.automatic, Arithmetic(), 128)
     automatic, totals = Automatic(path, "track", slot, Steering(content="speech")), 0
+    path.started = True
     time, noise = np.arange(4 * RATE) / RATE, np.random.default_rng(0).normal(0, 0.1, 4 * RATE)
     sound = 10 ** np.minimum(4 * time - 1.6, 12.4 - 52 * time) * np.sin(5000 * time)
     sound += signal.lfilter(*signal.iirpeak(3000, 200, RATE), 3 * noise) + noise / 100

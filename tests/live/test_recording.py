@@ -55,8 +55,8 @@ def test_all_but_the_last_seconds_is_on_the_disk_at_any_time(record, card, tmp_p
     take, copy, least = tmp_path / f"take{extension}", tmp_path / f"copy{extension}", 2.5 * RATE
     with record(take) as stream:
         card.exchange(SOUND, sizes=(len(SOUND),))
-        wait_until(lambda: stream._deck._recorder.seconds == 4, "the recorder")
-        with stream._deck._lock:
+        wait_until(lambda: stream.rig.recorder._writer.frames == 4 * RATE, "the recorder")
+        with stream.rig.recorder._lock:
             wait_until(readable, "the file")
     assert_holds(decoded(copy), least)
     with open_audio(copy) as audio:

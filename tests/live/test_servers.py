@@ -130,7 +130,7 @@ import ctypes, rtfilter as rt
 with rt.LiveStream("hum50", auto=True) as stream:
     frames = stream.summary()["frames"]
     ctypes.PyDLL(None).usleep(1_000_000)  # PyDLL keeps the GIL
-    print(stream.path.position - frames)
+    print(stream.rig.path.position - frames)
 """
 
 

@@ -242,12 +242,14 @@ def test_a_recording_can_be_read_while_it_grows(opened, card, tmp_path, name):
 
 
 def test_a_disk_that_stalls_for_longer_than_the_ring_loses_nothing(opened, card, tmp_path):
-    with opened(record=tmp_path / "out.wav") as stream, stream._deck._lock:
-        recorder = stream._deck._recorder
+    with opened(record=tmp_path / "out.wav") as stream, stream.rig.recorder._lock:
+        recorder = stream.rig.recorder
         for _ in range(6):
             card.exchange(MONO, sizes=(len(MONO),))
-            wait_until(lambda: recorder._gathered == stream.path.position, "the ring to be read")
-        assert recorder.seconds == 0
+            wait_until(
+                lambda: recorder._gathered == stream.rig.path.position, "the ring to be read"
+            )
+        assert recorder._writer.frames == 0
     recorded, samples = sf.read(tmp_path / "out.wav")[0], np.tile(MONO, 6)
     np.testing.assert_allclose(recorded[FADE : len(samples)], samples[FADE:], atol=1e-6)
 
@@ -278,31 +280,16 @@ def test_a_lost_device_raises_even_if_nobody_waits(card, monkeypatch):
         card.stop()
 
 
-def test_a_tap_gives_each_frame_once_and_skips_what_is_too_old(opened, card):
-    with opened(gain(0.1)) as stream:
-        tap = stream.tap()
-        output = card.exchange(MONO[:5000])
-        first = tap.read()
-        card.exchange(MONO[5000:])
-        second = tap.read(most_seconds=1)
-        assert len(tap.read().input) == 0
-        assert tap.peaks() == pytest.approx(20 * np.log10([0.3, 0.03]), abs=0.1)
-    assert (first.start, second.start) == (0, RATE)
-    assert np.array_equal(first.input[:, 0], MONO[:5000])
-    assert np.array_equal(first.output[:, 0].astype(np.float32), output[:, 0])
-    assert np.array_equal(second.input[:, 0], MONO[RATE:])
-
-
 def test_a_recording_can_start_and_stop_while_the_stream_runs(opened, card, tmp_path):
     take = tmp_path / "take.flac"
     with opened() as stream:
         card.exchange(MONO[:3000])
-        stream.start_recording(take)
+        stream.rig.recorder.start(take)
         card.exchange(MONO[3000:9000])
         with pytest.raises(rt.Error, match="exists"):
-            stream.start_recording(take)
+            stream.rig.recorder.start(take)
         assert stream.summary()["recording"] == str(take)
-        stream.stop_recording()
+        stream.rig.recorder.stop()
         card.exchange(MONO[9000:])
     assert stream.summary()["recording"] is None
     np.testing.assert_allclose(sf.read(take)[0], MONO[3000:9000], atol=1e-6)

@@ -17,6 +17,7 @@ from rtfilter.errors import Error
 from rtfilter.io.atomic import check_output, write_text
 from rtfilter.io.designs.design import USUAL_RATE
 from rtfilter.io.designs.loading import find_design, read_design
+from rtfilter.io.stamps import stamp_of
 from rtfilter.live.stream import LiveStream
 from rtfilter.report.wording import plain
 
@@ -100,22 +101,22 @@ class Designer:
     def _run(self, draft: Draft) -> None:
         stream = self._stream
         rate = stream.rate if stream else draft.own_rate(self._stream_rate)
-        filters = draft.filters(rate, stream.summary()["channels"] if stream else None)
+        filters = draft.filters(rate, stream.rig.path.channels if stream else None)
         curve = draft.curve(filters, rate)
         if stream:
-            stream.set_filters(filters, draft.structure, draft.precision)
+            stream.rig.design.set(filters, draft.how)
         self.rate, self._curve = rate, (next(self._serials), curve)
 
 
 def _holds(name: str, entries: tuple[Entry, ...]) -> bool:
     try:
-        status = (path := find_design(name)).stat()
-        return path.is_file() and _entries_in(path, status.st_mtime_ns, status.st_size) == entries
+        path = find_design(name)
+        return path.is_file() and _entries_in(path, stamp_of(path)) == entries
     except (Error, OSError):
         return False
 
 
 @lru_cache(maxsize=1)
-def _entries_in(path: Path, *stamp: int) -> tuple[Entry, ...]:
+def _entries_in(path: Path, stamp: object) -> tuple[Entry, ...]:
     """The page asks several times a second."""
     return tuple(read_design(path).entries)

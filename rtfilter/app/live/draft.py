@@ -18,7 +18,7 @@ from rtfilter.io.designs.recipes import read_entry
 from rtfilter.io.designs.saving import DesignOutput
 from rtfilter.io.designs.toml_text import design_text, parse_design
 from rtfilter.io.text import read_text
-from rtfilter.live.filters import STRUCTURE_CHOICES
+from rtfilter.live.filters import Arithmetic
 from rtfilter.structures.precision import Precision
 
 Entry = Mapping[str, Any]
@@ -59,17 +59,14 @@ class Draft:
     """What a command calls it: a ready design or a file. Empty for none."""
     changed: bool = False
     """Whether it differs from what `name` held."""
-    structure: str = "auto"
-    precision: Precision = field(default_factory=Precision)
+    how: Arithmetic = field(default_factory=Arithmetic)
     default_rate: float | None = None
     """The opened file's, for where there is no audio to go by."""
 
     @classmethod
     def from_json(cls, given: Any) -> "Draft":
-        precision = Precision(given["bits"], given["data_bits"])
-        draft = (
-            cls().holding(given["design"], given["name"]).computed(given["structure"], precision)
-        )
+        how = Arithmetic(given["structure"], Precision(given["bits"], given["data_bits"]))
+        draft = cls(how=how).holding(given["design"], given["name"])
         return replace(draft, changed=given["changed"])
 
     def as_json(self) -> dict[str, Any]:
@@ -90,7 +87,7 @@ class Draft:
         """With the filters of a design file, to be computed as these were."""
         description, tables, rate = parse_design(text)
         entries = tuple(map(read_entry, tables))
-        return Draft(entries, description, name, False, self.structure, self.precision, rate)
+        return Draft(entries, description, name, False, self.how, rate)
 
     def ready(self, name: str) -> "Draft":
         designs = ready_designs()
@@ -109,10 +106,6 @@ class Draft:
             raise Error(f"{path.name} names another file, which the app may not read. {remedy}")
         return draft
 
-    def computed(self, structure: str, precision: Precision) -> "Draft":
-        structure = choice("structure", structure, STRUCTURE_CHOICES)
-        return replace(self, structure=structure, precision=precision)
-
     def filters(self, rate: float, channels: int | None = None) -> list[Filter]:
         with cautions():  # the curve shows a gain that is out of the ordinary
             return self._design.filters(rate, channels)
@@ -124,7 +117,7 @@ class Draft:
     def c_header(self, rate: float) -> tuple[str, str]:
         """A file's name, and what `rtfilter design --format c` prints."""
         design = replace(self._design, path=Path(self.name or "design"))
-        output = DesignOutput(design, None, "c", False, self.structure, self.precision)
+        output = DesignOutput(design, None, "c", False, self.how.structure, self.how.precision)
         return f"{design.name}.h", output.write(self.filters(rate), rate) or ""
 
     def added(self, kind: str, hz: float | None) -> "Draft":
@@ -150,9 +143,10 @@ class Draft:
         hz = [np.geomspace(_LOWEST_HZ, rate / 2, _CURVE_POINTS), *self._round_notches()]
         points = np.unique(np.clip(np.concatenate(hz), _LOWEST_HZ, rate / 2))
         gain, chain = np.ones(len(points)), signal_paths(filters)[0].chain if filters else ()
-        if self.precision.bits or self.structure != "auto":
-            made = realizations(chain, self.structure, self.precision)  # or refused, as by Start
-            chain = tuple(each.realized() for each in made) if self.precision.bits else chain
+        structure, precision = self.how.structure, self.how.precision
+        if precision.bits or structure != "auto":
+            made = realizations(chain, structure, precision)  # or refused, as by Start
+            chain = tuple(each.realized() for each in made) if precision.bits else chain
         for each in chain:
             gain *= np.abs(each.response(points))
         with np.errstate(divide="ignore"):
@@ -161,8 +155,9 @@ class Draft:
 
     @property
     def _about(self) -> dict[str, Any]:
-        words = {"bits": self.precision.bits, "data_bits": self.precision.data_bits}
-        return {"name": self.name, "changed": self.changed, "structure": self.structure, **words}
+        precision = self.how.precision
+        words = {"bits": precision.bits, "data_bits": precision.data_bits}
+        return {"name": self.name, "changed": self.changed, "structure": self.how.structure} | words
 
     @property
     def _design(self) -> Design:

@@ -4,6 +4,7 @@ import asyncio
 import shutil
 import threading
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from starlette.concurrency import run_in_threadpool
@@ -16,7 +17,7 @@ from rtfilter.app.answers import Query, async_route, binary, receive_file, route
 from rtfilter.app.edits import written
 from rtfilter.app.library import Library
 from rtfilter.errors import Error
-from rtfilter.structures.precision import MAX_BITS, Precision
+from rtfilter.structures.precision import MAX_BITS
 
 if TYPE_CHECKING:
     from rtfilter.app.live.draft import Draft
@@ -127,7 +128,7 @@ class LiveRoutes:
         if not (scope := self._session.scope):
             return None
         levels, following = scope.columns(int(query.number("since")))
-        return binary(levels, next=following, peaks=scope.peaks(), **spectrogram.SCALE)
+        return binary(levels, next=following, peaks=scope.path.peaks(), **spectrogram.SCALE)
 
     def _line(self, query: Query) -> dict[str, Any]:
         scope = self._session.scope
@@ -163,5 +164,6 @@ def _set(draft: "Draft", query: Query) -> "Draft":
 def _computed(draft: "Draft", query: Query) -> "Draft":
     """Only what is named changes."""
     names = [name for name in ("bits", "data_bits") if name in query.values]
-    words = vars(draft.precision) | {name: query.optional(name, 1, MAX_BITS) for name in names}
-    return draft.computed(query.text("structure") or draft.structure, Precision(**words))
+    words = {name: query.optional(name, 1, MAX_BITS) for name in names}
+    how = replace(draft.how, structure=query.text("structure") or draft.how.structure)
+    return replace(draft, how=replace(how, precision=replace(how.precision, **words)))

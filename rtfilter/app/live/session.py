@@ -124,15 +124,15 @@ class Session:
         if not (stream := self._stream):
             raise UsageError("Start the stream first.")
         if not on:
-            stream.stop_recording()
-        elif not stream.summary()["recording"]:
+            stream.rig.recorder.stop()
+        elif not self._recording:
             stem = time.strftime("live-%Y-%m-%d-%H%M%S")
             names = (f"{stem}{f'-{number}' * (number > 1)}.wav" for number in count(1))
             path = Path(next(name for name in names if not os.path.lexists(name))).absolute()
             self.change({"monitor": self.settings.heard(recording=True).monitor})  # ends a solo
             with self._lock:
                 self._settle(self.settings.heard(recording=True))
-                stream.start_recording(path)
+                stream.rig.recorder.start(path)
                 self._recorded = plain(str(path))
 
     def as_json(self, drawn: int | None = None) -> dict[str, Any]:
@@ -142,14 +142,14 @@ class Session:
         with self._lock:
             stream, settings = self._stream, self.settings
             summary = stream.summary() if stream else {}
-            source = stream.source if stream else None
+            source = stream.rig.connection.input if stream else None
             waiting = "stopping" if self._stopping.is_set() else "starting"
             return {
                 "phase": "running" if stream else waiting if self.active else "stopped",
                 "run": self._run_number,
                 "rate": self.designer.rate,
                 "settings": settings.as_json(),
-                "command": plain(settings.command(design, draft, self._sources.spared)),
+                "command": plain(settings.command(design, draft.how, self._sources.spared)),
                 "failure": self._failure and plain(self._failure),
                 "alarms": [plain(alarm) for alarm in alarms(summary)] if stream else [],
                 "input": source and plain(source.description or source.name),
@@ -167,7 +167,7 @@ class Session:
 
     @property
     def _recording(self) -> bool:
-        return bool(self._stream and self._stream.recording)
+        return bool(self._stream and self._stream.rig.recorder.name)
 
     @property
     def _can_stay(self) -> bool:
@@ -211,7 +211,7 @@ class Session:
         notes = list(self._events.said)
         if isinstance(self._stream, VirtualMicrophone):
             notes.append(f"Choose “{self._stream.name}” as the microphone in your call.")
-        if self._stream and self._stream.may_howl:
+        if self._stream and self._stream.rig.route.may_howl:
             notes.append("A microphone that hears the loudspeakers may howl. Use headphones.")
         return notes
 
@@ -268,7 +268,7 @@ class Session:
     def _adopt(self, stream: LiveStream) -> None:
         self.designer.attach(stream)
         with self._lock:
-            self.scope = Scope(stream.tap(), stream.rate, stream.summary()["channels"])
+            self.scope = Scope(stream.rig.path)
             self._stream, self._steered = stream, None
             self._settle(self.settings)
         self._settle_denoiser()

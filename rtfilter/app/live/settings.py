@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from rtfilter.app.edits import Marks
-from rtfilter.app.live.draft import Draft
 from rtfilter.arguments import choice, number
 from rtfilter.errors import Error
 from rtfilter.files.command import as_argument, quoted
 from rtfilter.live.devices import choose_input, list_devices
+from rtfilter.live.filters import Arithmetic
 from rtfilter.live.layout import MONITORS
 from rtfilter.live.portaudio import rescan
 from rtfilter.live.request import NO_OUTPUT
@@ -71,8 +71,8 @@ class Settings(Marks):
     def as_json(self) -> dict[str, Any]:
         return vars(self) | super().as_json()
 
-    def command(self, design: str, draft: Draft, spared: Sequence[Region]) -> str:
-        """`design` is the name that holds the `draft`."""
+    def command(self, design: str, how: Arithmetic, spared: Sequence[Region]) -> str:
+        """`design` is a name that holds the filters, or empty."""
         virtual = self.output == VIRTUAL
         words = ["rtfilter", "mic" if virtual else "live", *filter(None, [as_argument(design)])]
         if self.auto != virtual or (self.denoise and not self.auto):
@@ -87,8 +87,8 @@ class Settings(Marks):
             flags += [("--add", str(region)) for region in self.add if self.auto]
             flags += [("--keep", str(region)) for region in (*self.keep, *spared)]
         if design:
-            bits, data_bits = draft.precision.bits, draft.precision.data_bits
-            flags += [("--structure", draft.structure * (draft.structure != "auto"))]
+            bits, data_bits = how.precision.bits, how.precision.data_bits
+            flags += [("--structure", how.structure * (how.structure != "auto"))]
             flags += [
                 ("--bits", str(bits) * (bits != data_bits)),
                 ("--data-bits", str(data_bits or "")),

@@ -10,12 +10,9 @@ from rtfilter.errors import UsageError
 from rtfilter.separator.stream import Denoiser
 from rtfilter.tones.audio.recording import MOST_CHANNELS
 from rtfilter.tones.live.stages import Stages
-from rtfilter.tones.live.steering import Notch, Steering
+from rtfilter.tones.live.steering import FADE_SECONDS, HIGHEST_RATE, LOWEST_RATE, Notch, Steering
 from rtfilter.tones.live.watcher import Watcher
 from rtfilter.tones.model.tone import Tone
-
-FADE_SECONDS = 0.04
-LOWEST_RATE, HIGHEST_RATE = 4000, 384_000
 
 
 class LiveCleaner:

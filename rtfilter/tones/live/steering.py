@@ -10,6 +10,8 @@ from rtfilter.tones.model.kinds import Content
 from rtfilter.tones.model.regions import Region, parse_regions
 
 MOST_REGIONS = 256
+FADE_SECONDS = 0.04
+LOWEST_RATE, HIGHEST_RATE = 4000, 384_000
 
 
 @dataclass(frozen=True, kw_only=True)
