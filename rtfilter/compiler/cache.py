@@ -44,7 +44,8 @@ class KernelCache(NullCache):
     def save_overload(self, sig: Any, cres: Any) -> None:
         if cres.library.has_dynamic_globals:  # addresses that hold in this process only
             return
-        payload = dumps(cres._reduce())
+        *parts, environments = cres._reduce()
+        payload = dumps((*parts, tuple(map(_without_globals, environments))))
         digest = hashlib.sha256(source_stamp(self._function) + payload).digest()
         for path in self._paths(sig, cres.target_context):
             with suppress(OSError):
@@ -71,6 +72,13 @@ class KernelCache(NullCache):
         name = f"{self.name}-{hashlib.sha256(variant.encode()).hexdigest()[:16]}.kernel"
         source = Path(self._function.__code__.co_filename)
         return [folder / name for folder in _folders(source)]
+
+
+def _without_globals(environment: Any) -> Any:
+    """Loading one imports the module of its globals, which compiled code never reads."""
+    bare = type(environment)({"__name__": "builtins"})
+    bare.consts[:], bare.env_name = environment.consts, environment.env_name
+    return bare
 
 
 def _folders(source: Path) -> list[Path]:
