@@ -38,16 +38,17 @@ def main() -> None:
         forms = {"frequency-sampling": sampled, "linear-phase": design.from_spec(equal)}
         for structure, filter in forms.items():
             settings = Settings(BLOCK_SIZES, structures=[structure], seconds=options.seconds)
-            results, measured = run_suite({name: [filter]}, settings).results, spec.measure(filter)
+            results = run_suite({name: [filter]}, settings)["results"]
+            measured = spec.measure(filter)
             cells = [
                 f"{name}, {passband:,} to {stopband:,} Hz",
                 structure,
                 f"{filter.order + 1:,}",
                 f"{measured.ripple:.2f}",
                 f"{measured.attenuation:.1f}",
-                f"{results[0].multiplies:.0f}",
-                f"{results[0].additions:.0f}",
-                *(f"{result.samples_per_second / 1e6:.0f}" for result in results),
+                f"{results[0]['multiplies']:.0f}",
+                f"{results[0]['additions']:.0f}",
+                *(f"{result['samples_per_second'] / 1e6:.0f}" for result in results),
             ]
             print(f"| {' | '.join(cells)} |", flush=True)
 

@@ -48,7 +48,7 @@ def typed(value: Any) -> Any:
     return value
 
 
-def parse_time(option: str, text: str, least: float = 0) -> float:
+def parse_time(option: str, text: str) -> float:
     """Seconds, from 90, 90s, 1:30 or 0:01:30."""
     try:
         parts = [float(part) for part in text.strip().lower().removesuffix("s").split(":")]
@@ -56,10 +56,9 @@ def parse_time(option: str, text: str, least: float = 0) -> float:
         parts = [math.nan]
     if len(parts) <= 3 and all(math.copysign(1, part) > 0 for part in parts):
         seconds = float(sum(part * 60**place for place, part in enumerate(reversed(parts))))
-        if least <= seconds < math.inf:
+        if seconds < math.inf:
             return seconds
-    limit = f" of at least {least:g} s" if least else ""
-    raise UsageError(f"{option} must be a time{limit}, such as 90 or 1:30, not {text!r}.")
+    raise UsageError(f"{option} must be a time, such as 90 or 1:30, not {text!r}.")
 
 
 def _parse(given: object, units: Mapping[str, int], what: str, examples: str) -> float:

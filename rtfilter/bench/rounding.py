@@ -4,12 +4,11 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from rtfilter.bench.quality import Judge
-from rtfilter.bench.result import Fewest, Rounded
+from rtfilter.bench.tables import ROUNDED_KEYS, Row
 from rtfilter.design.paths import named_chains
 from rtfilter.engine.accuracy import probe_noise, reference_output
 from rtfilter.engine.choice import StructureError, links_of
@@ -28,9 +27,7 @@ _LOWEST_SWEPT = 1e-4  # cycles a sample
 _WATCHED_FRAMES = 4096  # of silence, once the exact filter would have died away
 
 
-def assess(
-    filters: Sequence[Filter], structure: str, precisions: Sequence[Precision]
-) -> list[Rounded]:
+def assess(filters: Sequence[Filter], structure: str, precisions: Sequence[Precision]) -> list[Row]:
     """For a structure that applies. Without `data_bits`, the data words are as long as `bits`.
 
     Where channels differ, it is for the first that is filtered.
@@ -41,45 +38,44 @@ def assess(
     return [_assessed(judge, structure, each) for each in precisions]
 
 
-def _assessed(judge: Judge, structure: str, precision: Precision) -> Rounded:
+def _assessed(judge: Judge, structure: str, precision: Precision) -> Row:
     assert precision.bits
-    found = Rounded(precision.bits, stable=False, data_bits=precision.data_bits)
-    has_spec = any(each.spec for each in judge.filters)
+    found: Row = dict.fromkeys(ROUNDED_KEYS)
+    found.update(bits=precision.bits, stable=False, data_bits=precision.data_bits)
     try:
         chain = [each.realized() for each in _rounded(judge.filters, structure, precision)]
         measured = _against_specs(judge.filters, structure, precision)
     except UnstableError:
-        return replace(found, meets_spec=False if has_spec else None)
-    found = replace(found, stable=True, error_db=judge.error_of(chain))
+        return found | {"meets_spec": False if any(x.spec for x in judge.filters) else None}
+    found.update(stable=True, error_db=judge.error_of(chain))
     if measured:
-        found = replace(
-            found,
-            attenuation_db=min(each.attenuation for each in measured),
-            ripple_db=max(each.ripple for each in measured),
-            meets_spec=all(each.met for each in measured),
-        )
+        found["attenuation_db"] = min(each.attenuation for each in measured)
+        found["ripple_db"] = max(each.ripple for each in measured)
+        found["meets_spec"] = all(each.met for each in measured)
     else:
-        found = replace(found, attenuation_db=judge.attenuation_of(chain))
+        found["attenuation_db"] = judge.attenuation_of(chain)
     data_bits = precision.data_bits or precision.bits
     if MIN_DATA_BITS <= data_bits <= MAX_DATA_BITS:
         with suppress(StructureError):
-            figures = _in_integers(judge, structure, replace(precision, data_bits=data_bits))
-            found = replace(found, data_bits=data_bits, **figures)
+            found |= _in_integers(judge, structure, replace(precision, data_bits=data_bits))
     return found
 
 
-def fewest_bits(
-    design: str, filters: Sequence[Filter], structure: str, options: Precision
-) -> Fewest:
-    """Tries every length, because a longer word can miss a spec that a shorter one meets."""
+def fewest_bits(filters: Sequence[Filter], structure: str, damping: float | None) -> Row:
+    """The shortest coefficients that meet the specs, if any up to 32 bits do.
+
+    Tries every length, because a longer word can miss a spec that a shorter one meets.
+    """
     for bits in range(MIN_BITS, MAX_DATA_BITS + 1):
         with suppress(UnstableError):
-            precision = Precision(bits, damping=options.damping)
+            precision = Precision(bits, damping=damping)
             if all(each.met for each in _against_specs(filters, structure, precision)):
                 made = _rounded(filters, structure, precision)
-                multiplies = sum(each.stage.operations.multiplies for each in made)
-                return Fewest(design, structure, bits, multiplies)
-    return Fewest(design, structure, None, None)
+                return {
+                    "bits": bits,
+                    "multiplies": sum(x.stage.operations.multiplies for x in made),
+                }
+    return {"bits": None, "multiplies": None}
 
 
 def _rounded(filters: Sequence[Filter], structure: str, precision: Precision) -> list[Realization]:
@@ -96,7 +92,7 @@ def _against_specs(
     ]
 
 
-def _in_integers(judge: Judge, structure: str, precision: Precision) -> dict[str, Any]:
+def _in_integers(judge: Judge, structure: str, precision: Precision) -> Row:
     assert precision.data_bits
     processor = Processor(judge.filters, structure=structure, **vars(precision))
     made, step = processor.realizations, 2.0 ** (1 - precision.data_bits)
@@ -120,11 +116,12 @@ def _in_integers(judge: Judge, structure: str, precision: Precision) -> dict[str
         return float(np.mean(np.square(samples[-_NOISE_FRAMES:])))
 
     return {
-        "snr_db": _ratio_db(power(linear), power(output - linear)),
+        "data_bits": precision.data_bits,
+        "snr_db": _ratio_db(power(linear), power(output - linear)),  # round-off alone
         "predicted_snr_db": _ratio_db(power(linear), roundoff_power(graph, precision.data_bits)),
         "total_snr_db": _ratio_db(power(exact), power(output - exact)),
         "overflows": overflows + swept_overflows,
-        "limit_cycle": max(left, swept_left),
+        "limit_cycle": max(left, swept_left),  # in steps, or 0 if the output dies away
     }
 
 

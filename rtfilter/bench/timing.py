@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import cycle, islice
 from time import perf_counter, perf_counter_ns, thread_time
 from typing import NamedTuple
@@ -20,8 +19,7 @@ _MOST_BLOCKS_A_ROUND = 50_000
 _own_time = perf_counter if sys.platform == "win32" else thread_time
 
 
-@dataclass(frozen=True)
-class BlockTimes:
+class BlockTimes(NamedTuple):
     """Seconds for one block."""
 
     mean: float  # of processor time, in the median round

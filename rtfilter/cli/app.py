@@ -8,70 +8,58 @@ import os
 import stat
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
-from typing import Annotated
 
-import typer
+import click
+import lazy_loader
 
 from rtfilter import __version__
-from rtfilter.cli.groups import flattened
+from rtfilter.cli import completion
 from rtfilter.cli.terminal import complain, note, warn
 from rtfilter.compiler.notice import on_first_compilation
 from rtfilter.errors import Error, UsageError
 
 COMMANDS = (
-    "clean",
-    "app",
-    "detect",
-    "apply",
-    "live",
-    "mic",
-    "play",
-    "devices",
-    "design",
-    "inspect",
-    "bench",
-    "compare",
-    "synth",
+    *("clean", "app", "detect", "apply", "live", "mic", "play", "devices"),
+    *("design", "inspect", "bench", "compare", "synth"),
 )
+_HELP = """Find and remove hum, buzz and whistles; design, run and compare filters.
+
+\b
+Example:
+  rtfilter clean noisy.wav
+"""
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(f"rtfilter {__version__}")
-        raise typer.Exit
+class _Program(click.Group):
+    def list_commands(self, context: click.Context) -> list[str]:
+        return list(self.commands)  # by what people come for, not by the alphabet
 
 
-def _root(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """Find and remove hum, buzz and whistles; design, run and compare filters.
+def _answer(flag: str, help: str, text: Callable[[click.Command], str]) -> click.Option:
+    def answer(context: click.Context, option: click.Parameter, wanted: bool) -> None:
+        if wanted and not context.resilient_parsing:
+            print(text(context.command))
+            context.exit()
 
-    \b
-    Example:
-      rtfilter clean noisy.wav
-    """
+    return click.Option([flag], is_flag=True, is_eager=True, callback=answer, help=help)
 
 
-def _build_app(commands: Sequence[str]) -> typer.Typer:
-    # Plain help: importing rich to draw boxes would double the time that --help takes.
-    app = typer.Typer(
-        rich_markup_mode=None,
-        pretty_exceptions_enable=False,
-        no_args_is_help=True,
+def _program(commands: Sequence[str]) -> click.Group:
+    return _Program(
+        commands=[import_module(f"rtfilter.cli.commands.{name}").command for name in commands],
+        params=[
+            _answer("--version", "Show the version.", lambda _: f"rtfilter {__version__}"),
+            _answer("--install-completion", "Set this shell up to complete.", completion.install),
+            _answer("--show-completion", "Print its script.", lambda x: completion.script(x)[1]),
+        ],
+        help=_HELP,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    app.callback()(_root)
-    for name in commands:
-        app.command(name)(flattened(import_module(f"rtfilter.cli.commands.{name}").command))
-    return app
 
 
-def _prepare_process(command: str | None) -> None:
+def _prepare_process(command: str | None, working: bool) -> None:
     """Settings for the whole process, so not for a caller that runs commands inside its own."""
     # Imports make many objects and no garbage. Searching them slows the start and the exit.
     gc.set_threshold(50_000)
@@ -82,6 +70,12 @@ def _prepare_process(command: str | None) -> None:
     if command in ("clean", "detect", "apply"):
         # These fill the cores themselves. A BLAS thread a core would compete, and reserve memory.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if working:
+        import numpy
+
+        # SciPy touches every name in NumPy, which would load these for a tenth of a second.
+        for name in ("f2py", "testing"):
+            vars(numpy).setdefault(name, lazy_loader.load(f"numpy.{name}", suppress_warning=True))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that its encoding cannot spell
 
@@ -90,17 +84,16 @@ def main(arguments: list[str] | None = None) -> None:
     words = sys.argv[1:] if arguments is None else arguments
     command = words[0] if words and words[0] in COMMANDS else None
     if arguments is None:
-        _prepare_process(command)
+        _prepare_process(command, working=bool(command) and not {"-h", "--help"} & set(words))
         if sys.platform == "win32":
             from rtfilter.cli.wildcards import expand
 
-            arguments = expand(words)  # typer would read the brackets in take[1].wav as a pattern
+            arguments = expand(words)  # click would read the brackets in take[1].wav as a pattern
     on_first_compilation(note)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: warn(str(message))
-            # typer builds a validator for every option of every command that it is given.
-            _build_app([command] if command else COMMANDS)(arguments, prog_name="rtfilter")
+            _program([command] if command else COMMANDS)(arguments, prog_name="rtfilter")
     except Error as error:
         complain(str(error))
         sys.exit(2 if isinstance(error, UsageError) else 1)
@@ -108,7 +101,7 @@ def main(arguments: list[str] | None = None) -> None:
         complain("There is not enough memory. Close other programs, or raise the limit.")
         sys.exit(1)
     except OSError as error:
-        # Windows reports a closed pipe as EINVAL. typer ends as quietly as this on EPIPE.
+        # Windows reports a closed pipe as EINVAL. click ends as quietly as this on EPIPE.
         if error.errno != errno.EINVAL or error.filename or not stat.S_ISFIFO(os.fstat(1).st_mode):
             raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

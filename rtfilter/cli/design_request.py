@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from rtfilter.arguments import spelling
+from rtfilter.cli.declaring import flag_for
 from rtfilter.design.limits import cautions
 from rtfilter.errors import Error, UsageError, unknown_choice
 from rtfilter.io.designs.channels import channel_index, read_channel, read_channels
@@ -50,7 +51,7 @@ def _existing(given: str, extra: Sequence[str], options: Mapping[str, Any]) -> D
         raise UsageError(
             unknown_choice("kind or design", given, [*RECIPES, *ready_designs()])
         ) from None
-    others = [*extra, *(_flag(key) for key in options if key not in _ADAPTING_KEYS)]
+    others = [*extra, *(flag_for(key) for key in options if key not in _ADAPTING_KEYS)]
     if others:
         raise UsageError(f"{others[0]} describes a new filter, but {given} is a finished design.")
     return read_design(path)
@@ -101,10 +102,10 @@ def _entry(kind: str, extra: list[str], options: Mapping[str, Any]) -> dict[str,
     table: dict[str, Any] = {"type": kind}
     for key, value in options.items():
         if key not in keys and key not in COMMON_KEYS:
-            offered = ", ".join(_flag(key) for key in keys if key not in _FILE_ONLY_KEYS)
-            raise UsageError(f"{_flag(key)} does not go with {kind}, which takes: {offered}.")
+            offered = ", ".join(flag_for(key) for key in keys if key not in _FILE_ONLY_KEYS)
+            raise UsageError(f"{flag_for(key)} does not go with {kind}, which takes: {offered}.")
         table[key] = _value(kind, key, value, extra)
-    missing = [_flag(key) for key in recipe.required if key not in table]
+    missing = [flag_for(key) for key in recipe.required if key not in table]
     if missing:
         raise UsageError(f"The kind {kind} needs {' and '.join(missing)}.")
     if extra:
@@ -118,7 +119,7 @@ def _entry(kind: str, extra: list[str], options: Mapping[str, Any]) -> dict[str,
 def _value(kind: str, key: str, value: Any, extra: list[str]) -> Any:
     if key in _EDGE_KEYS:
         if not kind.startswith("band"):
-            return typed(value[0]) if len(value) == 1 else value
+            return typed(value[0]) if len(value) == 1 else list(value)
         edges = [edge for text in value for edge in _items(re.sub(r"(?<=[\dkzKZ])[-:]", ",", text))]
         # An option has one value, so the second edge of `--passband 900 1100` arrives on its own.
         return [*edges, extra.pop(0)] if len(edges) == 1 and extra else edges
@@ -139,7 +140,3 @@ def _items(text: str) -> list[str]:
         repeated = re.fullmatch(r"(.+?) ?[x×*] ?(\d{1,5})", item)
         items += [repeated[1]] * int(repeated[2]) if repeated else [item]
     return items
-
-
-def _flag(key: str) -> str:
-    return "--" + key.replace("_", "-")

@@ -1,33 +1,43 @@
 """Options that several commands share, so that each is spelled and explained one way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-import typer
+import click
 
 from rtfilter.cli import completion, slips
-from rtfilter.errors import Error, UsageError
-from rtfilter.quantities import parse_frequency, parse_level, typed
+from rtfilter.cli.completion import names_in
+from rtfilter.cli.declaring import Declaration, Given, argument, option, repeated
+from rtfilter.errors import UsageError
+from rtfilter.quantities import (
+    parse_frequency,
+    parse_level,
+    parse_number,
+    parse_rate,
+    parse_time,
+    typed,
+)
 
 if TYPE_CHECKING:
     from rtfilter.structures.precision import Precision
 
 
-def _parser(parse: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """Makes typer name the option in the message."""
-
-    def parse_option(text: Any) -> Any:
-        try:
-            return parse(text)
-        except Error as error:
-            raise typer.BadParameter(str(error)) from None
-
-    return parse_option
+def _typed(parse: Callable[[str], float]) -> Callable[[str], float]:
+    return lambda text: parse(typed(text))
 
 
-def one_of_several(name: str, *, region: bool = False) -> Callable[[Any], Any]:
+hertz, decibels, number, rate = map(
+    _typed, (parse_frequency, parse_level, parse_number, parse_rate)
+)
+
+
+def seconds(text: str) -> float:
+    return parse_time("It", text)
+
+
+def one_of_several(flag: str, *, region: bool = False) -> Callable[[str], float | str]:
     """Parses a frequency, or checks a region, for an option that is repeated and takes no list."""
 
     def parse(text: str) -> float | str:
@@ -38,115 +48,180 @@ def one_of_several(name: str, *, region: bool = False) -> Callable[[Any], Any]:
         except UsageError as error:
             if len(text.replace(",", " ").split()) < 2:
                 raise
-            raise UsageError(f"{error} {slips.repeat_hint(name)}") from None
+            raise UsageError(f"{error} {slips.repeat_hint(flag)}") from None
 
     return parse
 
 
 def _range_end(text: str) -> float:
-    if ":" in str(text):
+    if ":" in text:
         raise UsageError("It is in Hz. For a part of the recording, give --start and --end.")
-    return parse_frequency(typed(text))
+    return hertz(text)
 
 
-def items(values: list[str] | None) -> list[str]:
+def plot_name(text: str) -> str:
+    if Path(text).suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise UsageError(f"Cannot draw a plot as {text}. End the name in .png, .svg or .pdf.")
+    return text
+
+
+def items(values: Iterable[str]) -> list[str]:
     """Of an option that takes a list, and may be repeated."""
-    return [item.strip() for value in values or () for item in value.split(",")]
+    return list(dict.fromkeys(item.strip() for value in values for item in value.split(",")))
 
 
-def counts(name: str, values: list[str] | None) -> list[int]:
-    for item in items(values):
+def counts(flag: str, values: Iterable[str]) -> list[int]:
+    for item in (listed := items(values)):
         if not (item.isdecimal() and len(item) < 10 and int(item)):
             raise UsageError(
-                f"{name} must be whole numbers above 0, such as 8 or 8,16: not {item!r}."
+                f"{flag} must be whole numbers above 0, such as 8 or 8,16: not {item!r}."
             )
-    return list(dict.fromkeys(map(int, items(values))))
+    return list(map(int, listed))
 
 
-def precisions(
-    bits: list[str] | None, data_bits: list[str] | None, damping: float | None
-) -> "list[Precision]":
-    """Each length of coefficient with each length of data."""
+def precisions(given: Given) -> "list[Precision]":
+    """Of WORD_LENGTHS: each length of coefficient with each length of data."""
     from rtfilter.structures.precision import Precision
 
-    lengths: list[list[Any]] = [counts("--bits", bits), counts("--data-bits", data_bits)]
-    pairs = product(*(each or [None] for each in lengths))
-    return [Precision(bits=b, data_bits=d, damping=damping) for b, d in pairs if b or d]
+    bits: list[Any] = counts("--bits", given.get("bits", ()))
+    data_bits: list[Any] = counts("--data-bits", given.get("data_bits", ()))
+    pairs = product(bits or [None], data_bits or [None])
+    return [Precision(b, d, given.get("damping")) for b, d in pairs if b or d]
 
 
-def option(usage: str, help: str, **more: Any) -> Any:
-    """`usage` is as in "--output -o OUT". Without a flag, it is named for its parameter."""
-    flags = [word for word in usage.split() if word.startswith("-")]
-    metavar = " ".join(usage.split()[len(flags) :]) or None
-    return typer.Option(*flags, metavar=metavar, help=help, **more)
+def design(usage: str, help: str) -> Declaration:
+    return argument(usage, help, completion.designs)
 
 
-def decibels(help: str, **more: Any) -> Any:
-    return option("DB", help, parser=_parser(lambda text: parse_level(typed(text))), **more)
-
-
-def repeated(usage: str, help: str) -> Any:
-    """For a frequency or a region."""
-    flag, metavar = usage.split()
-    return option(usage, help, parser=_parser(one_of_several(flag, region=metavar == "REGION")))
-
-
-def design_argument(metavar: str, help: str) -> Any:
-    return typer.Argument(metavar=metavar, help=help, autocompletion=completion.designs)
-
-
-def output_option(infix: str) -> Any:
-    """It stays text, because Path would drop the slash that marks a new folder."""
+def output(infix: str) -> Declaration:
     places = "A file, a folder, or - for standard output"
     return option("--output -o OUT", f"{places} [default: NAME.{infix}.EXT].")
 
 
-Text = str | None
-Texts = list[str] | None
+def plot(help: str) -> Declaration:
+    return option("FILE", f"{help} (.png, .svg or .pdf).", plot_name)
 
-Force = Annotated[bool, option("--force -f", "Replace an output that exists.")]
-Json = Annotated[bool, option("--json", "Print one JSON document and nothing else.")]
-Verbose = Annotated[bool, option("--verbose -v", "List every source, and a table of their lines.")]
-Inputs = Annotated[
-    list[str], typer.Argument(metavar="IN", help="Audio files or folders; - reads standard input.")
-]
-Subtype = Annotated[
-    Text,
-    option(
+
+INPUTS = argument("IN...", "Audio files or folders; - reads standard input.")
+FORCE = option("--force -f", "Replace an output that exists.")
+JSON = option("--json", "Print one JSON document and nothing else.")
+VERBOSE = option("--verbose -v", "List every source, and a table of their lines.")
+SUBTYPE = option(
+    "NAME",
+    "Sample format, such as PCM_16, PCM_24 or FLOAT [default: the input's].",
+    offers=names_in("io.audio.formats:SUBTYPE_NAMES"),
+)
+DESIGN_RATE = option("HZ", "Sample rate [default: the design's, or 48000].")
+METHODS = names_in("tones.cleaning_options:METHODS")
+STRUCTURES = names_in("structures.catalogue:STRUCTURES")
+METHOD = option(
+    "NAME",
+    "track follows each tone and subtracts it; notch, fir and iir design filters.",
+    offers=METHODS,
+)
+TONES = repeated(
+    "--tone HZ",
+    "Remove only this tone, and skip detection. Repeatable. --add keeps the rest.",
+    one_of_several("--tone"),
+)
+
+DENOISING = {
+    "denoise": option("", "Also remove hiss, roar and other noise."),
+    "denoise_limit": option("DB", "Denoise by at most this much.", decibels),
+}
+STEERING = {
+    "content": option(
+        "KIND",
+        "auto, speech or music. With speech, only voices are spared.",
+        offers=lambda: ["auto", "speech", "music"],
+    ),
+    "add": repeated(
+        "REGION",
+        "Also remove what is tonal at 1k, in 900-1100 or, in a file, at 1k@2:10-2:25. Repeatable.",
+        one_of_several("--add", region=True),
+    ),
+    "keep": repeated(
+        "REGION",
+        "Leave this line, band or box alone. Repeatable.",
+        one_of_several("--keep", region=True),
+    ),
+    "sensitivity": option("X", "Above 1 takes weaker and more doubtful lines.", number),
+}
+SEARCH = STEERING | {
+    "only": repeated(
+        "KIND",
+        "Remove only these kinds: hum, buzz, whistle, motor, sweep, beeps, whine, siren or "
+        "phone. Repeatable, or with commas.",
+    ),
+    "learn": option(
+        "START-END", "A stretch with only the noise, such as 0:03-0:08. Its tones count throughout."
+    ),
+    "frequency_range": option(
+        "--range LO HI", "Only tones in this band, in Hz.", _range_end, nargs=2
+    ),
+    "frame_size": option("N", "Samples in an analysis frame [default: from the rate].", int),
+    "overlap": option("X", "Fraction by which analysis frames overlap [default: 0.5].", number),
+}
+SPAN = {
+    "start": option("TIME", "Only from here, as 130 or 2:10."),
+    "end": option("TIME", "Only up to here."),
+}
+REMOVAL = {
+    "tones": TONES,
+    "limit": repeated(
+        "REGION=DB", "Lower one source by at most this much; 0 leaves it alone. Repeatable."
+    ),
+    "reduction": option("DB", "Lower each tone by at most this much.", decibels),
+    "ripple": option("DB", "Passband ripple for fir and iir [default: 1].", decibels),
+    "attenuation": option("DB", "Stopband attenuation for fir and iir [default: 30].", decibels),
+    "order": option("N", "Filter order for fir and iir [default: the least that works].", int),
+}
+
+_BITS = "Round the coefficients to N bits [default: --data-bits]."
+_DATA_BITS = "Compute in integers of N bits, 8 to 32."
+_DAMPING = option(
+    "R", "Pole radius of frequency sampling [default: 1, or what rounding needs].", number
+)
+ARITHMETIC = {
+    "structure": option(
         "NAME",
-        "Sample format, such as PCM_16, PCM_24 or FLOAT [default: the input's].",
-        autocompletion=completion.subtypes,
+        "auto (the default), direct, linear-phase, cascade, linear-phase-cascade, parallel, "
+        "lattice, frequency-sampling or overlap-add.",
+        offers=lambda: ["auto", *STRUCTURES()],
     ),
-]
-DesignRate = Annotated[Text, option("HZ", "Sample rate [default: the design's, or 48000].")]
-DesignPlot = Annotated[Path | None, option("F", "Draw its responses (.png, .svg or .pdf).")]
+    "bits": option("N", _BITS, int),
+    "data_bits": option("N", _DATA_BITS, int),
+    "damping": _DAMPING,
+}
+WORD_LENGTHS = {
+    "bits": repeated("N,...", _BITS),
+    "data_bits": repeated("N,...", _DATA_BITS),
+    "damping": _DAMPING,
+}
 
-BITS_HELP = "Round the coefficients to N bits [default: --data-bits]."
-DATA_BITS_HELP = "Compute in integers of N bits, 8 to 32."
-BitsList = Annotated[Texts, option("N,...", BITS_HELP)]
-DataBitsList = Annotated[Texts, option("N,...", DATA_BITS_HELP)]
-Damping = Annotated[
-    float | None,
-    option("R", "Pole radius of frequency sampling [default: 1, or what rounding needs]."),
-]
-
-Method = Annotated[
-    str,
-    option(
-        "NAME",
-        "track follows each tone and subtracts it; notch, fir and iir design filters.",
-        autocompletion=completion.methods,
+ENCODING = {
+    "subtype": SUBTYPE,
+    "bitrate": option("RATE", "For a lossy output, such as 192k [default: the input's]."),
+    "dither": option(
+        "--dither/--no-dither", "Dither before rounding [default: only when the depth is reduced]."
     ),
-]
-Tones = Annotated[
-    list[float] | None,
-    repeated(
-        "--tone HZ", "Remove only this tone, and skip detection. Repeatable. --add keeps the rest."
+    "headroom": option("DB", "Lower the output by this much, so that it does not clip.", decibels),
+}
+READING = {
+    "track": option("N|all", "The audio track, from 1 [default: the file's default]."),
+    "recursive": option("--recursive -r", "Look in subfolders too."),
+    "jobs": option(
+        "--jobs -j N", "Files at a time [default: up to one a core].", click.IntRange(1)
     ),
-]
-Range = Annotated[
-    tuple[float, float] | None,
-    option("--range LO HI", "Only tones in this band, in Hz.", parser=_parser(_range_end)),
-]
-Denoise = Annotated[bool, option("--denoise", "Also remove hiss, roar and other noise.")]
-DenoiseLimit = Annotated[float | None, decibels("Denoise by at most this much.")]
+    "cluster": option("ADDRESS", "Hand the files to this Dask scheduler."),
+    "force": FORCE,
+    "as_json": JSON,
+}
+WRITING = READING | {
+    "format": option(
+        "EXT",
+        "Extension for outputs that -o does not name, such as flac.",
+        offers=names_in("io.audio.formats:CONTAINER_OF_EXTENSION"),
+    ),
+    "skip_existing": option("", "Pass over inputs whose output exists, to resume."),
+}

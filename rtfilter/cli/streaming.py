@@ -3,67 +3,74 @@
 import atexit
 import logging
 import os
-import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, suppress
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-from rtfilter.cli.options import design_argument, option
+from rtfilter import signals
+from rtfilter.cli import options
+from rtfilter.cli.declaring import option
 from rtfilter.cli.terminal import note, print_json, say, warn
 from rtfilter.errors import Error, UsageError
 from rtfilter.io.atomic import STANDARD_STREAM
-from rtfilter.quantities import parse_rate, parse_time, typed
 from rtfilter.report.wording import counted
 
 if TYPE_CHECKING:
     from rtfilter.live.stream import LiveStream
 
-Design = Annotated[
-    str | None,
-    design_argument("[DESIGN]", "A design file, reloaded when it is saved, or a ready design."),
-]
-Auto = Annotated[bool | None, option("--auto/--no-auto", "Find hum and whistles, and remove them.")]
+DESIGN = options.design("[DESIGN]", "A design file, reloaded when it is saved, or a ready design.")
+DEVICE = option("DEVICE", "Its number or part of its name [default: the system's].")
+INPUT = {"input": DEVICE, "channels": option("N", "Input channels [default: 2, or else 1].", int)}
+SETTINGS = {
+    "auto": option("--auto/--no-auto", "Find hum and whistles, and remove them."),
+    **options.DENOISING,
+    **options.STEERING,
+    "tones": options.TONES,
+    "method": options.METHOD,
+    "record": option("FILE", "Save the output to this audio file."),
+    "duration": option("TIME", "Stop after this, as 90 or 1:30.", options.seconds),
+    "rate": option("HZ", "Sample rate [default: one that the devices take].", options.rate),
+    "block_size": option("N", "Frames a callback [default: the device's].", int),
+    "latency": option("MS", "Buffering for each device; more cures dropouts.", options.number),
+    "force": options.FORCE,
+    **options.ARITHMETIC,
+}
 
 _STATUS_SECONDS = 5
 _MEASURING_SECONDS = 0.6  # after which the latency is a measured one
 
 
-def build(
-    design: str | None,
-    *,
-    microphone: bool = False,
-    rate: str | None,
-    duration: str | None,
-    latency: float | None,
-    **settings: Any,
-) -> "LiveStream":
-    """A stream that has checked its arguments, and has not started. None means the default."""
+def build(design: str | None, *, microphone: bool = False, **settings: Any) -> "LiveStream":
+    """A stream that has checked its arguments, and has not started."""
     from rtfilter.live.microphone import VirtualMicrophone
     from rtfilter.live.stream import LiveStream
 
-    return (VirtualMicrophone if microphone else LiveStream)(
-        design,
-        rate=None if rate is None else parse_rate(typed(rate)),
-        duration=None if duration is None else parse_time("--duration", duration),
-        latency=None if latency is None else latency / 1000,
-        **{name: value for name, value in settings.items() if value not in (None, [])},
-    )
+    if "latency" in settings:
+        settings["latency"] /= 1000
+    return (VirtualMicrophone if microphone else LiveStream)(design, **settings)
 
 
 def run(design: str | None, *, as_json: bool, **settings: Any) -> None:
-    piped = settings["record"] == STANDARD_STREAM
+    piped = settings.get("record") == STANDARD_STREAM
     if piped and as_json:
         raise UsageError("--json and --record - both need standard output. Record to a file.")
     stream = build(design, **settings)
     # A caller would sooner be heard uncleaned than not at all. A take must be cleaned throughout.
-    stream.hurried = stream.is_call and settings["record"] is None and settings["duration"] is None
+    stream.hurried = stream.is_call and not settings.keys() & {"record", "duration"}
     conclude = print_json if as_json else partial(_conclude, tell=note if piped else say)
-    started, status = threading.Event(), 1
+    started, stop, status = threading.Event(), threading.Event(), 1
+
+    def fade_out(number: int) -> None:
+        stop.set()
+        if not started.is_set():  # compiling can take many seconds, and there is nothing to fade
+            raise SystemExit(128 + number)
+
+    stopping = signals.handling(fade_out, "SIGINT", "SIGBREAK", *signals.STOPS)
     try:
-        with _own_standard_error(), _stop_signals(started) as stop, _messages(), stream:
+        with _own_standard_error(), stopping, _messages(), stream:
             started.set()
             stream.wait(_MEASURING_SECONDS)
             _introduce(stream, idle=design is None and not (stream.auto or stream.denoise))
@@ -181,28 +188,3 @@ def _messages() -> Iterator[None]:
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
-
-
-@contextmanager
-def _stop_signals(started: threading.Event) -> Iterator[threading.Event]:
-    """Turn Ctrl-C, SIGTERM and a closed terminal into a request to fade out and finish."""
-    stop = threading.Event()
-
-    def request_stop(number: int, frame: object) -> None:
-        stop.set()
-        if not started.is_set():  # compiling can take many seconds, and there is nothing to fade
-            raise SystemExit(128 + number)
-
-    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    # Only the main thread may set handlers, and under nohup SIGHUP must stay ignored.
-    if threading.current_thread() is not threading.main_thread():
-        numbers = []
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
-        numbers = [number for number in numbers if number != signal.SIGHUP]
-    previous = {number: signal.signal(number, request_stop) for number in numbers}
-    try:
-        yield stop
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)

@@ -3,7 +3,7 @@
 import json
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TextIO
 
@@ -29,19 +29,17 @@ def complain(text: str) -> None:
     note(f"error: {text}")
 
 
-def print_table(
-    header: Sequence[str], rows: Iterable[Sequence[object]], *, file: TextIO | None = None
-) -> None:
-    """Print aligned columns; a column whose cells all start like numbers is set flush right."""
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(header, *cells, strict=True)]
-    numeric = [all(row[i][:1] in "+-0123456789" for row in cells) for i in range(len(header))]
-    for row in (header, *cells):
-        padded = (
-            cell.rjust(width) if right else cell.ljust(width)
-            for cell, width, right in zip(row, widths, numeric, strict=True)
-        )
-        say("  ".join(padded).rstrip(), file=file)
+def table(rows: Iterable[Mapping[str, object]]) -> str:
+    """Each row maps headings to cells. Rows that repeat and columns that are empty are left out."""
+    distinct = list({tuple(row.values()): row for row in rows}.values())
+    columns = []
+    for heading in dict.fromkeys(heading for row in distinct for heading in row):
+        cells = [printable(row.get(heading, "-")) for row in distinct]
+        if set(cells) - {"", "-"}:
+            numeric = all(cell[:1] in "+-0123456789" for cell in cells)
+            pad, width = str.rjust if numeric else str.ljust, max(map(len, [heading, *cells]))
+            columns.append([pad(cell, width) for cell in (heading, *cells)])
+    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
 
 
 def print_json(document: Any) -> None:

@@ -1,7 +1,7 @@
 """The measured facts about one filter, as `rtfilter inspect` reports them."""
 
 import math
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,70 +15,11 @@ from rtfilter.spec import Spec
 _MOST_CROSSINGS = 256
 _SIDE_LOBE = 10  # dB below the peak; a higher lobe is taken for part of a passband
 
-
-@dataclass(frozen=True)
-class Limits:
-    """A Spec's figures, or what a filter realizes of them."""
-
-    passband_hz: list[float]
-    stopband_hz: list[float]
-    ripple_db: float
-    attenuation_db: float
+Facts = dict[str, Any]
+"""As `--json` prints them, so the keys are public."""
 
 
-@dataclass(frozen=True)
-class Verdict:
-    kind: str
-    wanted: Limits
-    realized: Limits  # its edges are where the gain crosses the wanted limits
-    overshoot_db: float
-    longest_delay_ms: float  # in the passband
-    met: bool
-    misses: list[str]
-
-
-@dataclass(frozen=True)
-class Resonance:
-    frequency_hz: float
-    q: float
-    ring_ms: float
-
-
-@dataclass(frozen=True)
-class Alternations:
-    found: int
-    needed: int  # to prove that no filter of this length has a smaller peak error
-
-
-@dataclass(frozen=True)
-class BandGain:
-    low_hz: float
-    high_hz: float
-    lowest_db: float
-    highest_db: float
-
-
-@dataclass(frozen=True)
-class Summary:
-    label: str
-    length: int | None  # None for an IIR
-    order: int
-    linear_phase_type: str | None
-    delay_samples: float
-    delay_ms: float
-    delay_at_hz: float | None  # None where it is the same everywhere
-    stable: bool
-    ring_ms: float  # until the impulse response has fallen by 60 dB
-    peak_gain_db: float
-    half_power_hz: list[float]
-    side_lobe_db: float | None  # below the peak
-    spec: Verdict | None
-    alternations: Alternations | None
-    bands: list[BandGain]
-    resonances: list[Resonance]
-
-
-def summarize(filter: Filter) -> Summary:
+def summarize(filter: Filter) -> Facts:
     spec, rate, taps = filter.spec, filter.rate, filter.taps
     fitted = [(band.low * rate, band.high * rate) for band in filter.fitted]
     curve = GainCurve(filter, spec.edges if spec else np.ravel(fitted))
@@ -88,28 +29,32 @@ def summarize(filter: Filter) -> Summary:
     typical = _typical_frequency(filter, curve)
     delay = float(group_delay([filter], [typical])[0])
     ring = ring_samples(poles_of(filter)) if taps is None else _fir_ring(taps)
-    half_power = _crossings(filter, curve, top * math.sqrt(0.5))
-    return Summary(
-        label=filter.label or "coefficients",
-        length=None if taps is None else taps.size,
-        order=filter.order,
-        linear_phase_type=symmetry.name if symmetry else None,
-        delay_samples=delay,
-        delay_ms=1000 * delay / rate,
-        delay_at_hz=None if symmetry else typical,
-        stable=is_stable(filter),
-        ring_ms=1000 * ring / rate,
-        peak_gain_db=decibels(top),
-        half_power_hz=half_power.tolist(),
-        side_lobe_db=_side_lobe(curve, top),
-        spec=_verdict(filter, spec, curve) if spec else None,
-        alternations=_alternations(filter, symmetry) if symmetry else None,
-        bands=[
-            BandGain(*span, decibels(curve.lowest(*span)), decibels(curve.highest(*span)))
-            for span in ([] if spec else fitted)
+    return {
+        "label": filter.label or "coefficients",
+        "length": None if taps is None else taps.size,
+        "order": filter.order,
+        "linear_phase_type": symmetry.name if symmetry else None,
+        "delay_samples": delay,
+        "delay_ms": 1000 * delay / rate,
+        "delay_at_hz": None if symmetry else typical,  # None where it is the same everywhere
+        "stable": is_stable(filter),
+        "ring_ms": 1000 * ring / rate,  # until the impulse response has fallen by 60 dB
+        "peak_gain_db": decibels(top),
+        "half_power_hz": _crossings(filter, curve, top * math.sqrt(0.5)).tolist(),
+        "side_lobe_db": _side_lobe(curve, top),  # below the peak
+        "spec": _verdict(filter, spec, curve) if spec else None,
+        "alternations": _alternations(filter, symmetry) if symmetry else None,
+        "bands": [
+            {
+                "low_hz": low,
+                "high_hz": high,
+                "lowest_db": decibels(curve.lowest(low, high)),
+                "highest_db": decibels(curve.highest(low, high)),
+            }
+            for low, high in ([] if spec else fitted)
         ],
-        resonances=_resonances(filter),
-    )
+        "resonances": _resonances(filter),
+    }
 
 
 def _typical_frequency(filter: Filter, curve: GainCurve) -> float:
@@ -152,11 +97,12 @@ def _side_lobe(curve: GainCurve, top: float) -> float | None:
     return decibels(top) - decibels(inner[lobes].max()) if lobes.size else None
 
 
-def _verdict(filter: Filter, spec: Spec, curve: GainCurve) -> Verdict:
+def _verdict(filter: Filter, spec: Spec, curve: GainCurve) -> Facts:
     measured = spec.measure(filter)
     passband, stopband = np.ravel(spec.passband).tolist(), np.ravel(spec.stopband).tolist()
 
     def realized(edges: list[float], down: float) -> list[float]:
+        """Where the gain crosses the wanted limit."""
         found = []
         for edge in edges:
             crossings = _crossings(filter, curve, 10 ** ((measured.gain - down) / 20), edge)
@@ -164,15 +110,16 @@ def _verdict(filter: Filter, spec: Spec, curve: GainCurve) -> Verdict:
         return found
 
     edges = realized(passband, spec.ripple), realized(stopband, spec.attenuation)
-    return Verdict(
-        kind=spec.kind,
-        wanted=Limits(passband, stopband, spec.ripple, spec.attenuation),
-        realized=Limits(*edges, measured.ripple, measured.attenuation),
-        overshoot_db=measured.overshoot,
-        longest_delay_ms=1000 * _longest_delay(filter, spec) / spec.rate,
-        met=measured.met,
-        misses=list(measured.misses),
-    )
+    keys = "passband_hz", "stopband_hz", "ripple_db", "attenuation_db"
+    return {
+        "kind": spec.kind,
+        "wanted": dict(zip(keys, (passband, stopband, spec.ripple, spec.attenuation), strict=True)),
+        "realized": dict(zip(keys, (*edges, measured.ripple, measured.attenuation), strict=True)),
+        "overshoot_db": measured.overshoot,
+        "longest_delay_ms": 1000 * _longest_delay(filter, spec) / spec.rate,
+        "met": measured.met,
+        "misses": list(measured.misses),
+    }
 
 
 def _longest_delay(filter: Filter, spec: Spec) -> float:
@@ -182,7 +129,7 @@ def _longest_delay(filter: Filter, spec: Spec) -> float:
     return float(np.fmax.reduce(group_delay([filter], np.concatenate(hz))))
 
 
-def _alternations(filter: Filter, symmetry: Symmetry) -> Alternations | None:
+def _alternations(filter: Filter, symmetry: Symmetry) -> Facts | None:
     if filter.fitted:
         candidates = [list(filter.fitted)]
     elif filter.spec and "equiripple" in filter.label:
@@ -191,10 +138,11 @@ def _alternations(filter: Filter, symmetry: Symmetry) -> Alternations | None:
     else:
         return None
     found = max(alternations(filter.ba[0], symmetry, bands) for bands in candidates)
-    return Alternations(found, symmetry.unknowns + 1)
+    # So many prove that no filter of this length has a smaller peak error.
+    return {"found": found, "needed": symmetry.unknowns + 1}
 
 
-def _resonances(filter: Filter) -> list[Resonance]:
+def _resonances(filter: Filter) -> list[Facts]:
     poles = poles_of(filter)
     found = []
     for pole in sorted(poles[poles.imag > 0], key=np.angle):
@@ -202,5 +150,6 @@ def _resonances(filter: Filter) -> list[Resonance]:
         # Peaks a cycle apart are in the ratio d = exp(2π Re / Im), and Q = √((π / ln d)² + ¼).
         q = abs(exponent) / (-2 * exponent.real) if exponent.real < 0 else math.inf
         ring = 1000 * ring_samples(np.array([pole])) / filter.rate
-        found.append(Resonance(float(exponent.imag * filter.rate / (2 * np.pi)), float(q), ring))
+        hz = exponent.imag * filter.rate / (2 * np.pi)
+        found.append({"frequency_hz": hz, "q": q, "ring_ms": ring})
     return found

@@ -1,36 +1,31 @@
 """Many files, on any executor."""
 
 import os
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
-from contextlib import closing, suppress
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rtfilter.errors import Error, UsageError
+from rtfilter.errors import Error, UsageError, unknown_choice
 from rtfilter.files import history, results
 from rtfilter.files.output import OutputOptions
-from rtfilter.files.planning import (
-    Job,
-    extension_named,
-    is_batch,
-    names_a_file,
-    plan,
-    single_output,
-)
+from rtfilter.files.planning import Job, is_batch, names_a_file, plan, single_output
 from rtfilter.files.results import Result
-from rtfilter.files.tasks import Apply, Clean, Task
-from rtfilter.files.tracks import on_tracks
+from rtfilter.files.tasks import Clean
+from rtfilter.files.tracks import Task
 from rtfilter.io.atomic import STANDARD_STREAM, PathLike, check_output, keeping, write_errors
+from rtfilter.io.audio.formats import CONTAINER_OF_EXTENSION
 from rtfilter.io.temporary import clear_abandoned
 from rtfilter.keywords import in_python, python_names
-from rtfilter.structures.precision import Precision
+from rtfilter.tones.cleaning_options import CleaningOptions
 
 if TYPE_CHECKING:
     from rtfilter.filter import Filter
 
-Work = Callable[[str, str | None], Result]
+Work = Callable[[Job], Result]
 
 
 @python_names
@@ -72,26 +67,29 @@ def process_files(
     progress: called here with each file's dictionary as it finishes.
     cleaning: the options of `rtfilter.clean`, such as `method`.
     """
-    output_options = OutputOptions(
-        subtype=subtype, dither=dither, headroom=headroom, bitrate=bitrate
-    )
-    precision = Precision(bits, data_bits, damping)
+    encoding = OutputOptions(subtype=subtype, dither=dither, headroom=headroom, bitrate=bitrate)
     task: Task
     if design is None:
-        if structure != "auto" or precision != Precision():
+        if (structure, bits, data_bits, damping) != ("auto", None, None, None):
             raise UsageError(
                 "A structure or a word length is for running a design. Give design= too."
             )
-        from rtfilter.tones.cleaning_options import CleaningOptions
-
-        task = Clean(CleaningOptions.named(**cleaning), output_options)
+        task = Clean(CleaningOptions.named(**cleaning), encoding)
     elif cleaning:
         raise UsageError(f"The option {next(iter(cleaning))} is for cleaning, not for a design.")
     else:
-        task = Apply.of(design, structure, output_options, precision)
-    side_inputs = task.design_sources if isinstance(task, Apply) else ()
-    task = on_tracks(task, track)
-    jobs = _jobs(inputs, output, task.infix, extension_named(format), recursive, skip_existing)
+        from rtfilter.files.applying import Apply
+
+        lengths = {"bits": bits, "data_bits": data_bits, "damping": damping}
+        task = Apply.of(design, encoding, structure=structure, **lengths)
+    names = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    try:
+        sources = [os.fsdecode(name) for name in names]
+        folder = None if output is None else os.fsdecode(output)
+    except TypeError:
+        raise UsageError("The inputs and the output must be paths.") from None
+    batch = Batch(sources, folder, format, recursive, force, skip_existing)
+    task = task.on_track(track)
 
     def finish(result: Result) -> None:
         names = [result["input"], result["output"] or ""]
@@ -100,146 +98,122 @@ def process_files(
         if progress:
             progress(result)
 
-    return run_jobs(
-        task,
-        jobs,
-        executor,
-        force=force,
-        skip_existing=skip_existing,
-        progress=finish,
-        side_inputs=side_inputs,
-    )
+    jobs = batch.planned(task, lone=names is not inputs) if sources else []
+    return batch.run_jobs(task, jobs, executor, finish)
 
 
-def _jobs(
-    inputs: PathLike | Iterable[PathLike],
-    output: PathLike | None,
-    infix: str | None,
-    extension: str | None,
-    recursive: bool,
-    resuming: bool,
-) -> list[Job]:
-    names = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
-    try:
-        sources = [os.fsdecode(name) for name in names]
-        folder = None if output is None else os.fsdecode(output)
-    except TypeError:
-        raise UsageError("The inputs and the output must be paths.") from None
-    if not sources:
-        return []
-    lone = names is not inputs and not is_batch(sources) and sources != [STANDARD_STREAM]
-    if lone and infix and folder and names_a_file(folder):
-        return [Job(sources[0], single_output(sources[0], folder, infix, extension))]
-    return plan(
-        sources, folder, infix=infix, recursive=recursive, extension=extension, resuming=resuming
-    )
+@dataclass(frozen=True)
+class Batch:
+    """Which files to do, and where their results go. `process_files` explains the fields."""
 
+    inputs: Sequence[str]
+    output: str | None = None
+    format: str | None = None
+    recursive: bool = False
+    force: bool = False
+    skip_existing: bool = False
 
-def run_jobs(
-    task: Task,
-    jobs: Sequence[Job],
-    executor: Executor | None,
-    *,
-    force: bool,
-    skip_existing: bool,
-    progress: Callable[[Result], object] | None,
-    side_inputs: Sequence[str] = (),
-    wants_findings: bool = True,
-    page_of: Callable[[str], str] | None = None,
-) -> list[Result]:
-    """A file that is skipped has the findings of the run that did it. It is examined again, and
-    its output left as it is, if they are wanted and were not kept, or if it lacks its page."""
-    check_resuming(force=force, skip_existing=skip_existing)
-    clear_abandoned()
-    history.forget_old()
-    side_inputs = [_anchored(name) for name in side_inputs]
+    def __post_init__(self) -> None:
+        if self.force and self.skip_existing:
+            raise UsageError("--force replaces outputs and --skip-existing keeps them. Give one.")
+        if self.extension not in (None, *CONTAINER_OF_EXTENSION):
+            names = (extension[1:] for extension in CONTAINER_OF_EXTENSION)
+            raise UsageError(unknown_choice("format", self.format, names))
 
-    def work_for(job: Job) -> Result | Work:
+    @property
+    def extension(self) -> str | None:
+        return None if self.format is None else "." + self.format.lower().removeprefix(".")
+
+    def planned(self, task: Task, *, lone: bool) -> list[Job]:
+        """If `lone`, a single input may have a file as its output."""
+        source, output = self.inputs[0], self.output
+        lone = lone and not is_batch(self.inputs) and source != STANDARD_STREAM
+        if lone and task.infix and output and names_a_file(output):
+            return [Job(source, single_output(source, output, task.infix, self.extension))]
+        return plan(
+            self.inputs, output, task.infix, self.extension, self.recursive, self.skip_existing
+        )
+
+    def run_jobs(
+        self,
+        task: Task,
+        jobs: Sequence[Job],
+        executor: Executor | None,
+        progress: Callable[[Result], object],
+        wants_findings: bool = True,
+    ) -> list[Result]:
+        clear_abandoned()
+        history.forget_old()
+        finished: dict[Job, Result] = {}
+        running: dict[Future[Result], Job] = {}
+
+        def finish(job: Job, result: Result) -> None:
+            finished[job] = result | {"input": job.source, "output": job.output}
+            if job.output and "format" in result:
+                history.remember(job.source, job.output, finished[job])
+            progress(finished[job])
+
+        try:
+            for job in jobs:
+                if isinstance(work := self._work_for(task, job, wants_findings), dict):
+                    finish(job, work)
+                elif executor is None:
+                    finish(job, work(job))
+                else:
+                    # A worker's working folder may be another, or on another machine.
+                    paths: Any = (x and str(Path(x).absolute()) for x in (job.source, job.output))
+                    try:
+                        running[executor.submit(work, Job(*paths))] = job
+                    except BrokenExecutor as error:
+                        finish(job, _failure(job, error))
+            for future in as_completed(running):
+                try:
+                    result = future.result()
+                except Exception as error:
+                    result = _failure(running[future], error)
+                finish(running[future], result)
+        finally:
+            for future in running:
+                future.cancel()
+        return [finished[job] for job in jobs]
+
+    def _work_for(self, task: Task, job: Job, wants_findings: bool) -> Result | Work:
+        """A file that is skipped has the findings of the run that did it. It is examined again, and
+        its output left as it is, if they are wanted and were not kept, or if it lacks its page."""
         skipped = results.bare(job.source, job.output, "skipped")
         if job.refusal:
             return results.bare(job.source, job.output, "failed", job.refusal)
         if job.passed_over:
             return skipped | {"warnings": [f"Passed over, as {job.passed_over}."]}
-        if not (skip_existing and job.output and os.path.isfile(job.output)):  # noqa: PTH113 (never raises)
-            return partial(_run_job, task, side_inputs, force)
+        if not (self.skip_existing and job.output and os.path.isfile(job.output)):  # noqa: PTH113 (never raises)
+            return partial(_run_job, task, self.force)
         earlier = history.recall(job.source, job.output)
-        lacks_page = page_of and not Path(page_of(job.source)).exists()
-        if task.infix == Clean.infix and (lacks_page or (wants_findings and not earlier)):
-            return partial(_examine_again, task)
+        if isinstance(task, Clean):
+            lacks_page = task.reporter and not Path(task.reporter.path_for(job.source)).exists()
+            if lacks_page or (wants_findings and not earlier):
+                return partial(_examine_again, task)
         return (earlier or skipped) | {"status": "skipped"}
 
-    finished: dict[Job, Result] = {}
-    with closing(_as_they_finish(jobs, work_for, executor)) as arriving:
-        for job, result in arriving:
-            finished[job] = result | {"input": job.source, "output": job.output}
-            if job.output and "format" in result:
-                history.remember(job.source, job.output, finished[job])
-            if progress:
-                progress(finished[job])
-    return [finished[job] for job in jobs]
 
-
-def _as_they_finish(
-    jobs: Sequence[Job], work_for: Callable[[Job], Result | Work], executor: Executor | None
-) -> Generator[tuple[Job, Result], None, None]:
-    running: dict[Future[Result], Job] = {}
+def _run_job(task: Task, force: bool, job: Job) -> Result:
     try:
-        for job in jobs:
-            if isinstance(work := work_for(job), dict):
-                yield job, work
-            elif executor is None:
-                yield job, work(job.source, job.output)
-            else:
-                # A worker's working folder may be another, or on another machine.
-                source, output = _anchored(job.source), job.output and _anchored(job.output)
-                try:
-                    running[executor.submit(work, source, output)] = job
-                except BrokenExecutor as error:
-                    yield job, _failure(source, output, error)
-        for future in as_completed(running):
-            job = running[future]
-            try:
-                result = future.result()
-            except Exception as error:
-                result = _failure(job.source, job.output, error)
-            yield job, result
-    finally:
-        for future in running:
-            future.cancel()
-
-
-def check_resuming(*, force: bool, skip_existing: bool) -> None:
-    if force and skip_existing:
-        raise UsageError("--force replaces outputs and --skip-existing keeps them. Give one.")
-
-
-def _anchored(name: str) -> str:
-    return str(Path(name).absolute())
-
-
-def _run_job(
-    task: Task, side_inputs: Sequence[str], force: bool, source: str, output: str | None
-) -> Result:
-    try:
-        if output is not None:
-            prepare_output(output, [source, *side_inputs], force=force, new_folders=True)
-        return task.run(source, output)
+        if job.output is not None:
+            prepare_output(job.output, [job.source, *task.reads], force, new_folders=True)
+        return task.run(job.source, job.output)
     except Exception as error:  # whatever is wrong with one file, the rest must still be done
-        return _failure(source, output, error)
+        return _failure(job, error)
 
 
-def _examine_again(task: Task, source: str, output: str | None) -> Result:
-    assert output is not None
-    with suppress(Exception), keeping(output):  # a failure here leaves the job skipped
-        result = task.run(source, output)
-        result["warnings"].append(
-            "It was examined again, with this run's options, for its findings."
-        )
-        return result | {"status": "skipped"}
-    return results.bare(source, output, "skipped")
+def _examine_again(task: Task, job: Job) -> Result:
+    assert job.output is not None
+    with suppress(Exception), keeping(job.output):  # a failure here leaves the job skipped
+        result = task.run(job.source, job.output)
+        again = "It was examined again, with this run's options, for its findings."
+        return result | {"status": "skipped", "warnings": [*result["warnings"], again]}
+    return results.bare(job.source, job.output, "skipped")
 
 
-def prepare_output(output: str, sources: Sequence[str], *, force: bool, new_folders: bool) -> None:
+def prepare_output(output: str, sources: Sequence[str], force: bool, *, new_folders: bool) -> None:
     """Check `output`, unless the first source is missing, which matters more to the user."""
     if sources[0] == STANDARD_STREAM or os.path.lexists(sources[0]):
         if new_folders:
@@ -248,11 +222,11 @@ def prepare_output(output: str, sources: Sequence[str], *, force: bool, new_fold
         check_output(output, inputs=sources, force=force)
 
 
-def _failure(source: str, output: str | None, error: Exception) -> Result:
+def _failure(job: Job, error: Exception) -> Result:
     if isinstance(error, Error):
         reason = str(error)
     elif isinstance(error, BrokenExecutor):
-        reason = f"The worker for {source} died, perhaps for want of memory. Try it alone."
+        reason = f"The worker for {job.source} died, perhaps for want of memory. Try it alone."
     else:
-        reason = f"Could not process {source}: {type(error).__name__}: {error}"
-    return results.bare(source, output, "failed", reason)
+        reason = f"Could not process {job.source}: {type(error).__name__}: {error}"
+    return results.bare(job.source, job.output, "failed", reason)

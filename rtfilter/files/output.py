@@ -30,8 +30,6 @@ class OutputOptions:
     dither: bool | None = None
     headroom: float = 0.0
     bitrate: int | str | None = None
-    remux: Remux | None = None
-    """Takes the audio instead of the output, when several tracks go into that."""
 
     def __post_init__(self) -> None:
         number("The headroom in dB", self.headroom, 0, 200)
@@ -79,7 +77,7 @@ def write_output(
     pairs: BlockPairs,
     output: str,
     options: OutputOptions,
-    *,
+    remux: Remux | None,
     changes: bool,
     removed: str | None = None,
 ) -> Result:
@@ -98,14 +96,9 @@ def write_output(
         try:
             with ExitStack() as encoding:
                 if changes or not copyable:
-                    writer = encoding.enter_context(
-                        create(
-                            output,
-                            subtype=options.subtype,
-                            bitrate=options.bits_a_second,
-                            remux=options.remux,
-                        )
-                    )
+                    subtype, bitrate = options.subtype, options.bits_a_second
+                    making = create(output, subtype=subtype, bitrate=bitrate, remux=remux)
+                    writer = encoding.enter_context(making)
                 for before, after in pairs:
                     if writer:
                         writer.write(after)
@@ -116,7 +109,7 @@ def write_output(
                     raise _Unchanged
         except _Unchanged:
             assert audio.path is not None
-            if options.remux is None:
+            if remux is None:
                 copy_audio(output, audio.path)
             writer = None
     written = writer.format if writer else audio.format

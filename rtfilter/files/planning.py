@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from rtfilter.errors import Error, UsageError, unknown_choice
+from rtfilter.errors import Error, UsageError
 from rtfilter.io.atomic import STANDARD_STREAM, identity
 from rtfilter.io.audio.formats import CONTAINER_OF_EXTENSION
 
@@ -43,15 +43,6 @@ def names_a_file(output: str) -> bool:
     )
 
 
-def extension_named(text: str | None) -> str | None:
-    if text is None:
-        return None
-    extension = "." + text.lower().removeprefix(".")
-    if extension not in CONTAINER_OF_EXTENSION:
-        raise UsageError(unknown_choice("format", text, (e[1:] for e in CONTAINER_OF_EXTENSION)))
-    return extension
-
-
 def _output_name(source: Path, infix: str | None, extension: str | None) -> str:
     """A format that can only be read gives a WAV."""
     own = source.suffix if source.suffix.lower() in CONTAINER_OF_EXTENSION else ".wav"
@@ -76,10 +67,9 @@ def single_output(source: str, output: str | None, infix: str, extension: str | 
 def plan(
     inputs: Sequence[str],
     folder: str | None,
-    *,
     infix: str | None,
-    recursive: bool = False,
     extension: str | None = None,
+    recursive: bool = False,
     resuming: bool = False,
 ) -> list[Job]:
     """Jobs with outputs under `folder`, or beside their inputs; or with none, if no `infix`.

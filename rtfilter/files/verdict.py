@@ -6,7 +6,7 @@ from typing import Any
 
 from rtfilter.files.results import Result
 from rtfilter.routing import channels_text
-from rtfilter.tones.model.description import relative_level
+from rtfilter.tones.model.description import minutes, relative_level
 from rtfilter.tones.model.regions import clock
 from rtfilter.tones.options import DetectionOptions
 from rtfilter.tones.pipeline import SHORTEST_SECONDS
@@ -64,7 +64,14 @@ def headline(result: Result, name: str) -> str:
     return "Cleaned " + f"{lowered:,} of " * (lowered < len(sources)) + found
 
 
-def source_line(source: Source, result: Result) -> str:
+def source_lines(result: Result, most: int, hint: str = "") -> list[str]:
+    """Of the loudest sources. `hint` says where the rest are."""
+    sources = loudest_first(result["sources"])
+    rest = [f"And {len(sources) - most:,} more{hint}."] * (len(sources) > most)
+    return [_source_line(source, result) for source in sources[:most]] + rest
+
+
+def _source_line(source: Source, result: Result) -> str:
     """What it is, when, how loud, and after a cleaning how much is left."""
     text = _what(source, result)
     if "fall" not in source:
@@ -97,6 +104,22 @@ def outcome(source: Source, result: Result) -> str:
 
 def doubt_line(source: Source, result: Result) -> str:
     return f"{_what(source, result)}: {source['reason']}."
+
+
+def tone_row(tone: Result, result: Result) -> dict[str, str]:
+    """One line's cells, by heading. The fall comes second, where a phone shows it unscrolled."""
+    seen = math.isfinite(tone["level"])  # one that --tone names is listed even with no trace of it
+    fall = "-" if tone.get("fall") is None else f"{round(tone['fall'], 1) + 0.0:.1f} dB"
+    channels = ",".join(str(each + 1) for each in tone["channels"])
+    everywhere = len(tone["channels"]) == result["channels"]
+    return {
+        "Frequency": f"{tone['frequency']:.2f} Hz",
+        "Fell by": ("backed off" if tone.get("backed_off") else fall) if seen else "-",
+        "Level": f"{tone['level']:.1f} dBFS" if seen else "not seen",
+        "Prominence": f"{tone['prominence']:.1f} dB" if seen else "-",
+        "Series": f"{tone['series']:.2f} Hz x {tone['harmonic']:<2}" if tone["series"] else "-",
+        "Time": f"{minutes(tone['start'])}-{minutes(tone['end'])}" + " rising" * tone["rising"],
+    } | ({"Channels": "all" if everywhere else channels} if result["channels"] > 1 else {})
 
 
 def fate(result: Result) -> str:

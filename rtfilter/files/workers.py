@@ -18,6 +18,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+from rtfilter import signals
 from rtfilter.errors import Error, UsageError
 from rtfilter.io.audio.formats import CHUNKED, CONTAINER_OF_EXTENSION
 from rtfilter.io.temporary import discard_unfinished
@@ -84,7 +85,7 @@ class LocalWorkers(ThreadPoolExecutor):
 
 
 def _start_worker(lifeline: Connection) -> None:
-    def stop(*details: object) -> None:
+    def stop(number: int = 0) -> None:
         discard_unfinished()
         os._exit(1)
 
@@ -95,9 +96,7 @@ def _start_worker(lifeline: Connection) -> None:
 
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    for name in ("SIGTERM", "SIGHUP"):
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
-            signal.signal(getattr(signal, name), stop)
+    signals.handle(stop, *signals.STOPS)
     threading.Thread(target=stop_with_parent, daemon=True).start()
 
 

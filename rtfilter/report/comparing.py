@@ -3,72 +3,83 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from rtfilter.design.limits import cautions
 from rtfilter.errors import Error, UsageError
-from rtfilter.io.atomic import PathLike
 from rtfilter.io.audio.reader import AudioReader, open_audio
 from rtfilter.io.designs.loading import load_design
-from rtfilter.report.design_versions import bulk_delay, realizations, version_from_design
+from rtfilter.report.design_versions import bulk_delay, design_makers
 from rtfilter.report.downmix import downmix_for, mixed
-from rtfilter.report.excerpt import (
-    DEFAULT_SECONDS,
-    ExcerptPicker,
-    cut,
-    most_frames,
-    read_excerpt,
-)
+from rtfilter.report.excerpt import DEFAULT_SECONDS, ExcerptPicker, cut, playable_frames
 from rtfilter.report.other_audio import version_from_file
-from rtfilter.report.page import Page, check_length, check_rate, write_page
+from rtfilter.report.page import Page, write_page
 from rtfilter.report.responses import gain_curve
-from rtfilter.report.versions import METHOD_NAMES, MOST_VERSIONS, Comparison, Version
+from rtfilter.report.versions import MOST_VERSIONS, Comparison, Maker, Version
 from rtfilter.report.wording import clock_text
 from rtfilter.structures.precision import Precision
 from rtfilter.tones.cleaning import Cleaning
-from rtfilter.tones.cleaning_options import CleaningOptions
-from rtfilter.tones.model.findings import Findings
-from rtfilter.tones.options import DetectionOptions
-from rtfilter.tones.pipeline import examine, named_tones
+from rtfilter.tones.cleaning_options import MAX_ORDER, METHODS, CleaningOptions
 
 # Everything plays low enough for the loudest version, so one runaway would silence the others.
 _LOUDEST_DB = 40
+_NAMES = {
+    "track": ("Track", "Follows and subtracts"),
+    "notch": ("Notch", "Narrow biquads"),
+    "fir": ("FIR", "Linear-phase filter"),
+    "iir": ("IIR", "Chebyshev filter"),
+    "denoise": ("Denoised", "Tones, then all other noise"),
+}
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Request:
-    methods: Sequence[str] = ()
-    designs: Sequence[str] = ()
-    structures: Sequence[str] = ()
-    precisions: Sequence[Precision] = (Precision(),)
-    files: Sequence[Path] = ()
-    tones: Sequence[float] = ()
-    denoise: bool = False
-    denoise_limit: float | None = None
+    search: CleaningOptions
+    """Finds the tones, which all the cleanings remove and every version is measured on."""
+    cleanings: Sequence[CleaningOptions]
+    designs: Sequence[str]
+    structures: Sequence[str]
+    precisions: Sequence[Precision]
+    files: Sequence[str]
     start: float | None = None
     duration: float = DEFAULT_SECONDS
 
 
+def cleanings_for(
+    methods: Sequence[str] | None, given: dict[str, Any]
+) -> tuple[CleaningOptions, list[CleaningOptions]]:
+    """The search and the cleanings. Each option of `clean` goes to the versions that use it."""
+    shape = {name: given[name] for name in ("ripple", "attenuation", "order") if name in given}
+    asked = CleaningOptions.named(**{name: given[name] for name in given.keys() - shape})
+    search = replace(asked, denoise=False, denoise_limit=None)
+    if methods is None:  # a filter takes no limits and no times
+        timed = any(region.is_timed for region in asked.detection.regions)
+        methods = ["track"] if asked.denoise or asked.limit or timed else METHODS
+    if shape and not set(methods) & set(MAX_ORDER):
+        raise UsageError(
+            f"--{next(iter(shape))} shapes a filter. Add --method fir or --method iir."
+        )
+    cleanings = [replace(search, method=x, **(shape if x in MAX_ORDER else {})) for x in methods]
+    cleanings += [asked] * asked.denoise
+    if not cleanings and (asked.limit or asked.reduction):
+        raise UsageError("--limit and --reduction bound a cleaning. Add --method track.")
+    return search, cleanings
+
+
 def compare(
-    recording: PathLike,
-    output: PathLike,
-    request: Request,
-    progress: Callable[[float], None] = lambda fraction: None,
+    recording: str, output: str, request: Request, progress: Callable[[float], None]
 ) -> Page:
     with open_audio(recording) as audio:
-        title, notes = Path(audio.name).name, list[str]()
-        check_rate(title, audio.rate)
-        makers = _version_makers(audio, request, notes)
-        if request.tones:
-            findings = named_tones(audio, request.tones)
-        else:
-            findings = examine(audio, DetectionOptions())
+        notes: list[str] = []
+        makers = _makers(audio, request, notes)
+        base = _excerpt(audio, request, 1 + len(makers))
         notes += audio.warnings
-        base, wanted_frames = _excerpt(audio, title, findings, request, 1 + len(makers))
-        if request.methods and not request.denoise and not findings.tones:
-            reason = findings.obstacle or "No tone was found."
+        if not base.findings.tones and {x.denoise for x in request.cleanings} == {False}:
+            reason = base.findings.obstacle or "No tone was found."
             notes.append(f"{reason} The cleaning methods change nothing. Name a tone with --tone.")
         versions = []
         for done, make in enumerate(makers, 1):
@@ -78,43 +89,22 @@ def compare(
     if not versions:
         raise Error(" ".join(["There is nothing to compare with the original.", *notes]))
     progress(1 - 1 / (len(makers) + 2))
-    comparison = replace(base, versions=versions, notes=notes)
-    return write_page(output, comparison, wanted_frames=wanted_frames)
+    return write_page(output, replace(base, versions=versions, notes=notes))
 
 
-def _version_makers(
-    audio: AudioReader, request: Request, notes: list[str]
-) -> list[Callable[[Comparison], Version | None]]:
-    """One function for each version. Whatever can be refused before the long work, is."""
-    names = _labels(request.designs, "stem")
+def _makers(audio: AudioReader, request: Request, notes: list[str]) -> list[Maker]:
+    """Whatever can be refused before the long work, is."""
+    makers: list[Maker] = [partial(_cleaned, each, audio, notes) for each in request.cleanings]
     with cautions() as said:
-        designs = [
-            (name, load_design(design, audio.rate, channels=audio.channels))
-            for name, design in zip(names, request.designs, strict=True)
-        ]
-        ready = list(
-            realizations(designs, request.structures, request.precisions, audio.channels, notes)
-        )
+        for design, name in _labels(request.designs, "stem").items():
+            filters = load_design(design, audio.rate, channels=audio.channels)
+            ways = product(request.structures, request.precisions)
+            labelled = [(_label(request, name, *way), *way) for way in ways]
+            makers += design_makers(name, filters, labelled, audio, notes)
     notes += said
-    for path in request.files:
+    for path, label in _labels(request.files, "name").items():
         with open_audio(path):
-            pass
-    cleanings = [
-        CleaningOptions(method=each, tones=request.tones or None) for each in request.methods
-    ]
-    if request.denoise:
-        limit = request.denoise_limit
-        cleanings += [
-            CleaningOptions(tones=request.tones or None, denoise=True, denoise_limit=limit)
-        ]
-    makers: list[Callable[[Comparison], Version | None]] = [
-        *(partial(_version_from_method, each, audio, notes=notes) for each in cleanings),
-        *(partial(version_from_design, each, audio) for each in ready),
-        *(
-            partial(version_from_file, path, label, notes=notes)
-            for path, label in zip(request.files, _labels(request.files, "name"), strict=True)
-        ),
-    ]
+            makers.append(partial(version_from_file, path, label, notes=notes))
     if len(makers) >= MOST_VERSIONS:
         raise UsageError(
             f"That makes {len(makers)} versions, and a page holds {MOST_VERSIONS - 1} beside the "
@@ -123,30 +113,32 @@ def _version_makers(
     return makers
 
 
-def _labels(paths: Sequence[PathLike], part: str) -> list[str]:
+def _labels(paths: Sequence[str], part: str) -> dict[str, str]:
     """The "name" or "stem" of each path; the whole path where that would be ambiguous."""
     short = [getattr(Path(path), part) for path in paths]
-    return [
-        name if short.count(name) == 1 else str(path)
-        for name, path in zip(short, paths, strict=True)
-    ]
+    return {x: name if short.count(name) == 1 else x for x, name in zip(paths, short, strict=True)}
 
 
-def _excerpt(
-    audio: AudioReader, title: str, findings: Findings, request: Request, versions: int
-) -> tuple[Comparison, int]:
-    """A comparison with no versions yet, and the frames that it would have with room for all."""
-    rate, length = round(audio.rate), audio.count_frames()
+def _label(request: Request, design: str, structure: str, precision: Precision) -> str:
+    """Only what tells it from the other versions."""
+    parts = [design] * (len(request.designs) > 1) + [structure] * (structure != "auto")
+    if len(request.precisions) > 1 or (precision.bits and not parts):
+        parts.append(str(precision).removesuffix(" fixed point").removesuffix(" coefficients"))
+    return ", ".join(parts) or design
+
+
+def _excerpt(audio: AudioReader, request: Request, versions: int) -> Comparison:
+    """A comparison with no versions yet."""
+    title, rate, length = Path(audio.name).name, round(audio.rate), audio.count_frames()
     if request.start and request.start * rate >= length:
         raise Error(
             f"--start {request.start:g} is past the end of {title}, "
             f"which lasts {clock_text(length / rate)}."
         )
-    start = round((request.start or 0) * rate)
-    wanted_frames = round(min(request.duration * rate, length - start))
-    check_length(title, wanted_frames / rate)
-    downmix = downmix_for(audio.format)
-    frames = min(wanted_frames, most_frames(downmix.shape[1], versions))
+    start, downmix = round((request.start or 0) * rate), downmix_for(audio.format)
+    wanted = round(min(request.duration * rate, length - start))
+    frames = playable_frames(title, audio.rate, wanted, downmix, versions)
+    findings = Cleaning(audio, request.search).findings
     if request.start is None and frames < length:
         picker = ExcerptPicker(findings.tones, rate, frames)
         for block in audio.blocks():
@@ -154,35 +146,34 @@ def _excerpt(
         start, layers = picker.finish()
         original = layers[:, :, 0]
     else:
-        original = read_excerpt(audio, start, frames, downmix)
-    base = Comparison(
+        original = cut(audio.blocks(), start, frames, downmix).astype(np.float32)
+    return Comparison(
         title=title,
         rate=rate,
         original=original,
         start=start,
+        wanted_frames=wanted,
         start_is_fixed=request.start is not None,
         downmix=downmix,
         findings=findings,
-        versions=[],
     )
-    return base, wanted_frames
 
 
-def _version_from_method(
-    options: CleaningOptions, audio: AudioReader, base: Comparison, notes: list[str]
+def _cleaned(
+    options: CleaningOptions, audio: AudioReader, notes: list[str], base: Comparison
 ) -> Version | None:
     """Cleans from the start of the recording, so that the page plays what `clean` would write."""
-    label, detail = METHOD_NAMES["denoise" if options.denoise else options.method]
+    label, detail = _NAMES["denoise" if options.denoise else options.method]
     try:
         cleaning = Cleaning(audio, options, findings=base.findings)
     except Error as refusal:
         notes.append(f"Left out {label}. {refusal}")
         return None
-    differences = (mixed(before - after, base.downmix) for before, after in cleaning.blocks())
+    differences = (before - after for before, after in cleaning.blocks())
     return Version(
         label=label,
         detail=detail,
-        removed=cut(differences, base.start, len(base.original)).astype(np.float32),
+        removed=cut(differences, base.start, len(base.original), base.downmix).astype(np.float32),
         delay=int(bulk_delay(cleaning.filters)),
         response=gain_curve(cleaning.filters),
     )

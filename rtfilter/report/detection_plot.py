@@ -66,7 +66,7 @@ def _frame_powers(source: Recording, duration: float) -> Iterator[Array]:
             waiting = waiting[((len(waiting) - size) // hop + 1) * hop :]
 
 
-def plot_detection(path: PathLike, source: Recording, findings: Findings, *, title: str) -> None:
+def plot_detection(path: PathLike, source: Recording, findings: Findings, title: str) -> None:
     persistence = Persistence(source, findings.duration)
     held = persistence.level_held(PERSISTENT_SHARE)
     with picture(path, title, 12, 8) as figure:

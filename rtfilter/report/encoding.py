@@ -3,57 +3,24 @@
 import base64
 import io
 import math
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import soundfile
 
-from rtfilter.report.excerpt import ExcerptPicker
 from rtfilter.report.spectra import Array
 from rtfilter.report.versions import Comparison
 
 _STEPS = 2**23
 
-
-@dataclass(frozen=True)
-class Track:
-    flac: str
-    """In base64."""
-    scale: float
-    """What the decoded samples must be multiplied by: a power of two, so that it is exact."""
-    rate: int
-    """What its header says: the true rate, if FLAC can state that."""
+Track = dict[str, Any]
 
 
-@dataclass(frozen=True)
-class Audio:
-    tracks: list[Track]
-    """The original, then each distinct thing that was removed."""
-    track_of: list[int]
-    """For each version, the original included. Identical versions share a track."""
+def encode(comparison: Comparison) -> tuple[list[Track], list[int]]:
+    """The original and each distinct thing that was removed; and the track of each version.
 
-
-def encode_to_fit(comparison: Comparison, most_bytes: int) -> tuple[Comparison, Audio]:
-    """The audio, and the comparison as it was or with its excerpt shortened until that fits."""
-    while True:
-        audio = _encode(comparison)
-        size = sum(len(track.flac) for track in audio.tracks)
-        if size <= most_bytes:
-            return comparison, audio
-        seconds = 0.97 * comparison.duration * most_bytes / size
-        frames = round((math.floor(seconds) if seconds > 5 else seconds) * comparison.rate)
-        comparison = comparison.cropped(_best_start(comparison, frames), frames)
-
-
-def _best_start(comparison: Comparison, frames: int) -> int:
-    if comparison.start_is_fixed:
-        return 0
-    picker = ExcerptPicker(comparison.findings.tones, comparison.rate, frames, comparison.start)
-    picker.add(comparison.original[:, :, None])
-    return picker.finish()[0] - comparison.start
-
-
-def _encode(comparison: Comparison) -> Audio:
+    The original counts as a version. Identical versions share a track.
+    """
     original = comparison.original
     scale = _power_of_two_over(original)
     if 1 / 16 <= scale <= 1:  # only float audio beyond full scale, or very quiet audio, needs one
@@ -69,7 +36,7 @@ def _encode(comparison: Comparison) -> Audio:
             tracks.append(_track(version.removed, own_scale, comparison.rate))
             removals.append(version.removed)
         track_of.append(track)
-    return Audio(tracks, track_of)
+    return tracks, track_of
 
 
 def _power_of_two_over(samples: Array) -> float:
@@ -78,9 +45,10 @@ def _power_of_two_over(samples: Array) -> float:
 
 
 def _track(samples: Array, scale: float, rate: int) -> Track:
+    """The page multiplies the decoded samples by `scale`: a power of two, so that it is exact."""
     steps = np.clip(np.rint(samples * (_STEPS / scale)), -_STEPS, _STEPS - 1).astype(np.int32)
-    if rate > 65_535 and rate % 10:
+    if rate > 65_535 and rate % 10:  # which FLAC cannot state
         rate = 48_000
     file = io.BytesIO()
     soundfile.write(file, steps << 8, rate, format="FLAC", subtype="PCM_24")
-    return Track(base64.b64encode(file.getvalue()).decode(), scale, rate)
+    return {"flac": base64.b64encode(file.getvalue()).decode(), "scale": scale, "rate": rate}

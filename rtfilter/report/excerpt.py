@@ -7,13 +7,15 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from rtfilter.errors import Error
 from rtfilter.report.downmix import mixed
 from rtfilter.report.spectra import Array, frame_powers, window_size
-from rtfilter.tones.audio.recording import BLOCK_FRAMES, Recording
+from rtfilter.tones.audio.recording import BLOCK_FRAMES
 from rtfilter.tones.model.tone import Tone
 
 DEFAULT_SECONDS = 20.0
 SHORTEST_SECONDS = 0.1
+_RATES = (3_000, 384_000)  # what Web Audio takes
 _PIECE_SECONDS = 0.5
 _HIDDEN_DB = -70.0  # a tone this far under the programme counts as absent
 # More than this would not fit in a page, and would only cost memory on the way.
@@ -21,40 +23,40 @@ _MOST_SAMPLES_EACH = 8_000_000
 _MOST_SAMPLES_IN_ALL = 32_000_000
 
 
-def most_frames(channels: int, versions: int) -> int:
-    return min(_MOST_SAMPLES_EACH, _MOST_SAMPLES_IN_ALL // versions) // channels
+def playable_frames(name: str, rate: float, wanted: int, downmix: Array, versions: int) -> int:
+    """How many of the `wanted` frames a page of so many `versions` might hold."""
+    if not _RATES[0] <= rate <= _RATES[1]:
+        raise Error(
+            f"A browser cannot play {name} at its sample rate of {rate:,.0f} Hz. "
+            f"Resample it to between {_RATES[0]:,} and {_RATES[1]:,} Hz."
+        )
+    if round(wanted / rate, 3) < SHORTEST_SECONDS:
+        raise Error(
+            f"There is too little of {name} to play: {wanted / rate:.3g} s. "
+            f"A page needs at least {SHORTEST_SECONDS:g} s."
+        )
+    return min(
+        wanted, min(_MOST_SAMPLES_EACH, _MOST_SAMPLES_IN_ALL // versions) // downmix.shape[1]
+    )
 
 
-def blocks_between(source: Recording, start: int, stop: int) -> Iterator[NDArray[np.float64]]:
-    """From frame `start` to `stop`, with silence beyond either end of the source."""
+def between(blocks: Iterable[Array], channels: int, start: int, stop: int) -> Iterator[Array]:
+    """From frame `start` to `stop` of a stream, and no further, with silence beyond its ends."""
     if start < 0:
-        yield np.zeros((min(0, stop) - start, source.channels))
+        yield np.zeros((min(0, stop) - start, channels))
     position = 0
-    for block in source.blocks():
-        if position >= stop:
-            return
+    for block in blocks if stop > 0 else ():
         if position + len(block) > start:
             yield block[max(0, start - position) : stop - position]
-        position += len(block)
+        if (position := position + len(block)) >= stop:
+            return
     for first in range(max(position, start), stop, BLOCK_FRAMES):
-        yield np.zeros((min(BLOCK_FRAMES, stop - first), source.channels))
+        yield np.zeros((min(BLOCK_FRAMES, stop - first), channels))
 
 
-def read_excerpt(source: Recording, start: int, frames: int, downmix: Array) -> NDArray[np.float32]:
-    blocks = blocks_between(source, start, start + frames)
-    return np.concatenate([mixed(block, downmix).astype(np.float32) for block in blocks])
-
-
-def cut(blocks: Iterable[Array], start: int, frames: int) -> Array:
-    """`frames` from `start` of a stream, which is read no further."""
-    kept, position = [], 0
-    for block in blocks:
-        if position + len(block) > start:
-            kept.append(block[max(0, start - position) : start + frames - position])
-        position += len(block)
-        if position >= start + frames:
-            break
-    return np.concatenate(kept)
+def cut(blocks: Iterable[Array], start: int, frames: int, downmix: Array) -> Array:
+    kept = between(blocks, len(downmix), start, start + frames)
+    return np.concatenate([mixed(block, downmix) for block in kept])
 
 
 class ExcerptPicker:

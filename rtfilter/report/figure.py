@@ -6,17 +6,14 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from rtfilter.errors import UsageError
+import matplotlib.style
+from matplotlib.figure import Figure
+
 from rtfilter.io.atomic import PathLike, atomic_file
 from rtfilter.report.palette import LIGHT
 from rtfilter.report.wording import plain
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-FORMATS = (".png", ".svg", ".pdf")
 
 _STYLE: dict[Any, Any] = {
     "font.size": 10,
@@ -46,15 +43,8 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def check_plot_path(path: PathLike) -> None:
-    if Path(path).suffix.lower() not in FORMATS:
-        raise UsageError(f"Cannot draw a plot as {path}. End the name in .png, .svg or .pdf.")
-
-
 @contextmanager
 def _styled(extra: dict[str, Any]) -> Iterator[None]:
-    import matplotlib.style
-
     # From matplotlib's defaults, so that a user's matplotlibrc changes nothing.
     with matplotlib.style.context(["default", _STYLE, extra]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
@@ -62,11 +52,8 @@ def _styled(extra: dict[str, Any]) -> Iterator[None]:
 
 
 @contextmanager
-def picture(path: PathLike, title: str, width: float, height: float) -> Iterator["Figure"]:
+def picture(path: PathLike, title: str, width: float, height: float) -> Iterator[Figure]:
     """A figure of this size in inches, which is saved when the block ends."""
-    from matplotlib.figure import Figure
-
-    check_plot_path(path)
     with _styled({"figure.constrained_layout.h_pad": 0.1, "figure.constrained_layout.w_pad": 0.1}):
         figure = Figure((width, height), layout="constrained")
         if title:
@@ -76,13 +63,11 @@ def picture(path: PathLike, title: str, width: float, height: float) -> Iterator
             figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=120)
 
 
-def inline_svg(draw: Callable[["Figure"], None], name: str, width: int, height: int) -> str:
+def inline_svg(draw: Callable[[Figure], None], name: str, width: int, height: int) -> str:
     """An <svg> of about this size in pixels, coloured by the page's CSS variables.
 
     An artist whose gid is version-N becomes a group with data-version="N".
     """
-    from matplotlib.figure import Figure
-
     text = io.StringIO()
     with _styled({"font.size": 11.5, "svg.fonttype": "none", "svg.hashsalt": f"{name}{width}"}):
         figure = Figure((width / 72, height / 72), frameon=False)

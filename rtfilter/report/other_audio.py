@@ -1,7 +1,6 @@
 """A version from a file that another program made: any delay, length, rate or channel count."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 from scipy import signal
@@ -9,13 +8,13 @@ from scipy import signal
 from rtfilter.errors import Error
 from rtfilter.io.audio.reader import open_audio
 from rtfilter.report.alignment import SEARCH_SECONDS, find_excerpt, find_gain
-from rtfilter.report.excerpt import read_excerpt
+from rtfilter.report.excerpt import cut
 from rtfilter.report.spectra import Array
 from rtfilter.report.versions import Comparison, Version
 from rtfilter.tones.audio.recording import Recording
 
 
-def version_from_file(path: Path, label: str, base: Comparison, notes: list[str]) -> Version:
+def version_from_file(path: str, label: str, base: Comparison, notes: list[str]) -> Version:
     """The same excerpt from `path`. What had to be done to get it is added to `notes`."""
     frames, reach = len(base.original), round(SEARCH_SECONDS * base.rate)
     with open_audio(path) as audio:
@@ -70,14 +69,14 @@ def _read_like(
             f"{base.recorded_channels}. Export it with the same channels."
         )
     if audio.rate == base.rate:
-        samples = read_excerpt(audio, start, frames, downmix)
+        samples = cut(audio.blocks(), start, frames, downmix)
     else:
         notes.append(f"{label} was resampled from {audio.rate:,.0f} Hz to {base.rate:,} Hz.")
         common = math.gcd(base.rate, round(audio.rate))
         up, down = base.rate // common, round(audio.rate) // common
         # Start where the two rates have a sample in common.
         steps, extra = divmod(start, up)
-        given = read_excerpt(audio, steps * down, (frames + extra) * down // up + down, downmix)
+        given = cut(audio.blocks(), steps * down, (frames + extra) * down // up + down, downmix)
         samples = signal.resample_poly(given, up, down, window=("kaiser", 10.0))
         samples = samples[extra : extra + frames]
     if samples.shape[1] != base.played_channels:

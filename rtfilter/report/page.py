@@ -1,56 +1,30 @@
 """Assembling a Comparison into one self-contained HTML file."""
 
 import math
-import re
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
-from importlib import resources
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
 
 from rtfilter.errors import Error
 from rtfilter.io.atomic import PathLike, write_bytes
-from rtfilter.report import charts
-from rtfilter.report.encoding import Audio, encode_to_fit
-from rtfilter.report.excerpt import SHORTEST_SECONDS
+from rtfilter.report import charts, sections
+from rtfilter.report.encoding import Track, encode
+from rtfilter.report.excerpt import ExcerptPicker
 from rtfilter.report.measures import Measures, measure
-from rtfilter.report.palette import css_variables
-from rtfilter.report.sections import (
-    Chart,
-    SpectrogramPainter,
-    Table,
-    response_chart,
-    spectra_chart,
-)
+from rtfilter.report.sections import Section, SpectrogramPainter
+from rtfilter.report.templates import render
 from rtfilter.report.versions import Comparison, Version
-from rtfilter.report.wording import (
-    NOTHING,
-    clock_text,
-    counted,
-    decibel_text,
-    hertz_tick,
-    plain,
-)
+from rtfilter.report.wording import NOTHING, clock_text, counted, decibel_text, hertz_tick, plain
 
 MOST_BYTES = 30_000_000
 _PICTURE_BYTES_EACH = 1_000_000  # what a version's spectrograms and curves seldom exceed
-RATES = (3_000, 384_000)  # what Web Audio takes
 _STYLES = ("page.css", "player.css", "abx.css")
 _SCRIPTS = (
-    "player.js",
-    "excerpt.js",
-    "timeline.js",
-    "results.js",
-    "abx.js",
-    "keys.js",
-    "repeats.js",
-    "main.js",
+    *("player.js", "excerpt.js", "timeline.js", "results.js"),
+    *("abx.js", "keys.js", "repeats.js", "main.js"),
 )
-_IMPORT = re.compile(r"^import .*;\n", re.MULTILINE)
-"""The app loads the scripts as modules. Here they are joined into one, in the order above."""
 _CEILING = -0.2  # dBFS; resamplers differ a little in the peaks that they find
 
 
@@ -65,96 +39,106 @@ class Entry:
     """The label of an earlier version that is identical."""
 
 
-@dataclass(frozen=True)
-class Page:
+class Page(NamedTuple):
     """What was written. The excerpt may be shorter than the one asked for."""
 
-    comparison: Comparison
-    entries: list[Entry]
-    """The original, then each version."""
-    size: int
-
-
-def check_rate(name: str, rate: float) -> None:
-    if not RATES[0] <= rate <= RATES[1]:
-        raise Error(
-            f"A browser cannot play {name} at its sample rate of {rate:,.0f} Hz. "
-            f"Resample it to between {RATES[0]:,} and {RATES[1]:,} Hz."
-        )
-
-
-def check_length(name: str, seconds: float) -> None:
-    if round(seconds, 3) < SHORTEST_SECONDS:
-        raise Error(
-            f"There is too little of {name} to play: {seconds:.3g} s. "
-            f"A page needs at least {SHORTEST_SECONDS:g} s."
-        )
+    document: dict[str, Any]
+    """As `compare --json` prints it, so its keys are public."""
+    rows: list[dict[str, Any]]
+    """Of its table: the original, then each version."""
 
 
 def write_page(
     path: PathLike,
     comparison: Comparison,
     *,
-    wanted_frames: int,
     heading: str = "Listening comparison",
-    more_charts: Sequence[Chart] = (),
-    tables: Sequence[Table] = (),
+    more_charts: Sequence[Section] = (),
+    tables: Sequence[Section] = (),
     index: str | None = None,
 ) -> Page:
     """`index` is the address of a page that lists this one."""
     room = MOST_BYTES - _PICTURE_BYTES_EACH * (1 + len(comparison.versions))
-    while True:
-        comparison, audio = encode_to_fit(comparison, room)
-        noted = replace(comparison, notes=[*comparison.notes, *_cuts(comparison, wanted_frames)])
-        entries = _entries(noted, audio)
-        html = _html(noted, audio, entries, more_charts, tables, heading=heading, index=index)
+    while room > MOST_BYTES / 10:
+        tracks, track_of = encode(comparison)
+        if (size := sum(len(track["flac"]) for track in tracks)) > room:
+            comparison = _shortened(comparison, room / size)
+            continue
+        notes = [*comparison.notes, *_cuts(comparison)]
+        entries, painter = _entries(comparison, track_of), SpectrogramPainter(comparison)
+        # A table of tones has their falls over the whole recording, and one figure is enough.
+        falls = not any(table["name"] == "tones" for table in tables)
+        rows = [_row(entry, comparison.rate, falls=falls) for entry in entries]
+        drawn = sections.spectra_chart(comparison), sections.response_chart(comparison)
+        html = render(
+            *("page.html", _STYLES, _SCRIPTS),
+            heading=heading,
+            index=index,
+            title=plain(comparison.title),
+            facts=_facts(comparison),
+            notes=[plain(note) for note in notes],
+            duration=comparison.duration,
+            versions=rows,
+            columns=sections.filled_columns([row["cells"] for row in rows]),
+            can_match=entries[0].offset is not None,
+            charts=filter(None, [*drawn, *more_charts]),
+            tables=tables,
+            data={
+                "title": plain(comparison.title),
+                "start": comparison.start / comparison.rate,
+                "audio": _audio_data(comparison, tracks, entries),
+                "pictures": _pictures(painter, comparison.original, entries),
+            },
+            **_spectrogram_axes(comparison, painter),
+        )
         if len(html) < MOST_BYTES:
             write_bytes(path, html)
-            return Page(noted, entries, len(html))
+            return Page(_document(path, comparison, entries, notes), rows)
         # The pictures took more than their share.
-        room = sum(len(track.flac) for track in audio.tracks) - (len(html) - MOST_BYTES)
-        room -= _PICTURE_BYTES_EACH // 2
-        if room < MOST_BYTES / 10:
-            raise Error(f"The page would take {len(html) / 1e6:.0f} MB. Compare fewer versions.")
+        room = size - (len(html) - MOST_BYTES) - _PICTURE_BYTES_EACH // 2
+    raise Error(f"The page would take over {MOST_BYTES / 1e6:.0f} MB. Compare fewer versions.")
 
 
-def _html(
-    comparison: Comparison,
-    audio: Audio,
-    entries: Sequence[Entry],
-    more_charts: Sequence[Chart],
-    tables: Sequence[Table],
-    **header: str | None,
-) -> bytes:
-    painter = SpectrogramPainter(comparison)
-    rows = [_row(entry, comparison.rate) for entry in entries]
-    return _render(
-        **header,
-        title=plain(comparison.title),
-        facts=_facts(comparison),
-        notes=[plain(note) for note in comparison.notes],
-        duration=comparison.duration,
-        versions=rows,
-        # A table of tones has their falls over the whole recording, and one figure is enough.
-        columns=_filled_columns(rows, falls=not any(x.name == "tones" for x in tables)),
-        can_match=entries[0].offset is not None,
-        charts=filter(None, [spectra_chart(comparison), response_chart(comparison), *more_charts]),
-        tables=tables,
-        data={
-            "title": plain(comparison.title),
-            "start": comparison.start / comparison.rate,
-            "audio": _audio_data(comparison, audio, entries),
-            "pictures": _pictures(painter, comparison.original, entries),
-        },
-        **_spectrogram_axes(comparison, painter),
-    ).encode()
+def _shortened(comparison: Comparison, share: float) -> Comparison:
+    seconds = 0.97 * share * comparison.duration
+    frames = round((math.floor(seconds) if seconds > 5 else seconds) * comparison.rate)
+    if comparison.start_is_fixed:
+        return comparison.cropped(0, frames)
+    picker = ExcerptPicker(comparison.findings.tones, comparison.rate, frames, comparison.start)
+    picker.add(comparison.original[:, :, None])
+    return comparison.cropped(picker.finish()[0] - comparison.start, frames)
 
 
-def _entries(comparison: Comparison, audio: Audio) -> list[Entry]:
+def _document(
+    path: PathLike, comparison: Comparison, entries: Sequence[Entry], notes: list[str]
+) -> dict[str, Any]:
+    return {
+        "output": str(path),
+        "start": comparison.start / comparison.rate,
+        "duration": comparison.duration,
+        "versions": [
+            {
+                "label": entry.version.label,
+                "strongest_fall_db": entry.measures.strongest_fall,
+                "median_fall_db": entry.measures.median_fall,
+                "change_elsewhere_db": entry.measures.change_elsewhere,
+                "delay_samples": entry.version.delay,
+                "group_delay_samples": (entry.version.group_delay or [entry.version.delay])[0],
+                "group_delay_hz": entry.version.group_delay and entry.version.group_delay.hz,
+                "loudness_lufs": entry.measures.loudness,
+                "identical_to": entry.twin,
+            }
+            for entry in entries
+        ],
+        "warnings": notes,
+    }
+
+
+def _entries(comparison: Comparison, track_of: Sequence[int]) -> list[Entry]:
     original, tones = comparison.original, comparison.sounding_tones()
     untouched = Version(label="Original", detail="As recorded", removed=np.zeros_like(original))
     entries: list[Entry] = []
-    for version, track in zip([untouched, *comparison.versions], audio.track_of, strict=True):
+    for version, track in zip([untouched, *comparison.versions], track_of, strict=True):
         if twin := next((entry for entry in entries if entry.track == track), None):
             entries.append(replace(twin, version=version, twin=twin.version.label))
             continue
@@ -166,29 +150,9 @@ def _entries(comparison: Comparison, audio: Audio) -> list[Entry]:
     return entries
 
 
-def _render(**content: Any) -> str:
-    folder = resources.files("rtfilter.report") / "web"
-    style, script = (
-        "\n".join((folder / name).read_text("utf-8") for name in names)
-        for names in (_STYLES, _SCRIPTS)
-    )
-    environment = Environment(
-        loader=PackageLoader("rtfilter.report", "web"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template("page.html").render(
-        style=Markup(f"{css_variables()}\n{style}"),
-        script=Markup(_IMPORT.sub("", script)),
-        **content,
-    )
-
-
-def _cuts(comparison: Comparison, wanted_frames: int) -> list[str]:
+def _cuts(comparison: Comparison) -> list[str]:
     cuts = []
-    if len(comparison.original) < wanted_frames:
+    if len(comparison.original) < comparison.wanted_frames:
         cuts.append(
             f"The excerpt is shortened to {comparison.duration:.3g} s, "
             f"to keep the page under {MOST_BYTES / 1e6:.0f} MB."
@@ -213,50 +177,41 @@ def _facts(comparison: Comparison) -> list[str]:
     ]
 
 
-def _filled_columns(rows: Sequence[dict[str, str]], *, falls: bool) -> dict[str, str]:
-    """The key and heading of each column that has something to show."""
-    headings = {
-        **({"strongest": "Strongest tone", "median": "Median tone"} if falls else {}),
-        "elsewhere": "Change elsewhere",
-        "delay": "Delay",
-        "loudness": "Loudness",
-        "offset": "Offset to match",
-    }
-    return {key: text for key, text in headings.items() if any(r[key] != NOTHING for r in rows)}
-
-
-def _row(entry: Entry, rate: int) -> dict[str, str]:
+def _row(entry: Entry, rate: int, *, falls: bool) -> dict[str, Any]:
     def fall_text(fall: float | None) -> str:
-        return NOTHING if fall is None else decibel_text(-fall, signed=True)
+        return NOTHING if fall is None or not falls else decibel_text(-fall, signed=True)
 
     version, measures = entry.version, entry.measures
     milliseconds = f"{1000 * version.delay / rate:,.1f} ms".replace("-", "−")
+    delay = f"{version.delay:,} sample{'s' * (version.delay != 1)}, {milliseconds}"
     delay = (
-        f"{version.delay:,} sample{'s' * (version.delay != 1)}, {milliseconds}"
-        if version.delay
-        else "0"
+        version.group_delay.text(rate) if version.group_delay else delay if version.delay else "0"
     )
     return {
         "label": plain(version.label),
         "detail": plain(version.detail),
         "twin": plain(entry.twin or ""),
-        "strongest": fall_text(measures.strongest_fall),
-        "median": fall_text(measures.median_fall),
-        "elsewhere": decibel_text(measures.change_elsewhere, signed=True),
-        "delay": version.group_delay.text(rate) if version.group_delay else delay,
-        "loudness": decibel_text(measures.loudness, unit="LUFS"),
-        "offset": decibel_text(entry.offset, signed=True),
+        "cells": {
+            "Strongest tone": fall_text(measures.strongest_fall),
+            "Median tone": fall_text(measures.median_fall),
+            "Change elsewhere": decibel_text(measures.change_elsewhere, signed=True),
+            "Delay": delay,
+            "Loudness": decibel_text(measures.loudness, unit="LUFS"),
+            "Offset to match": decibel_text(entry.offset, signed=True),
+        },
     }
 
 
-def _audio_data(comparison: Comparison, audio: Audio, entries: Sequence[Entry]) -> dict[str, Any]:
+def _audio_data(
+    comparison: Comparison, tracks: list[Track], entries: Sequence[Entry]
+) -> dict[str, Any]:
     peak = max(entry.measures.peak for entry in entries)
     matched_peak = max(entry.measures.peak + (entry.offset or 0) for entry in entries)
     return {
         "rate": comparison.rate,
         "frames": len(comparison.original),
         "channels": comparison.played_channels,
-        "tracks": [asdict(track) for track in audio.tracks],
+        "tracks": tracks,
         "trim": {"plain": min(0, _CEILING - peak), "whenMatched": min(0, _CEILING - matched_peak)},
         "versions": [
             {

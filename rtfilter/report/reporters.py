@@ -1,51 +1,40 @@
-"""Where `rtfilter clean --report` puts its pages. These can be sent to another process."""
+"""Where `rtfilter clean --report` puts its pages, and their index."""
 
 import hashlib
 import os
 import re
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 from urllib.parse import quote
 
 from rtfilter.errors import Error
+from rtfilter.files import verdict
 from rtfilter.files.results import Result
-from rtfilter.io.atomic import write_errors
-
-if TYPE_CHECKING:
-    from rtfilter.files.tasks import Report
-    from rtfilter.io.audio.reader import AudioReader
-    from rtfilter.tones.cleaning import Cleaning
+from rtfilter.files.tasks import Report
+from rtfilter.io.atomic import write_bytes, write_errors
+from rtfilter.io.audio.reader import AudioReader
+from rtfilter.report.wording import counted, plain
+from rtfilter.tones.cleaning import Cleaning
 
 _LONGEST_STEM = 40
+_MOST_SOURCES = 4
 _INDEX_TITLE = re.compile(r"<title>[\d,]+ recordings? · Cleaning report".encode())
 
 
 @dataclass(frozen=True)
-class OnePage:
-    path: str
-    index: str | None = None
-    """The address of a page that lists it."""
+class Reporter:
+    """It can be sent to another process."""
 
-    def path_for(self, source: str) -> str:
-        return self.path
-
-    def begin(self, source: str, cleaning: "Cleaning", audio: "AudioReader") -> "Report":
-        from rtfilter.report.cleaning_report import CleaningReport
-
-        return CleaningReport(cleaning, audio, self.path, title=audio.name, index=self.index)
-
-
-@dataclass(frozen=True)
-class PageEach:
-    """A page for each recording, in one folder, and an index of them."""
-
-    index: Path
-    folder: Path
+    path: Path
+    """The one page, or with a `folder` the index."""
+    folder: Path | None = None
+    """Holds a page for each recording."""
 
     @classmethod
-    def named(cls, name: str) -> "PageEach":
+    def of_many(cls, name: str) -> "Reporter":
         """`name` is the index, or else a folder for it and the pages."""
         path = Path(name).absolute()
         if path.suffix.lower() in (".html", ".htm"):
@@ -54,30 +43,61 @@ class PageEach:
 
     def path_for(self, source: str) -> str:
         """Two recordings of one name get different pages, and a later run finds the same ones."""
+        if self.folder is None:
+            return str(self.path)
         stem = re.sub(r"[^\w-]+", "_", Path(source).stem)[:_LONGEST_STEM]
         mark = hashlib.sha256(os.fsencode(Path(source).absolute())).hexdigest()[:8]
         return str(self.folder / f"{stem}-{mark}.html")
 
-    def begin(self, source: str, cleaning: "Cleaning", audio: "AudioReader") -> "Report":
-        with write_errors(str(self.folder)):
+    def begin(self, source: str, cleaning: Cleaning, audio: AudioReader) -> Report:
+        from rtfilter.report.cleaning_report import CleaningReport
+
+        if self.folder is None:
+            return CleaningReport(cleaning, audio, self.path, None)
+        page = Path(self.path_for(source))
+        with write_errors(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
-            Path(self.path_for(source)).unlink(missing_ok=True)
-        index = "../" * (self.folder != self.index.parent) + quote(os.fsencode(self.index.name))
+            page.unlink(missing_ok=True)
+        index = "../" * (self.folder != self.path.parent) + quote(os.fsencode(self.path.name))
         try:
-            return OnePage(self.path_for(source), index).begin(source, cleaning, audio)
+            return CleaningReport(cleaning, audio, page, index)
         except Error as error:  # a recording that a browser cannot play is still cleaned
             return _NoPage(str(error))
 
     def has_index(self) -> bool:
         """Whether an earlier run's is there, which a resumed one may renew."""
         with suppress(OSError):
-            return self.index.is_file() and bool(_INDEX_TITLE.search(self.index.read_bytes()))
+            return self.path.is_file() and bool(_INDEX_TITLE.search(self.path.read_bytes()))
         return False
 
     def write_index(self, results: list[Result]) -> None:
-        from rtfilter.report.index import write_index
+        from rtfilter.report.templates import render
 
-        write_index(self.index, [(x, Path(self.path_for(x["input"]))) for x in results])
+        tally = Counter(result["status"] for result in results)
+        facts = [f"{count:,} {status}" for status, count in tally.items()]
+        title, rows = counted(len(results), "recording"), map(self._row, results)
+        html = render("index.html", ["page.css"], [], title=title, facts=facts, rows=rows)
+        write_bytes(self.path, html)
+
+    def _row(self, result: Result) -> dict[str, Any]:
+        page = Path(self.path_for(result["input"]))
+        linked = result["status"] != "failed" and page.is_file()
+        return {
+            "name": plain(result["input"]),
+            "link": linked and quote(os.fsencode(page.relative_to(self.path.parent).as_posix())),
+            "status": result["status"],
+            "lines": [plain(line) for line in (*_lines(result), *result["warnings"])],
+        }
+
+
+def _lines(result: Result) -> list[str]:
+    if "sources" not in result:
+        skipped = [f"Skipped, as {result['output']} exists."] if result["output"] else []
+        return [result["error"]] if result["error"] else skipped
+    lines = verdict.source_lines(result, _MOST_SOURCES) or [result["obstacle"] or "No tones."]
+    if doubts := len(result["doubtful_sources"]):
+        lines.append(f"{verdict.fate(result).capitalize()}: {counted(doubts, 'doubtful source')}.")
+    return lines
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from rtfilter.design.analysis import chain_response, frequency_grid
-from rtfilter.design.paths import named_chains
+from rtfilter.design.analysis import chain_response, frequency_grid, impulse_response
+from rtfilter.design.paths import TAIL_FALL, named_chains
 from rtfilter.filter import Filter
 from rtfilter.report.spectra import Array, Bands
+
+_LEAST_FRAMES = 1 << 19  # of a response, to resolve a twentieth of a hertz
 
 
 class GainCurve(NamedTuple):
@@ -50,6 +52,8 @@ def gain_curve(filters: Sequence[Filter]) -> GainCurve | None:
     return GainCurve(hz, gain_decibels(chain_response(chain, hz)))
 
 
-def measured_gain_curve(impulse_response: Array, rate: float) -> GainCurve:
-    size = 2 * fft.next_fast_len(len(impulse_response), real=True)
-    return GainCurve(fft.rfftfreq(size, 1 / rate), gain_decibels(fft.rfft(impulse_response, size)))
+def measured_gain_curve(chain: Sequence[Filter], rate: float) -> GainCurve:
+    """By FFT, since a rounded IIR may be known only as a long response with narrow notches."""
+    response = impulse_response(chain, fall=TAIL_FALL)
+    size = 2 * fft.next_fast_len(max(response.size, _LEAST_FRAMES), real=True)
+    return GainCurve(fft.rfftfreq(size, 1 / rate), gain_decibels(fft.rfft(response, size)))

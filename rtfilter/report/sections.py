@@ -2,9 +2,9 @@
 
 import base64
 import io
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from markupsafe import Markup
@@ -25,39 +25,35 @@ from rtfilter.report.spectra import (
     spectrogram,
 )
 from rtfilter.report.versions import Comparison
+from rtfilter.report.wording import NOTHING
 
 _WIDTHS = {"wide": 1076, "medium": 680, "narrow": 344}
 _SPECTROGRAM_ROWS = 720
 _SPECTROGRAM_COLUMNS = 1100
 
-
-@dataclass(frozen=True, kw_only=True)
-class Chart:
-    name: str
-    title: str
-    help: str
-    drawings: dict[str, Markup]
-    versions: Sequence[int] = ()
-    """The versions to name in its legend."""
+Section = dict[str, Any]
+"""A chart or a table, as `page.html` takes it."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Table:
-    name: str
-    title: str
-    help: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    worded: Sequence[str] = ()
-    """The headings of the columns that hold words and not numbers."""
+def chart(
+    name: str,
+    title: str,
+    help: str,
+    draw: Callable[[Figure], None],
+    height: int,
+    legend: Iterable[int] = (),
+) -> Section:
+    """Drawn at each of the page's widths. `draw` must put no text of the user's in it."""
+    drawn = {size: Markup(inline_svg(draw, name, width, height)) for size, width in _WIDTHS.items()}
+    return {"name": name, "title": title, "help": help, "drawings": drawn, "versions": list(legend)}
 
 
-def drawings(draw: Callable[[Figure], None], name: str, height: int) -> dict[str, Markup]:
-    """The chart at each of the page's widths. `draw` must put no text of the user's in it."""
-    return {size: Markup(inline_svg(draw, name, width, height)) for size, width in _WIDTHS.items()}
+def filled_columns(rows: Sequence[dict[str, str]]) -> list[str]:
+    """The headings of the columns that have something to show."""
+    return [key for key in (rows or [{}])[0] if any(row[key] not in (NOTHING, "-") for row in rows)]
 
 
-def spectra_chart(comparison: Comparison) -> Chart:
+def spectra_chart(comparison: Comparison) -> Section:
     bands, original = Bands(comparison.rate, 1100), comparison.original
     signals = chain([original], (original - version.removed for version in comparison.versions))
     levels = [bands.gather(power_decibels(mean_power(each, comparison.rate))) for each in signals]
@@ -70,16 +66,11 @@ def spectra_chart(comparison: Comparison) -> Chart:
 
     marks = " A filled triangle marks a tone." * bool(comparison.findings.tones)
     marks += " An open triangle marks a doubtful line." * bool(comparison.findings.doubtful)
-    return Chart(
-        name="spectra",
-        title="Spectra",
-        help=f"The mean over the excerpt. The original is drawn behind the rest.{marks}",
-        drawings=drawings(draw, "spectra", 320),
-        versions=range(len(levels)),
-    )
+    help = f"The mean over the excerpt. The original is drawn behind the rest.{marks}"
+    return chart("spectra", "Spectra", help, draw, 320, range(len(levels)))
 
 
-def response_chart(comparison: Comparison) -> Chart | None:
+def response_chart(comparison: Comparison) -> Section | None:
     curves = {
         index: version.response
         for index, version in enumerate(comparison.versions, 1)
@@ -97,13 +88,8 @@ def response_chart(comparison: Comparison) -> Chart | None:
         charts.mark_tones(axes, comparison.findings)
 
     unfixed = " Versions that are not a fixed filter have none."
-    return Chart(
-        name="responses",
-        title="Filter responses",
-        help="The gain of each filter." + unfixed * (len(curves) < len(comparison.versions)),
-        drawings=drawings(draw, "responses", 270),
-        versions=list(curves),
-    )
+    help = "The gain of each filter." + unfixed * (len(curves) < len(comparison.versions))
+    return chart("responses", "Filter responses", help, draw, 270, curves)
 
 
 class SpectrogramPainter:

@@ -1,6 +1,6 @@
 """What a page compares: an excerpt of a recording and the versions made from it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,14 +12,6 @@ from rtfilter.tones.model.tone import Tone
 
 MOST_VERSIONS = 10
 """With the original: one for each number key."""
-
-METHOD_NAMES = {
-    "track": ("Track", "Follows and subtracts"),
-    "notch": ("Notch", "Narrow biquads"),
-    "fir": ("FIR", "Linear-phase filter"),
-    "iir": ("IIR", "Chebyshev filter"),
-    "denoise": ("Denoised", "Tones, then all other noise"),
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,12 +35,14 @@ class Comparison:
     """The excerpt, as (frames, one or two channels)."""
     start: int
     """The frame of the recording at which the excerpt begins."""
+    wanted_frames: int = 0
+    """What it would have with room for all."""
     start_is_fixed: bool = False
     """Whether the user chose it."""
     downmix: NDArray[np.floating]
     """From the channels of the recording to those of the excerpt."""
     findings: Findings
-    versions: Sequence[Version]
+    versions: Sequence[Version] = ()
     """All but the original."""
     notes: Sequence[str] = ()
     """What the listener should know, such as a version that was left out."""
@@ -87,3 +81,7 @@ class Comparison:
             for tone in self.findings.tones
         )
         return [tone for tone in moved if tone.channels and tone.end > tone.start]
+
+
+Maker = Callable[[Comparison], Version | None]
+"""Makes a version once the excerpt is known."""

@@ -152,10 +152,11 @@ def test_a_source_that_is_off_stays_listed_and_spares_later_harmonics():
 @pytest.mark.parametrize("denoise", [True, False])
 def test_the_shown_command_asks_for_the_same_stream(cli, monkeypatch, output, auto, denoise):
     def build(design, *, microphone=False, as_json, **options):
+        asked.update(auto=microphone or None, denoise=microphone)  # unless the options say
         asked.update(options, design=design, microphone=microphone)
         streaming.build(design, microphone=microphone, **options)  # which refuses what clashes
 
-    asked = {}
+    asked = dict.fromkeys(["denoise_limit", "output", "keep", "content"])
     monkeypatch.setattr(streaming, "run", build)
     chosen = {"output": output, "auto": auto, "denoise": denoise, "denoise_limit": 9}
     settings = Settings(content="music").marked("keep", Region(1000, 1000)).changed(chosen)
@@ -167,5 +168,5 @@ def test_the_shown_command_asks_for_the_same_stream(cli, monkeypatch, output, au
     assert (asked["microphone"], asked["output"]) == (
         (True, None) if output == VIRTUAL else (False, output)
     )
-    steered = (["1000"], "music") if auto or denoise else (None, None)
+    steered = (("1000",), "music") if auto or denoise else (None, None)
     assert (asked["keep"], asked["content"]) == steered

@@ -122,7 +122,7 @@ def test_plot_and_report(cli):
     assert cli("detect", "noisy.wav", "--plot", "tones.png").status == 0
     assert Path("tones.png").read_bytes().startswith(b"\x89PNG")
     assert cli("clean", "noisy.wav", "--report", "report.html").status == 0
-    assert "1,234.50 Hz" in Path("report.html").read_text(encoding="utf-8")
+    assert "1234.50 Hz" in Path("report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("name", ["quiet.mp3", "quiet.ogg"])

@@ -27,7 +27,7 @@ def test_help_lists_every_command_and_loads_nothing_heavy():
     run = run_module("--help", flags=["-X", "importtime"])
     assert all(f"\n  {name} " in run.stdout for name in COMMANDS)
     imported = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
-    assert "typer" in imported
+    assert "click" in imported
     assert not imported & {"numpy", "numba", "scipy", "matplotlib", "soundfile", "sounddevice"}
 
 
@@ -54,15 +54,30 @@ def test_a_misspelt_command_gets_a_suggestion(cli):
         ("clean --method no", "notch"),
         ("clean --format fl", "flac"),
         ("clean --subtype PCM_2", "PCM_24"),
+        ("clean au", "file,au"),
         ("apply hum", "hum50 hum60"),
         ("apply --structure ca", "cascade"),
     ],
 )
 def test_completion(cli, monkeypatch, typed, offered):
-    monkeypatch.setenv("_RTFILTER_COMPLETE", "complete_bash")
+    monkeypatch.setenv("_RTFILTER_COMPLETE", "bash_complete")
     monkeypatch.setenv("COMP_WORDS", f"rtfilter {typed}")
     monkeypatch.setenv("COMP_CWORD", str(len(typed.split())))
-    assert cli().out.split() == offered.split()
+    assert [line.removeprefix("plain,") for line in cli().out.split()] == offered.split()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs bash 4.4")
+def test_bash_completes_once_that_is_installed(cli, monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setattr("shellingham.detect_shell", lambda: ("bash", "/bin/bash"))
+    (profile := tmp_path / ".bashrc").write_text("mine=1")
+    assert cli("--install-completion").status == cli("--install-completion").status == 0
+    assert profile.read_text().splitlines() == ["mine=1", ". ~/.config/rtfilter/completion.bash"]
+    (program := tmp_path / "rtfilter").write_text(f'#!/bin/sh\nexec "{sys.executable}" -m rtfilter')
+    program.chmod(0o755)
+    typing = "COMP_WORDS=(rtfilter comp); COMP_CWORD=1; _rtfilter_completion ~/rtfilter"
+    script = f". ~/.bashrc; {typing}; echo $COMPREPLY"
+    assert subprocess.check_output(["bash", "-c", script], text=True) == "compare\n"
 
 
 def test_a_name_that_the_terminal_cannot_spell(tmp_path):

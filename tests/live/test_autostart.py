@@ -34,7 +34,7 @@ def test_on_installs_and_starts_the_same_request_and_off_removes_it(cli, card, u
     assert cli("mic", "voice", "--input", 2, *options, "--autostart", "on").status == 0
     words = shlex.split(command_of(unit))
     assert words[:6] == [sys.executable, "-P", "-m", "rtfilter", "mic", "voice"]
-    assert words[6:] == [*options, "--input", "USB Headset"]
+    assert words[6:] == ["--input", "USB Headset", *options]
     assert (unit.parent / "default.target.wants" / unit.name).resolve() == unit
     assert "Removed" in cli("mic", "--autostart", "off").out
     assert [path.name for path in unit.parent.rglob("*")] == ["default.target.wants"]

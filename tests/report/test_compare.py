@@ -39,6 +39,30 @@ def test_by_default_it_holds_what_each_method_writes(cli, contents, monkeypatch)
     assert list(page.versions) == ["Original", "Track", "Notch", "FIR", "IIR"]
 
 
+@pytest.mark.parametrize(
+    ("words", "versions"),
+    [
+        (
+            "--keep 100 --content speech --denoise-limit 6",
+            {"Track": {}, "Denoised": {"denoise_limit": 6}},
+        ),
+        ("--keep 100 --content speech --limit 50=12", {"Track": {"limit": {50: 12}}}),
+        (
+            "--keep 100 --content speech --method notch,iir --attenuation 20",
+            {"Notch": {"method": "notch"}, "IIR": {"method": "iir", "attenuation": 20}},
+        ),
+    ],
+)
+def test_the_options_of_clean_go_to_the_versions_that_use_them(cli, contents, words, versions):
+    soundfile.write("in.wav", short := NOISY[: 2 * RATE], RATE)
+    assert cli("compare", "in.wav", "-o", "p.html", *words.split()).status == 0
+    page = contents(Path("p.html"))
+    assert list(page.versions) == ["Original", *versions]
+    for label, options in versions.items():
+        expected = rt.clean(short, RATE, keep=[100], content="speech", **options)
+        np.testing.assert_allclose(page.versions[label], expected, atol=STEP, rtol=0)
+
+
 def test_designs_match_scipy_with_an_fir_s_delay_taken_out(cli, contents):
     taps, sections = signal.firwin(301, 3000, fs=RATE), signal.butter(4, 0.01, "high", output="sos")
     rt.save_design("fir.toml", rt.Filter.from_taps(taps, RATE))
@@ -176,6 +200,10 @@ def test_silence_makes_a_page_that_says_so(cli):
         (["hum50", "--bits", 0], 2, "--bits must be"),
         (["--method", "trak"], 2, "Did you mean 'track'"),
         (["--method", "none"], 2, "nothing to compare"),
+        (["--method", "notch", "--order", 4], 2, "Add --method fir"),
+        (["--method", "notch", "--add", "1k@2-3"], 2, "takes no times"),
+        (["hum50", "--reduction", 6], 2, "Add --method track"),
+        (["--duration", 0.05], 1, "at least 0.1 s"),
         (["--duration", "nan"], 2, "such as 90 or 1:30"),
         (["--start", "1:00", "--tone", 50], 1, "past the end"),
         (["gone.wav"], 1, "no such file"),

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtfilter.report.excerpt import ExcerptPicker, read_excerpt
+from rtfilter.report.excerpt import ExcerptPicker, cut
 from rtfilter.tones.audio.recording import ArrayRecording
 from rtfilter.tones.model.tone import Tone
 
@@ -71,5 +71,5 @@ def test_memory_does_not_grow_with_the_recording():
 def test_reading_beyond_the_ends_gives_silence(start, frames):
     samples = np.arange(1.0, 140_001).reshape(-1, 2)
     expected = np.pad(samples, ((5, 20_000), (0, 0)))[start + 5 :][:frames]
-    got = read_excerpt(ArrayRecording(samples, RATE), start, frames, np.eye(2))
+    got = cut(ArrayRecording(samples, RATE).blocks(), start, frames, np.eye(2))
     np.testing.assert_array_equal(got, expected)

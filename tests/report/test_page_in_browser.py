@@ -69,7 +69,7 @@ def page_of(path, samples, labels, rate=RATE):
         versions=versions,
         notes=[MARKUP],
     )
-    write_page(path, comparison, wanted_frames=len(original))
+    write_page(path, comparison)
     return path
 
 

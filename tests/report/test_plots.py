@@ -9,7 +9,6 @@ from PIL import Image
 from scipy import signal
 
 import rtfilter as rt
-from rtfilter.bench.result import Result, Rounded
 from rtfilter.report.bench_plot import plot_bench
 from rtfilter.report.charts import thinned
 from rtfilter.report.detection_plot import plot_detection
@@ -107,7 +106,7 @@ def test_the_persistence_spectrum_keeps_a_tone_and_drops_a_louder_note(tmp_path,
 def test_the_benchmark_plot_shows_speed_load_and_instability(tmp_path, saved):
     costs = {"times_real_time": 1, "median_block_us": 1, "multiplies": 1, "additions": 1}
     results = [
-        Result(
+        dict(
             design="low",
             structure="direct",
             block_size=size,
@@ -118,7 +117,7 @@ def test_the_benchmark_plot_shows_speed_load_and_instability(tmp_path, saved):
             state_bytes=8,
             error_db=-np.inf,
             chosen_by_auto=True,
-            rounded=Rounded(8, False, None, None),
+            rounded={"bits": 8, "stable": False, "data_bits": None},
             **costs,
         )
         for size in (64, 16)
@@ -130,10 +129,9 @@ def test_the_benchmark_plot_shows_speed_load_and_instability(tmp_path, saved):
     assert "unstable" in error.texts[0].get_text()
 
 
-def test_another_extension_is_refused(tmp_path):
-    with pytest.raises(rt.Error, match=r"\.png, \.svg or \.pdf"):
-        plot_designs(tmp_path / "p.wav", [("", [], RATE)])
-    assert not list(tmp_path.iterdir())
+def test_another_extension_is_refused(cli, tmp_path):
+    run = cli("inspect", "hum50", "--plot", tmp_path / "p.wav")
+    assert run.status == 2 and ".png, .svg or .pdf" in run.err and not list(tmp_path.iterdir())
 
 
 @given(st.integers(1, 9998), st.booleans())

@@ -1,33 +1,20 @@
 import atexit
 import os
 import threading
-from typing import Annotated
 
-import typer
+import click
 
 from rtfilter.cli.browser import open_address
-from rtfilter.cli.options import Text, option
+from rtfilter.cli.declaring import argument, declared, option
 from rtfilter.cli.terminal import note
 
 
-def command(
-    given: Annotated[
-        Text, typer.Argument(metavar="[FILE | FOLDER]", help="A recording, or a folder of them.")
-    ] = None,
-    port: Annotated[
-        int,
-        option(
-            "N",
-            "The port to listen on [default: a free one].",
-            min=0,
-            max=65535,
-            show_default=False,
-        ),
-    ] = 0,
-    no_open: Annotated[
-        bool, option("--no-open", "Print the address, and open no browser.")
-    ] = False,
-) -> None:
+@declared(
+    given=argument("[FILE | FOLDER]", "A recording, or a folder of them."),
+    port=option("N", "The port to listen on [default: a free one].", click.IntRange(0, 65535)),
+    no_open=option("", "Print the address, and open no browser."),
+)
+def command(given: str | None, port: int | None, no_open: bool) -> None:
     """See the tones, click them and hear the result, in your browser.
 
     \b
@@ -45,7 +32,7 @@ def command(
         if not no_open:
             _open_browser(address)
 
-    serve(given, port, ready)
+    serve(given, port or 0, ready)
     stopped.set()
 
 

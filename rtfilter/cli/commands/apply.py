@@ -1,24 +1,17 @@
-from typing import Annotated, Any, TextIO
+from typing import Any
 
-from rtfilter.cli import groups, options, slips
-from rtfilter.cli.terminal import say
+from rtfilter.cli import options, slips
+from rtfilter.cli.declaring import Given, declared
 from rtfilter.report.wording import counted
 
 
-def command(
-    design: Annotated[
-        str,
-        options.design_argument(
-            "DESIGN", "A design file, or a name that `rtfilter inspect` lists."
-        ),
-    ],
-    inputs: options.Inputs,
-    *,
-    output: Annotated[str | None, options.output_option("filtered")] = None,
-    arithmetic: groups.Arithmetic,
-    encoding: groups.Encoding,
-    writing: groups.Writing,
-) -> None:
+@declared(
+    design=options.design("DESIGN", "A design file, or a name that `rtfilter inspect` lists."),
+    files={"inputs": options.INPUTS, "output": options.output("filtered")} | options.WRITING,
+    arithmetic=options.ARITHMETIC,
+    encoding=options.ENCODING,
+)
+def command(design: str, files: Given, arithmetic: Given, encoding: Given) -> None:
     """Run a design's filters over recordings.
 
     \b
@@ -27,20 +20,16 @@ def command(
       rtfilter apply my-design.toml tapes -o filtered --recursive
     """
     from rtfilter.cli import file_jobs
-    from rtfilter.files.tasks import Apply
+    from rtfilter.files.applying import Apply
+    from rtfilter.files.output import OutputOptions
 
-    slips.check_no_design(inputs, "apply DESIGN IN")
-    if output is None:
-        slips.check_no_output(inputs)
-    task = Apply.of(design, arithmetic.structure, encoding.checked(), arithmetic.precision)
-    request = file_jobs.Request(
-        inputs=inputs, output=output, side_inputs=task.design_sources, **vars(writing)
-    )
+    slips.check_inputs(files["inputs"], "apply DESIGN IN", lacks_output="output" not in files)
 
-    def describe(result: dict[str, Any], file: TextIO) -> None:
-        say(f"Applied {design} to {result['duration']:,.1f} s: {_summarize(result)}.", file=file)
+    def describe(result: dict[str, Any]) -> list[str]:
+        return [f"Applied {design} to {result['duration']:,.1f} s: {_summarize(result)}."]
 
-    file_jobs.run(task, request, describe=describe, summarize=_summarize)
+    task = Apply.of(design, OutputOptions(**encoding), **arithmetic)
+    file_jobs.Request(**files).run(task, describe, _summarize)
 
 
 def _summarize(result: dict[str, Any]) -> str:

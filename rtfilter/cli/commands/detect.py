@@ -1,25 +1,16 @@
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
 
-from rtfilter.cli import groups, options
-from rtfilter.cli.options import Text, option
-
-if TYPE_CHECKING:
-    from rtfilter.io.audio.reader import AudioReader
-    from rtfilter.tones.model.findings import Findings
+from rtfilter.cli import options
+from rtfilter.cli.declaring import Given, declared
 
 
-def command(
-    inputs: options.Inputs,
-    *,
-    plot: Annotated[
-        Text, option("FILE", "Draw the spectra with the tones marked (.png, .svg).")
-    ] = None,
-    search: groups.Detection,
-    reading: groups.Reading,
-    verbose: options.Verbose = False,
-) -> None:
+@declared(
+    plot=options.plot("Draw the spectra with the tones marked"),
+    search=options.SEARCH | options.SPAN,
+    files={"inputs": options.INPUTS} | options.READING,
+    verbose=options.VERBOSE,
+)
+def command(plot: str | None, search: Given, files: Given, verbose: bool) -> None:
     """List the hum, buzz, whine and beeps in recordings.
 
     \b
@@ -30,18 +21,13 @@ def command(
     from rtfilter.cli import file_jobs, findings
     from rtfilter.files import verdict
     from rtfilter.files.tasks import Detect
+    from rtfilter.tones.options import DetectionOptions
 
-    detection = search.checked()
-    draw = None
-    if plot is not None:
+    asked, draw = DetectionOptions(**search), None
+    if plot:
         from rtfilter.report.detection_plot import plot_detection
-        from rtfilter.report.figure import check_plot_path
 
-        check_plot_path(Path(plot))
-
-        def draw(audio: "AudioReader", found: "Findings") -> None:
-            plot_detection(Path(plot), audio, found, title=Path(audio.name).name)
-
-    request = file_jobs.Request(inputs=inputs, side_outputs={"--plot": plot}, **vars(reading))
-    describe = partial(findings.print_verdict, options=detection, verbose=verbose)
-    file_jobs.run(Detect(detection, draw), request, describe=describe, summarize=verdict.summary)
+        draw = partial(plot_detection, plot)
+    request = file_jobs.Request(**files, side_outputs={"--plot": plot})
+    describe = partial(findings.describe, options=asked, verbose=verbose)
+    request.run(Detect(asked, draw), describe, verdict.summary)

@@ -1,18 +1,13 @@
-"""`rtfilter devices`."""
-
-from typing import Annotated
-
 from rtfilter.cli import options
-from rtfilter.cli.options import option
-from rtfilter.cli.terminal import print_json, print_table, say
+from rtfilter.cli.declaring import declared, option
+from rtfilter.cli.terminal import print_json, say, table
 
 
-def command(
-    everything: Annotated[
-        bool, option("--all", "Also the other ways to each device, such as MME.")
-    ] = False,
-    as_json: options.Json = False,
-) -> None:
+@declared(
+    everything=option("--all", "Also the other ways to each device, such as MME."),
+    as_json=options.JSON,
+)
+def command(everything: bool, as_json: bool) -> None:
     """List the sound devices, for --input and --output of live, play and mic.
 
     \b
@@ -24,18 +19,12 @@ def command(
     devices = [device for device in list_devices() if everything or not device.repeated]
     if as_json:
         print_json({"devices": [describe(device) for device in devices]})
-    elif not devices:
-        say("No sound devices. Connect one, or start the sound server.")
-    else:
-        header = ["number", "name", "host", "inputs", "outputs", "rate", "default", "description"]
-        rows = [
-            (
-                *(device.number, device.name, device.host),
-                *(device.inputs, device.outputs, device.rate),
-                ", ".join(["input"] * device.default_input + ["output"] * device.default_output),
-                device.description,
-            )
-            for device in devices
-        ]
-        columns = len(header) - (not any(device.description for device in devices))
-        print_table(header[:columns], [row[:columns] for row in rows])
+        return
+    fields = "number", "name", "host", "inputs", "outputs", "rate"
+    rows = [
+        {name: getattr(each, name) for name in fields}
+        | {"default": ", ".join(["input"] * each.default_input + ["output"] * each.default_output)}
+        | {"description": each.description}
+        for each in devices
+    ]
+    say(table(rows) or "No sound devices. Connect one, or start the sound server.")

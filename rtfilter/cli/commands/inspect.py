@@ -1,36 +1,29 @@
-"""rtfilter inspect: measure a design, or list the ready ones."""
-
-from pathlib import Path
-from typing import Annotated
-
-from rtfilter.cli import groups, options
-from rtfilter.cli.options import Text, Texts, option
-from rtfilter.cli.terminal import print_json, print_table, say
+from rtfilter.cli import options
+from rtfilter.cli.declaring import Given, declared, option
+from rtfilter.cli.terminal import print_json, say, table
 from rtfilter.errors import Error, UsageError
 from rtfilter.quantities import quantity
 
 _MOST_RING_SECONDS = 60
 
 
+@declared(
+    designs=options.design(
+        "[DESIGN]...", "Files, or names of ready designs. Several share one plot."
+    ),
+    measuring={
+        "rate": options.DESIGN_RATE,
+        "plot": options.plot("Draw its responses"),
+        **options.ARITHMETIC,
+    },
+    ring=option(
+        "F|RATIO", "Instead, give the Q of a recorded ring, or of a ratio of successive peaks."
+    ),
+    force=options.FORCE,
+    as_json=options.JSON,
+)
 def command(
-    designs: Annotated[
-        Texts,
-        options.design_argument(
-            "[DESIGN]...", "Files, or names of ready designs. Several share one plot."
-        ),
-    ] = None,
-    *,
-    rate: options.DesignRate = None,
-    plot: options.DesignPlot = None,
-    ring: Annotated[
-        Text,
-        option(
-            "F|RATIO", "Instead, give the Q of a recorded ring, or of a ratio of successive peaks."
-        ),
-    ] = None,
-    arithmetic: groups.Arithmetic,
-    force: options.Force = False,
-    as_json: options.Json = False,
+    designs: tuple[str, ...], measuring: Given, ring: str | None, force: bool, as_json: bool
 ) -> None:
     """Measure a design against its spec. Without one, list the ready designs.
 
@@ -45,57 +38,15 @@ def command(
     if designs and ring is not None:
         raise UsageError("--ring measures a recording, not a design. Give one or the other.")
     if designs:
-        _report_designs(designs, rate, plot, arithmetic, force, as_json)
-    elif plot or rate or arithmetic != groups.Arithmetic():
+        from rtfilter.cli.designing import report_designs
+
+        report_designs(designs, force, as_json, **measuring)
+    elif measuring:
         raise UsageError("--plot, --rate and --bits need a design. 'rtfilter inspect' lists some.")
     elif ring is None:
         _list_designs(as_json)
     else:
         _report_ring(ring, as_json)
-
-
-def _report_designs(
-    designs: list[str],
-    rate: Text,
-    plot: Path | None,
-    arithmetic: groups.Arithmetic,
-    force: bool,
-    as_json: bool,
-) -> None:
-    from rtfilter.cli.design_plot import check_plot, draw
-    from rtfilter.cli.design_rounding import checked_arithmetic, rounded_facts
-    from rtfilter.cli.design_tables import design_facts, print_design
-    from rtfilter.io.designs.loading import read_design
-
-    structure, precision = checked_arithmetic(arithmetic)
-    if structure != "auto" and not precision.bits:
-        raise UsageError("Structures differ only once they are rounded. Add --bits or --data-bits.")
-    read = {given: read_design(given) for given in designs}
-    if plot:
-        check_plot(plot, list(read.values()), force)
-    names = [each.name for each in read.values()]
-    drawn, facts = [], []
-    for given, design in read.items():
-        sample_rate = design.chosen_rate(rate)
-        filters = realized = design.filters(sample_rate)
-        name = design.name if names.count(design.name) == 1 else given
-        drawn.append((name, filters, sample_rate))
-        if precision.bits:
-            from rtfilter.engine.rounding import checked
-
-            realized = [checked(each, structure, precision).realized() for each in filters]
-            drawn.append((f"{name}, {precision.bits}-bit", realized, sample_rate))
-        about = design_facts(design, filters, sample_rate, realized)
-        facts.append(about | rounded_facts(filters, structure, precision))
-    if plot:
-        draw(plot, drawn)
-    if as_json:
-        print_json(facts[0] if len(designs) == 1 else {"designs": facts})
-        return
-    for index, each in enumerate(facts):
-        if index:
-            say("\n")
-        print_design(each)
 
 
 def _list_designs(as_json: bool) -> None:
@@ -105,7 +56,7 @@ def _list_designs(as_json: bool) -> None:
     if as_json:
         print_json({"designs": [{"name": name, "description": text} for name, text in rows]})
     else:
-        print_table(("design", "what it does"), rows)
+        say(table({"design": name, "what it does": text} for name, text in rows))
 
 
 def _report_ring(given: str, as_json: bool) -> None:

@@ -1,27 +1,14 @@
-"""`rtfilter play`."""
-
-from typing import Annotated
-
-import typer
-
-from rtfilter.cli import groups, options, slips, streaming
-from rtfilter.cli.options import Text, option
+from rtfilter.cli import options, slips, streaming
+from rtfilter.cli.declaring import Given, argument, declared
 
 
-def command(
-    file: Annotated[
-        str, typer.Argument(metavar="IN", help="An audio file; - reads standard input.")
-    ],
-    design: streaming.Design = None,
-    *,
-    auto: streaming.Auto = None,
-    denoise: options.Denoise = False,
-    denoise_limit: options.DenoiseLimit = None,
-    output: Annotated[Text, option("DEVICE", groups.DEVICE_HELP)] = None,
-    settings: groups.Streaming,
-    arithmetic: groups.Arithmetic,
-    as_json: options.Json = False,
-) -> None:
+@declared(
+    file=argument("IN", "An audio file; - reads standard input."),
+    design=streaming.DESIGN,
+    settings={"output": streaming.DEVICE} | streaming.SETTINGS,
+    as_json=options.JSON,
+)
+def command(file: str, design: str | None, settings: Given, as_json: bool) -> None:
     """Play a file through the live filters, to an output device.
 
     Keys: b bypass, r hear only what is removed, s next structure, q quit.
@@ -31,14 +18,5 @@ def command(
       rtfilter play noisy.wav --auto
       rtfilter play speech.wav my-design.toml --output headphones
     """
-    slips.check_no_design([file], "play IN DESIGN")
-    streaming.run(
-        design,
-        file=file,
-        auto=auto,
-        denoise=denoise,
-        denoise_limit=denoise_limit,
-        output=output,
-        as_json=as_json,
-        **vars(settings) | vars(arithmetic),
-    )
+    slips.check_inputs([file], "play IN DESIGN")
+    streaming.run(design, file=file, as_json=as_json, **settings)
