@@ -4,9 +4,13 @@ numba's cache misses edits to a helper in another file, raises where no folder i
 one index between racing processes, and imports most of numba and SciPy before it reads anything.
 Here a hit imports nothing, and an entry is one file with a digest, so that one which is half
 written or damaged is a miss.
+
+This uses parts of numba that are not its public interface. `jit` does without it if it fails to
+import or `check_internals` raises.
 """
 
 import hashlib
+import inspect
 import os
 import pickle
 import sys
@@ -19,9 +23,14 @@ import llvmlite
 import numba
 import platformdirs
 from numba.core.caching import NullCache
+from numba.core.ccallback import CFunc
+from numba.core.codegen import CodeLibrary, JITCPUCodegen
 from numba.core.compiler import CompileResult
+from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+from numba.core.types import unliteral, void
+from numba.extending import intrinsic
 
 from rtfilter.compiler.notice import announce_compilation
 from rtfilter.compiler.sources import source_stamp
@@ -89,3 +98,61 @@ def _folders(source: Path) -> list[Path]:
     with suppress(RuntimeError):  # an account without a home folder
         folders.append(platformdirs.user_cache_path("rtfilter", appauthor=False))
     return folders
+
+
+def check_internals() -> None:
+    """Raises unless each of numba's private parts is there, and takes the arguments we give it."""
+    state = dict.fromkeys(("target_context", "libdata", "fndesc", "env", "signature"))
+    inspect.signature(CompileResult._rebuild).bind_partial(**state)
+    inspect.signature(CompileResult._reduce).bind("self")
+    inspect.signature(rtsys.initialize).bind("context")
+    inspect.signature(JITCPUCodegen.magic_tuple).bind("self")
+    inspect.signature(CPUDispatcher.get_call_template).bind("self", "args", "kws")
+    inspect.getattr_static(CodeLibrary, "has_dynamic_globals")
+
+    def sample(typing: Any) -> None: ...
+
+    dispatcher: Any = CPUDispatcher(sample, locals={}, targetoptions={"nopython": True})
+    c_function: Any = CFunc(sample, ((), void), {}, {})
+    for owner in dispatcher, c_function:
+        inspect.signature(owner._cache.load_overload).bind("signature", "context")
+        inspect.signature(owner._cache.save_overload).bind("signature", "result")
+    # The cache finds a kernel's sources through these. Without them it would miss an edit.
+    if dispatcher.py_func is not sample or intrinsic(sample)._defn is not sample:
+        raise TypeError("a compiled function does not lead to its source")
+
+
+class _Dispatcher(CPUDispatcher):
+    def _compilation_chain_init_hook(self) -> None:
+        """numba would import every installed extension here. A cache miss still does."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # Otherwise each distinct constant argument compiles a copy of its own.
+        return super().get_call_template(tuple(map(unliteral, args)), kws)
+
+
+class _Helper(_Dispatcher):
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        # Without this numba would jump to a Python wrapper that was never built.
+        raise TypeError(f"{self.py_func.__name__} is a helper: only compiled code can call it.")
+
+
+def jit(function: Any, **options: Any) -> Any:
+    """As numba's. A helper needs no cache, since it is in the code of its callers."""
+    if options.get("no_cpython_wrapper"):
+        return _Helper(function, locals={}, targetoptions=options)
+    dispatcher: Any = _Dispatcher(function, locals={}, targetoptions=options)
+    dispatcher._cache = KernelCache(function)
+    return dispatcher
+
+
+def cfunc(signature: Any, **options: Any) -> Any:
+    """As numba's."""
+
+    def compile(function: Any) -> Any:
+        compiled: Any = CFunc(function, (signature.args, signature.return_type), {}, options)
+        compiled._cache = KernelCache(function)
+        compiled.compile()
+        return compiled
+
+    return compile

@@ -7,7 +7,6 @@ import threading
 import warnings
 from collections.abc import Callable
 from functools import partial
-from types import ModuleType
 from typing import Any
 
 import numba
@@ -15,48 +14,38 @@ import numba
 from rtfilter.compiler.sources import remember_source
 
 
-def _cached_compiler() -> ModuleType | None:
-    """None on a numba whose internals differ. Its public interface then serves, without a cache."""
+def _chosen_compiler() -> Any:
+    """Our cache's `jit` and `cfunc`; or, on a numba whose internals differ, its public ones."""
     try:
-        from rtfilter.compiler import cached
+        from rtfilter.compiler import cache
 
-        cached.check_internals()
+        cache.check_internals()
     except Exception as fault:
         warnings.warn(
             f"The kernel cache does not work with numba {numba.__version__} ({fault}), so each "
             "run compiles again. Upgrade rtfilter, or install an earlier numba.",
             stacklevel=1,
         )
-        return None
-    return cached
+        return numba
+    return cache
 
 
-_cached = _cached_compiler()
-_plain_jit: Any = numba.jit
+_compiler = _chosen_compiler()
 
 
-def kernel(function: Any = None, /, **options: Any) -> Any:
-    """Compile a function that Python calls: it releases the GIL and is cached on disk.
-
-    Use it bare, or with options of `numba.njit`, as in ``@kernel(fastmath=True)``.
-    """
+def _jit(function: Any = None, /, **options: Any) -> Any:
+    """Use it bare, or with options of `numba.njit`, as in ``@kernel(fastmath=True)``."""
     if function is None:
-        return partial(kernel, **options)
+        return partial(_jit, **options)
     remember_source(function)
-    defaults = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    options = defaults | options
-    return _cached.kernel(function, options) if _cached else _plain_jit(function, **options)
+    defaults = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return _compiler.jit(function, **defaults | options)
 
 
-def helper(function: Any = None, /, **options: Any) -> Any:
-    """Compile a function that only compiled code calls. It is inlined, so it may take vectors."""
-    if function is None:
-        return partial(helper, **options)
-    remember_source(function)
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    defaults = {"nopython": True, "error_model": "numpy", "forceinline": True}
-    options = defaults | wrappers | options
-    return _cached.helper(function, options) if _cached else _plain_jit(function, **options)
+kernel = partial(_jit, nogil=True)
+"""Compiles a function that Python calls: it releases the GIL and is cached on disk."""
+helper = partial(_jit, no_cpython_wrapper=True, forceinline=True)
+"""Compiles a function that only compiled code calls. It is inlined, so it may take vectors."""
 
 
 class Native:
@@ -74,13 +63,9 @@ class Native:
         """Compiles or loads the function on first use. Valid until the process ends."""
         with self._lock:
             if self._compiled is None:
-                self._compiled = self._compile({"error_model": "numpy"})
+                compile = _compiler.cfunc(self._signature, error_model="numpy")
+                self._compiled = compile(self._function)
         return int(self._compiled.address)
-
-    def _compile(self, options: dict[str, Any]) -> Any:
-        if _cached:
-            return _cached.c_function(self._function, self._signature, options)
-        return numba.cfunc(self._signature, **options)(self._function)
 
 
 def native(signature: Any) -> Callable[[Any], Native]:

@@ -26,6 +26,8 @@ def source_stamp(function: FunctionType) -> bytes:
                     pending.append(helper)
             elif isinstance(value, np.ndarray):
                 facts.add(f"{name}={hashlib.sha256(value.tobytes()).hexdigest()}")
+            elif isinstance(value, tuple) and any(map(callable, value)):
+                continue  # an intrinsic's tests of types, whose text would hold their addresses
             elif isinstance(value, int | float | complex | str | tuple | np.generic | np.dtype):
                 facts.add(f"{current.__module__}.{name}={value!r}")
     return hashlib.sha256("\n".join(sorted(facts)).encode()).digest()

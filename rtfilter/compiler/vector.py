@@ -8,14 +8,15 @@ No bound is checked.
 
 import operator
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
-from rtfilter.compiler.memory import element_pointer, intrinsic, is_buffer
+from rtfilter.compiler.intrinsic import Code, anything, intrinsic, is_buffer
 
 LANES = 8
 
@@ -39,14 +40,12 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(element, kind.width))
 
 
-def _of_width(width: Any, element: Any = types.float64) -> Vector | None:
-    """The vector type for a width argument, or None while numba does not offer it as a constant."""
-    if isinstance(width, Vector):  # as wide as that one
+def _of_width(*kinds: Any, element: Any = types.float64) -> Vector | None:
+    """For a last argument that is a width. None while numba does not offer it as a constant."""
+    if isinstance(width := kinds[-1], Vector):  # as wide as that one
         return width
-    for value in (width, getattr(width, "literal_value", None), getattr(width, "value", None)):
-        if isinstance(value, int):
-            return Vector(value, element)
-    return None
+    value = getattr(width, "literal_value", getattr(width, "value", width))
+    return Vector(value, element) if isinstance(value, int) else None
 
 
 def _common(*kinds: Any) -> Any:
@@ -55,34 +54,37 @@ def _common(*kinds: Any) -> Any:
     return vectors.pop() if len(vectors) == 1 and isinstance(next(iter(vectors)), Vector) else None
 
 
-def _shuffle(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any:
+def _holds_floats(kind: Any) -> bool:
+    return is_buffer(kind) and isinstance(kind.dtype, types.Float)
+
+
+def _shuffle(code: Code, first: Any, second: Any, lanes: Iterable[int]) -> Any:
     indices = list(lanes)
-    return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, len(indices))(indices))
+    return code.builder.shuffle_vector(first, second, ir.VectorType(_INDEX, len(indices))(indices))
 
 
-def _spread(
-    context: Any, builder: Any, kind: Any, value: Any, width: int, element: Any = types.float64
-) -> Any:
-    if isinstance(kind, Vector):
-        return value
-    number = context.cast(builder, value, kind, element)
-    single = builder.insert_element(ir.VectorType(number.type, 1)(None), number, _INDEX(0))
-    return _shuffle(builder, single, single, [0] * width)
+def _spread(code: Code, number: Any, width: int) -> Any:
+    single = code.builder.insert_element(ir.VectorType(number.type, 1)(None), number, _INDEX(0))
+    return _shuffle(code, single, single, [0] * width)
 
 
-def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    result = signature.return_type
-    pairs = zip(signature.args, values, strict=True)
-    return [_spread(context, builder, *pair, result.width, result.element) for pair in pairs]
+def _operands(code: Code, *values: Any, width: int = 0) -> list[Any]:
+    """The arguments, with each number as a vector: of the result's width, unless one is given."""
+    result, operands = code.result, []
+    for kind, value in zip(code.kinds, values, strict=True):
+        if not isinstance(kind, Vector):
+            value = code.context.cast(code.builder, value, kind, getattr(result, "element", result))
+            if isinstance(result, Vector):
+                value = _spread(code, value, width or result.width)
+        operands.append(value)
+    return operands
 
 
-def _llvm(builder: Any, name: str, operands: list[Any]) -> Any:
-    kind = operands[0].type
+def _lanewise(code: Code, name: str, *values: Any) -> Any:
+    kind = (operands := _operands(code, *values))[0].type
     is_vector = isinstance(kind, ir.VectorType)
     suffix = f"v{kind.count}{kind.element.intrinsic_name}" if is_vector else kind.intrinsic_name
-    prototype = ir.FunctionType(kind, [kind] * len(operands))
-    function = cgutils.get_or_insert_function(builder.module, prototype, f"llvm.{name}.{suffix}")
-    return builder.call(function, operands)
+    return code.llvm(f"{name}.{suffix}", kind, *operands)
 
 
 def _define_operator(functions: Iterable[Any], instruction: str) -> None:
@@ -92,7 +94,8 @@ def _define_operator(functions: Iterable[Any], instruction: str) -> None:
             return result(*args) if result else None
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return getattr(builder, instruction)(*_operands(context, builder, signature, values))
+        code = Code(context, builder, signature.args, signature.return_type)
+        return getattr(builder, instruction)(*_operands(code, *values))
 
     for function in functions:
         infer_global(function)(type("VectorOperator", (Typing,), {"key": function}))
@@ -107,200 +110,119 @@ _define_operator((operator.truediv, operator.itruediv), "fdiv")
 _define_operator((operator.neg,), "fneg")
 
 
-@intrinsic(prefer_literal=True)
-def load(typing: Any, buffer: Any, index: Any, width: Any = LANES) -> Any:
+def _place(code: Code, buffer: Any, index: Any, width: int) -> Any:
+    stored = ir.VectorType(code.context.get_value_type(code.kinds[0].dtype), width)
+    return code.builder.bitcast(code.element(buffer, index), stored.as_pointer())
+
+
+def _load(code: Code, buffer: Any, index: Any, width: Any = LANES) -> Any:
     """`width` elements from flat position `index` of a pointer or a C-contiguous float array."""
-    return _loading(buffer, width, types.float64)
+    value = code.builder.load(_place(code, buffer, index, code.result.width), align=4)
+    wide = code.context.get_value_type(code.result)
+    return value if value.type == wide else code.builder.fpext(value, wide)
 
 
-@intrinsic(prefer_literal=True)
-def load_singles(typing: Any, buffer: Any, index: Any, width: Any) -> Any:
-    """As `load`, from a buffer of single floats that stay single."""
-    return _loading(buffer, width, types.float32)
+_LOADED = _holds_floats, types.intp, anything
+load = intrinsic(_of_width, *_LOADED, literal=True)(_load)
+load_singles = intrinsic(partial(_of_width, element=types.float32), *_LOADED, literal=True)(_load)
 
 
-def _loading(buffer: Any, width: Any, element: Any) -> Any:
-    result = _of_width(width, element)
-    if not (result and is_buffer(buffer) and isinstance(buffer.dtype, types.Float)):
-        return None
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        stored = ir.VectorType(context.get_value_type(buffer.dtype), result.width)
-        start = element_pointer(context, builder, buffer, *values[:2])
-        value = builder.load(builder.bitcast(start, stored.as_pointer()), align=4)
-        wide = context.get_value_type(result)
-        return value if stored == wide else builder.fpext(value, wide)
-
-    width = types.Omitted(width) if isinstance(width, int) else width
-    return result(buffer, types.intp, width), generate
+@intrinsic(types.void, _holds_floats, types.intp, _common)
+def store(code: Code, buffer: Any, index: Any, vector: Any) -> None:
+    place = _place(code, buffer, index, vector.type.count)
+    stored = place.type.pointee
+    vector = vector if vector.type == stored else code.builder.fptrunc(vector, stored)
+    code.builder.store(vector, place, align=4)
 
 
-@intrinsic
-def store(typing: Any, buffer: Any, index: Any, vector: Any) -> Any:
-    if not (_common(vector) and is_buffer(buffer) and isinstance(buffer.dtype, types.Float)):
-        return None
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        stored = ir.VectorType(context.get_value_type(buffer.dtype), vector.width)
-        start = element_pointer(context, builder, buffer, *values[:2])
-        value = values[2] if stored == values[2].type else builder.fptrunc(values[2], stored)
-        builder.store(value, builder.bitcast(start, stored.as_pointer()), align=4)
-
-    return types.void(buffer, types.intp, vector), generate
-
-
-@intrinsic(prefer_literal=True)
-def broadcast(typing: Any, number: Any, width: Any = LANES) -> Any:
+@intrinsic(_of_width, types.float64, anything, literal=True)
+def broadcast(code: Code, number: Any, width: Any = LANES) -> Any:
     """`number` in every lane."""
-    if not (result := _of_width(width)):
-        return None
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _spread(context, builder, types.float64, values[0], result.width)
-
-    width = types.Omitted(width) if isinstance(width, int) else width
-    return result(types.float64, width), generate
+    return _spread(code, number, code.result.width)
 
 
-@intrinsic
-def multiply_add(typing: Any, left: Any, right: Any, addend: Any) -> Any:
+@intrinsic(lambda *kinds: _common(*kinds) or types.float64, *[anything] * 3)
+def multiply_add(code: Code, left: Any, right: Any, addend: Any) -> Any:
     """left * right + addend, fused where the processor can. Each is a vector or a number."""
-    result = _common(left, right, addend)
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if result:
-            values = _operands(context, builder, signature, values)
-        return _llvm(builder, "fmuladd", list(values))
-
-    number = types.float64
-    return result(left, right, addend) if result else number(number, number, number), generate
+    return _lanewise(code, "fmuladd", left, right, addend)
 
 
-@intrinsic
-def absolute(typing: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _llvm(builder, "fabs", list(values))
-
-    return (vector(vector), generate) if _common(vector) else None
+@intrinsic(_common, anything)
+def absolute(code: Code, vector: Any) -> Any:
+    return _lanewise(code, "fabs", vector)
 
 
-@intrinsic
-def floor(typing: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _llvm(builder, "floor", list(values))
-
-    return (vector(vector), generate) if _common(vector) else None
+@intrinsic(_common, anything)
+def floor(code: Code, vector: Any) -> Any:
+    return _lanewise(code, "floor", vector)
 
 
-@intrinsic
-def masked(typing: Any, vector: Any, mask: Any) -> Any:
+@intrinsic(_common, anything, types.int64)
+def masked(code: Code, vector: Any, mask: Any) -> Any:
     """Each lane with only those of its 64 bits that are set in the integer `mask`."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        number = builder.bitcast(values[1], ir.DoubleType())
-        both = values[0], _spread(context, builder, types.float64, number, vector.width)
-        integers = ir.VectorType(values[1].type, vector.width)
-        kept = builder.and_(*(builder.bitcast(each, integers) for each in both))
-        return builder.bitcast(kept, values[0].type)
-
-    return (vector(vector, types.int64), generate) if _common(vector) else None
+    builder, width = code.builder, code.result.width
+    both = vector, _spread(code, builder.bitcast(mask, ir.DoubleType()), width)
+    kept = builder.and_(*(builder.bitcast(each, ir.VectorType(mask.type, width)) for each in both))
+    return builder.bitcast(kept, vector.type)
 
 
-@intrinsic
-def where_less(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+@intrinsic(_common, *[anything] * 4)
+def where_less(code: Code, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
     """`then` in the lanes where left < right, `otherwise` in the rest and where either is NaN."""
-    if not (result := _common(left, right, then, otherwise)):
-        return None
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        operands = _operands(context, builder, signature, values)
-        return builder.select(builder.fcmp_ordered("<", *operands[:2]), *operands[2:])
-
-    return result(left, right, then, otherwise), generate
+    left, right, then, otherwise = _operands(code, left, right, then, otherwise)
+    return code.builder.select(code.builder.fcmp_ordered("<", left, right), then, otherwise)
 
 
-@intrinsic
-def all_less(typing: Any, vector: Any, limit: Any) -> Any:
+@intrinsic(types.boolean, _common, types.float64)
+def all_less(code: Code, vector: Any, limit: Any) -> Any:
     """Whether every lane is below `limit`. A branch on it is laid out for the case that it is."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        limits = _spread(context, builder, types.float64, values[1], vector.width)
-        mask = builder.bitcast(
-            builder.fcmp_ordered("<", values[0], limits), ir.IntType(vector.width)
-        )
-        truth = ir.IntType(1)
-        prototype = ir.FunctionType(truth, [truth, truth])
-        expect = cgutils.get_or_insert_function(builder.module, prototype, "llvm.expect.i1")
-        return builder.call(expect, [builder.icmp_signed("==", mask, mask.type(-1)), truth(1)])
-
-    return (types.boolean(vector, types.float64), generate) if _common(vector) else None
+    builder, width = code.builder, vector.type.count
+    less = builder.fcmp_ordered("<", vector, _spread(code, limit, width))
+    mask = builder.bitcast(less, ir.IntType(width))
+    every = builder.icmp_signed("==", mask, mask.type(-1))
+    return code.llvm("expect.i1", every.type, every, every.type(1))
 
 
-def _joined(context: Any, builder: Any, signature: Any, values: Any, first_lane: int) -> Any:
+def _joined(code: Code, first: Any, second: Any, first_lane: int) -> Any:
     """A result's worth of lanes, from `first_lane` on, of two operands laid end to end."""
-    width = signature.return_type.width
-    padded = []
-    lanes: list[int] = []
-    for side, (kind, value) in enumerate(zip(signature.args, values, strict=True)):
-        part = _spread(context, builder, kind, value, 1)
-        count = part.type.count
-        padded.append(_shuffle(builder, part, part, [n % count for n in range(width)]))
-        lanes += range(side * width, side * width + count)
-    return _shuffle(builder, padded[0], padded[1], lanes[first_lane:][:width])
+    width, parts = code.result.width, _operands(code, first, second, width=1)
+    padded = [_shuffle(code, x, x, [n % x.type.count for n in range(width)]) for x in parts]
+    lanes = [side * width + n for side, x in enumerate(parts) for n in range(x.type.count)]
+    return _shuffle(code, padded[0], padded[1], lanes[first_lane:][:width])
 
 
-@intrinsic
-def shift_up(typing: Any, entering: Any, vector: Any) -> Any:
+@intrinsic(lambda _, vector: vector, anything, _common)
+def shift_up(code: Code, entering: Any, vector: Any) -> Any:
     """`entering` (a number or a narrower vector) takes the lowest lanes; the highest drop out."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _joined(context, builder, signature, values, 0)
-
-    return (vector(entering, vector), generate) if _common(vector) else None
+    return _joined(code, entering, vector, 0)
 
 
-@intrinsic
-def shift_down(typing: Any, vector: Any, entering: Any) -> Any:
+@intrinsic(lambda vector, _: vector, _common, anything)
+def shift_down(code: Code, vector: Any, entering: Any) -> Any:
     """`entering` (a number or a narrower vector) takes the highest lanes; the lowest drop out."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _joined(context, builder, signature, values, getattr(entering, "width", 1))
-
-    return (vector(vector, entering), generate) if _common(vector) else None
+    return _joined(code, vector, entering, getattr(code.kinds[1], "width", 1))
 
 
-@intrinsic(prefer_literal=True)
-def permute(typing: Any, first: Any, second: Any, lanes: Any) -> Any:
+def _permuted(first: Any, second: Any, lanes: Any) -> Vector | None:
+    known = first == second and isinstance(lanes, types.StringLiteral)
+    return Vector(len(lanes.literal_value.split())) if known else None
+
+
+@intrinsic(_permuted, _common, _common, anything, literal=True)
+def permute(code: Code, first: Any, second: Any, lanes: Any) -> Any:
     """The given lanes of two vectors laid end to end. `lanes` is a constant string: "0 2 4 6"."""
-    if not (_common(first) and first == second and isinstance(lanes, types.StringLiteral)):
-        return None
-    indices = [int(word) for word in lanes.literal_value.split()]
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _shuffle(builder, values[0], values[1], indices)
-
-    return Vector(len(indices))(first, second, lanes), generate
+    return _shuffle(code, first, second, map(int, code.kinds[2].literal_value.split()))
 
 
-@intrinsic
-def lane(typing: Any, vector: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.extract_element(*values)
-
-    return (types.float64(vector, types.intp), generate) if _common(vector) else None
+@intrinsic(types.float64, _common, types.intp)
+def lane(code: Code, vector: Any, index: Any) -> Any:
+    return code.builder.extract_element(vector, index)
 
 
-@intrinsic
-def total(typing: Any, vector: Any) -> Any:
+@intrinsic(types.float64, lambda vector: _common(vector) and vector.width.bit_count() == 1)
+def total(code: Code, vector: Any) -> Any:
     """The sum of the lanes. The width must be a power of two."""
-    if not _common(vector) or vector.width.bit_count() != 1:
-        return None
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value = values[0]
-        while half := value.type.count // 2:
-            low = _shuffle(builder, value, value, range(half))
-            value = builder.fadd(low, _shuffle(builder, value, value, range(half, 2 * half)))
-        return builder.extract_element(value, _INDEX(0))
-
-    return types.float64(vector), generate
+    while half := vector.type.count // 2:
+        low = _shuffle(code, vector, vector, range(half))
+        vector = code.builder.fadd(low, _shuffle(code, vector, vector, range(half, 2 * half)))
+    return code.builder.extract_element(vector, _INDEX(0))

@@ -21,7 +21,7 @@ from rtfilter.routing import audible_channels, channels_text, missing_channels, 
 from rtfilter.structures.catalogue import STRUCTURES
 from rtfilter.structures.precision import Precision
 from rtfilter.structures.saturation import OVERFLOWS
-from rtfilter.structures.stage import Options, Stage
+from rtfilter.structures.stage import Options
 
 _FLOAT64, _FLOAT32 = np.dtype(np.float64), np.dtype(np.float32)
 
@@ -54,7 +54,6 @@ class Processor:
     """
 
     chain: Chain
-    realizations: list[Realization]  # only with word lengths
     _run: Entry  # for the type of the last block
 
     @python_names
@@ -77,7 +76,6 @@ class Processor:
         self._precision = Precision(bits, data_bits, damping)
         self._precision.check(self._structure)
         self._options = Options(block_size, self._precision.damping or 1.0)
-        self.realizations = []
         self._links = links_of(self._filters, self._structure, self._channels)
         self._routes = _routes([link.filter for link in self._links], self._channels)
         self._adapts = self._structure == AUTO and not (block_size or self._precision.bits)
@@ -91,8 +89,13 @@ class Processor:
     @property
     def structures(self) -> tuple[str, ...]:
         """The structure that runs each filter."""
-        pairs = zip(self._names, self._links, strict=True)
-        return tuple(name for name, link in pairs for _ in range(link.members))
+        pairs = zip(self._made, self._links, strict=True)
+        return tuple(each.structure for each, link in pairs for _ in range(link.members))
+
+    @property
+    def realizations(self) -> list[Realization]:
+        """Only with word lengths."""
+        return self._made if self._precision.bits else []
 
     @property
     def overflows(self) -> int:
@@ -136,26 +139,21 @@ class Processor:
             return out
         return result
 
-    def _use(self, stages: Sequence[Stage]) -> None:
-        self.chain = Chain(stages, self._routes, self._channels)
+    def _realize(self, frames: int) -> None:
+        """The same `frames` give the same structures."""
+        links, structure, options = self._links, self._structure, self._options
+        if self._precision.bits:
+            precision, block_size = self._precision, options.block_size
+            made = [checked(x.filter, structure, precision, block_size) for x in links]
+        elif structure == AUTO:
+            made = [Realization(x.filter, *fastest_stage(x, frames, options)) for x in links]
+        else:
+            pairs = zip(links, named_stages(links, structure, options), strict=True)
+            made = [Realization(link.filter, structure, stage) for link, stage in pairs]
+        self._made, self._frames = made, frames
+        self.chain = Chain([each.stage for each in made], self._routes, self._channels)
         self._entries: dict[np.dtype[Any], Entry] = {}
         self._run = _decline
-
-    def _realize(self, frames: int) -> None:
-        if self._precision.bits:
-            self.realizations = [
-                checked(link.filter, self._structure, self._precision, self._options.block_size)
-                for link in self._links
-            ]
-            chosen = [(each.structure, each.stage) for each in self.realizations]
-        elif self._structure == AUTO:
-            chosen = [fastest_stage(link, frames, self._options) for link in self._links]
-        else:
-            stages = named_stages(self._links, self._structure, self._options)
-            chosen = [(self._structure, stage) for stage in stages]
-        self._names = [name for name, _ in chosen]
-        self._use([stage for _, stage in chosen])
-        self._frames = frames
 
     def _decide(self, frames: int) -> None:
         """Choose again for the length of the first block. The state is still at rest."""
@@ -163,20 +161,16 @@ class Processor:
             link.ranking(frames)[0] != link.ranking(self._frames)[0] for link in self._links
         ):
             self._realize(frames)
-        self._frames, self._undecided = frames, False
+        self._undecided = False
 
     def __getstate__(self) -> dict[str, Any]:
         # The chain holds addresses, which mean nothing to a copy or in another process.
-        dropped = {"_entries": {}, "realizations": [], "_run": _decline}
+        dropped = {"_entries": {}, "_made": [], "_run": _decline}
         return vars(self) | dropped | {"chain": self.chain.state}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         vars(self).update(saved)
-        if self._precision.bits:
-            self._realize(self._frames)
-        else:
-            pairs = zip(self._names, self._links, strict=True)
-            self._use([named_stages([link], name, self._options)[0] for name, link in pairs])
+        self._realize(self._frames)
         self.chain.state[:] = saved["chain"]
 
     def __repr__(self) -> str:

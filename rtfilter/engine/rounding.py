@@ -10,11 +10,10 @@ from rtfilter.engine.accuracy import stage_output
 from rtfilter.engine.choice import AUTO, StructureError, describe, links_of, named_stages
 from rtfilter.filter import MAX_TAPS, Filter
 from rtfilter.structures.catalogue import realize
-from rtfilter.structures.forms import Refusal
+from rtfilter.structures.forms import Refusal, symmetric_form
 from rtfilter.structures.graph import output_response
 from rtfilter.structures.precision import Precision
 from rtfilter.structures.stage import Options, Stage
-from rtfilter.structures.symmetry import symmetric_form
 
 
 class UnstableError(StructureError):

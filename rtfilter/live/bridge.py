@@ -19,7 +19,7 @@ from numba import carray
 from rtfilter.compiler.jit import helper, native
 from rtfilter.compiler.memory import advance, clear, pointer
 from rtfilter.live.callback import CONTINUE, SIGNATURE, eased, give_device
-from rtfilter.live.layout import FINISHED, LEAD, OUTPUT_UNDERFLOW, PIECE, POSITION, STATE
+from rtfilter.live.layout import OUTPUT_UNDERFLOW, PIECE, STATE
 from rtfilter.live.path import SignalPath
 from rtfilter.live.primitives import acquire, ticks
 
@@ -128,9 +128,9 @@ def _watch(bridge: Any, now: float, arrived: float, position: int, block: int, f
 @helper(forceinline=False)
 def _keep_level(bridge: Any, path: Any, now: float, frames: int) -> None:
     """Decide whether these frames are played, and from where."""
-    ending = acquire(path.counters, FINISHED) or bridge.resting
-    position = acquire(path.counters, POSITION)
-    arrived = acquire(path.counters, LEAD) + now
+    ending = acquire(path.finished) or bridge.resting
+    position = acquire(path.position)
+    arrived = acquire(path.lead) + now
     if position and not ending:
         _watch(bridge, now, arrived, position, path.block, frames)
     reserve = _FADE_SECONDS * bridge.rate + _REACH + 1

@@ -9,25 +9,15 @@ from numba import carray, types
 from rtfilter.compiler.jit import helper, native
 from rtfilter.compiler.memory import advance, call, clear, copy, pointer
 from rtfilter.live.layout import (
-    ADOPTED,
     BYPASS,
-    CALLS,
-    CONSUMED,
-    FILE_ENDED,
     FILE_UNDERFLOW,
     FILTERED,
-    FINISHED,
-    LEAD,
     LOAD_STEPS,
     NOISE,
-    OFFERED,
     PIECE,
-    POSITION,
     REMOVED,
     SLOT,
     STATE,
-    STOPPING,
-    SUPPLIED,
 )
 from rtfilter.live.primitives import C_LONG, acquire, release, ticks
 
@@ -64,9 +54,9 @@ def _take_device(state: Any, samples: Any, target: Any, frames: int) -> None:
 @helper
 def _take_file(state: Any, target: Any, position: int, frames: int) -> bool:
     """True if the file's reader has fallen behind."""
-    ended = acquire(state.counters, FILE_ENDED)
-    consumed = state.counters[CONSUMED]
-    waiting = acquire(state.counters, SUPPLIED) - consumed
+    ended = acquire(state.file_ended)
+    consumed = state.consumed[0]
+    waiting = acquire(state.supplied) - consumed
     if ended:
         state.end = min(state.end, position + waiting + state.denoising_delay)
     count = min(frames, waiting)
@@ -76,7 +66,7 @@ def _take_file(state: Any, target: Any, position: int, frames: int) -> bool:
         for channel in range(state.channels):
             state.clipped_input += abs(frame[channel]) >= _CLIPPING
             target[n * state.channels + channel] = frame[channel]
-    release(state.counters, CONSUMED, consumed + count)
+    release(state.consumed, consumed + count)
     return count < frames and not ended
 
 
@@ -95,8 +85,8 @@ def _run_slot(state: Any, slot: Any, ring: int, target: Any, position: int, fram
     """Run a slot's worker, and crossfade to the offered one once that has caught up."""
     channels, source = state.channels, _in_ring(state, ring, position)
     _work(slot.function, slot.address, source, target, frames, channels)
-    offered = acquire(slot.counters, OFFERED)
-    if offered == slot.counters[ADOPTED]:
+    offered = acquire(slot.offered)
+    if offered == slot.adopted[0]:
         return
     spare = pointer(state.scratch, np.float64)
     extra = int(_CATCH_UP * frames) + 1
@@ -119,7 +109,7 @@ def _run_slot(state: Any, slot: Any, ring: int, target: Any, position: int, fram
     slot.faded += frames
     if slot.faded >= state.fade:
         slot.function, slot.address, slot.faded = slot.next_function, slot.next_address, 0
-        release(slot.counters, ADOPTED, offered)
+        release(slot.adopted, offered)
 
 
 @helper
@@ -185,10 +175,10 @@ def audio_callback(
     slots = carray(pointer(state.slots, SLOT), 3)
     began = ticks(state.clock, state.clock_number)
     frames: Any = np.int64(length)
-    position = state.counters[POSITION]
+    position = state.position[0]
     incoming, outgoing = pointer(device_input, np.float32), pointer(device_output, np.float32)
     filtered = advance(pointer(state.scratch, np.float64), PIECE * state.channels)
-    if acquire(state.counters, STOPPING):
+    if acquire(state.stopping):
         state.end = min(state.end, position + state.fade)
 
     done, starved = 0, False
@@ -229,8 +219,8 @@ def audio_callback(
         load = busy / (frames * state.ticks_a_frame)
         state.loads[min(max(int(load * LOAD_STEPS), 0), LOAD_STEPS)] += 1
         state.block = frames
-        release(state.counters, LEAD, position - np.int64(began / state.ticks_a_frame))
-    release(state.counters, POSITION, position)
-    release(state.counters, FINISHED, np.int64(position >= state.end))
-    release(state.counters, CALLS, state.counters[CALLS] + 1)
+        release(state.lead, position - np.int64(began / state.ticks_a_frame))
+    release(state.position, position)
+    release(state.finished, np.int64(position >= state.end))
+    release(state.calls, state.calls[0] + 1)
     return CONTINUE

@@ -8,7 +8,7 @@ Audio passes along four rings of equal length, all indexed by the count of frame
 
 An output device with a clock of its own reads the output ring through `bridge.py`.
 
-Every field has one writer. Python reads the rings behind POSITION, and nothing ever waits for it.
+Every field has one writer. Python reads the rings behind `position`, and nothing ever waits for it.
 """
 
 import numpy as np
@@ -30,23 +30,13 @@ FAULTS = (
 )
 INPUT_OVERFLOW, OUTPUT_UNDERFLOW, FILE_UNDERFLOW = 2, 4, 16
 
-# STATE.counters, each read with `acquire` and written with `release`:
-POSITION = 0  # callback: frames in the rings
-CALLS = 1  # callback: grows for as long as the device lives
-SUPPLIED = 2  # Python: frames put in the file ring
-CONSUMED = 3  # callback: frames taken from it
-FILE_ENDED = 4  # Python: no more will be supplied
-STOPPING = 5  # Python: fade out now
-FINISHED = 6  # callback: faded out; the rings will not grow
-LEAD = 7  # callback: POSITION less the clock's reading in frames, when the last block came
-
-# SLOT.counters:
-OFFERED = 0  # Python: the number of workers offered; the `next_` fields describe the last
-ADOPTED = 1  # callback: the number of crossfades finished. Python offers only when they are equal.
+_COUNTER = ("i8", (1,))
+"""Read with `acquire` and written with `release`, which need the address that an array has."""
 
 SLOT = np.dtype(
     [
-        ("counters", "i8", 2),
+        ("offered", _COUNTER),  # Python: workers offered; the `next_` fields describe the last
+        ("adopted", _COUNTER),  # callback: crossfades finished. Python offers when they are equal.
         ("function", "i8"),  # void (address, double *source, double *target, frames), or 0
         ("address", "i8"),
         ("next_function", "i8"),
@@ -59,7 +49,14 @@ SLOT = np.dtype(
 
 STATE = np.dtype(
     [
-        ("counters", "i8", 8),
+        ("position", _COUNTER),  # callback: frames in the rings
+        ("calls", _COUNTER),  # callback: grows for as long as the device lives
+        ("supplied", _COUNTER),  # Python: frames put in the file ring
+        ("consumed", _COUNTER),  # callback: frames taken from it
+        ("file_ended", _COUNTER),  # Python: no more will be supplied
+        ("stopping", _COUNTER),  # Python: fade out now
+        ("finished", _COUNTER),  # callback: faded out; the rings will not grow
+        ("lead", _COUNTER),  # callback: the position less the clock's frames, at the last block
         # Fixed before the stream starts:
         ("channels", "i8"),
         ("output_channels", "i8"),

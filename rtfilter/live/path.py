@@ -95,13 +95,13 @@ class Slot:
 
         It waits for any earlier crossfade to end. Before the stream starts, it needs none.
         """
-        path, record, counters = self._path, self._record, self._record["counters"]
+        path, record = self._path, self._record
         words = (worker.function, worker.address) if worker else (0, 0)
         if not path.started:
             (record["function"], record["address"]), self._workers = words, [worker]
             return
-        offered = int(counters[layout.OFFERED])
-        while read_counter(counters, layout.ADOPTED) != offered:
+        offered = read_counter(record["offered"])
+        while read_counter(record["adopted"]) != offered:
             if path.closing.wait(0.01) or path.finished:
                 return
         for _ in range(2):  # the second round covers the time that the first one took
@@ -110,7 +110,7 @@ class Slot:
                 worker.run(heard)
         self._workers = [*self._workers[-1:], worker]
         record["next_function"], record["next_address"], record["next_position"] = *words, since
-        write_counter(counters, layout.OFFERED, offered + 1)
+        write_counter(record["offered"], offered + 1)
 
 
 class SignalPath:
@@ -132,8 +132,7 @@ class SignalPath:
         """Tells every thread that serves this path to end."""
         self._block = np.zeros(1, layout.STATE)
         self._state = state = self._block[0]
-        self._counters = state["counters"]
-        write_counter(self._counters, layout.POSITION, self.position)  # compiles both
+        write_counter(self._state["position"], self.position)  # compiles both
         self.callback: int = audio_callback.address
         self.address: int = self._block.ctypes.data
 
@@ -163,16 +162,16 @@ class SignalPath:
     @property
     def position(self) -> int:
         """Frames so far."""
-        return int(read_counter(self._counters, layout.POSITION))
+        return int(read_counter(self._state["position"]))
 
     @property
     def calls(self) -> int:
-        return int(read_counter(self._counters, layout.CALLS))
+        return int(read_counter(self._state["calls"]))
 
     @property
     def finished(self) -> bool:
         """Whether the output has faded out for good."""
-        return bool(read_counter(self._counters, layout.FINISHED))
+        return bool(read_counter(self._state["finished"]))
 
     @property
     def busy_frames(self) -> float:
@@ -192,7 +191,7 @@ class SignalPath:
             run(None, None, min(frames - done, layout.PIECE), None, 0, self.address)
 
     def fade_out(self) -> None:
-        write_counter(self._counters, layout.STOPPING, 1)
+        write_counter(self._state["stopping"], 1)
 
     def set_latency(self, seconds: float) -> None:
         self._state["settling"] = round((seconds + FADE_SECONDS) * self.rate)
@@ -212,15 +211,15 @@ class SignalPath:
 
     def supply(self, samples: Samples) -> int:
         """Put as many of a file's frames in its ring as fit, and return how many did."""
-        capacity, supplied = len(self._file_ring), int(self._counters[layout.SUPPLIED])
-        room = capacity - supplied + int(read_counter(self._counters, layout.CONSUMED))
+        capacity, supplied = len(self._file_ring), read_counter(self._state["supplied"])
+        room = capacity - supplied + int(read_counter(self._state["consumed"]))
         count = min(room, len(samples))
         self._file_ring[np.arange(supplied, supplied + count) % capacity] = samples[:count]
-        write_counter(self._counters, layout.SUPPLIED, supplied + count)
+        write_counter(self._state["supplied"], supplied + count)
         return count
 
     def end_supply(self) -> None:
-        write_counter(self._counters, layout.FILE_ENDED, 1)
+        write_counter(self._state["file_ended"], 1)
 
     def count(self, name: str) -> int:
         """One of the callback's tallies, by its name in the layout."""

@@ -9,8 +9,8 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 
+from rtfilter.compiler.intrinsic import Code, intrinsic, is_buffer
 from rtfilter.compiler.jit import kernel
-from rtfilter.compiler.memory import element_pointer, intrinsic
 
 _WORD, _INT = ir.IntType(64), ir.IntType(32)
 _WINDOWS = sys.platform == "win32"
@@ -19,38 +19,27 @@ C_LONG = np.dtype(ctypes.c_ulong)
 """C's unsigned long: 32 bits on Windows, 64 on most other systems."""
 
 
-@intrinsic
-def acquire(typing: Any, counters: Any, index: Any) -> Any:
+@intrinsic(types.int64, is_buffer)
+def acquire(code: Code, counter: Any) -> Any:
     """Read a counter, and see all that was written before its `release`."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load_atomic(
-            element_pointer(context, builder, counters, *values), "acquire", 8
-        )
-
-    return types.int64(counters, types.intp), generate
+    return code.builder.load_atomic(code.element(counter), "acquire", 8)
 
 
-@intrinsic
-def release(typing: Any, counters: Any, index: Any, value: Any) -> Any:
+@intrinsic(types.void, is_buffer, types.int64)
+def release(code: Code, counter: Any, value: Any) -> None:
     """Write a counter, after everything that comes before it in the program."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        place = element_pointer(context, builder, counters, *values[:2])
-        builder.store_atomic(values[2], place, "release", 8)
-
-    return types.void(counters, types.intp, types.int64), generate
+    code.builder.store_atomic(value, code.element(counter), "release", 8)
 
 
 # These two keep the GIL: getting it back from a busy thread would take 5 ms.
 @kernel(nogil=False)
-def read_counter(counters: Any, index: int) -> int:
-    return acquire(counters, index)
+def read_counter(counter: Any) -> int:
+    return acquire(counter)
 
 
 @kernel(nogil=False)
-def write_counter(counters: Any, index: int, value: int) -> None:
-    release(counters, index, value)
+def write_counter(counter: Any, value: int) -> None:
+    release(counter, value)
 
 
 def system_clock() -> tuple[int, int, float]:
@@ -68,18 +57,12 @@ def _address(function: Any) -> int:
     return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
-@intrinsic
-def ticks(typing: Any, address: Any, number: Any) -> Any:
+@intrinsic(types.int64, types.int64, types.int64)
+def ticks(code: Code, address: Any, number: Any) -> Any:
     """Read the clock that `system_clock` describes."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        result = cgutils.alloca_once(builder, _WORD, size=2)
-        arguments = [result] if _WINDOWS else [builder.trunc(values[1], _INT), result]
-        prototype = ir.FunctionType(_INT, [argument.type for argument in arguments])
-        builder.call(builder.inttoptr(values[0], prototype.as_pointer()), arguments)
-        if _WINDOWS:
-            return builder.load(result)
-        nanoseconds = builder.load(builder.gep(result, [_INT(1)]))
-        return builder.add(builder.mul(builder.load(result), _WORD(10**9)), nanoseconds)
-
-    return types.int64(types.int64, types.int64), generate
+    builder, result = code.builder, cgutils.alloca_once(code.builder, _WORD, size=2)
+    code.call(address, _INT, [result] if _WINDOWS else [builder.trunc(number, _INT), result])
+    if _WINDOWS:
+        return builder.load(result)
+    nanoseconds = builder.load(builder.gep(result, [_INT(1)]))
+    return builder.add(builder.mul(builder.load(result), _WORD(10**9)), nanoseconds)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtfilter.filter import Filter
-from rtfilter.structures.symmetry import symmetric_form
+from rtfilter.structures.forms import symmetric_form
 
 
 class Operations(NamedTuple):

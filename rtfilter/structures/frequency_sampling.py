@@ -14,8 +14,7 @@ from rtfilter.compiler.memory import advance, call, clear, copy, pointer, stack_
 from rtfilter.filter import Filter
 from rtfilter.structures.cost import Operations
 from rtfilter.structures.direct import realize_taps
-from rtfilter.structures.forms import Refusal, taps_of
-from rtfilter.structures.frequency_samples import FrequencySamples, nonzero_samples
+from rtfilter.structures.forms import FrequencySamples, Refusal, nonzero_samples, taps_of
 from rtfilter.structures.graph import Floats, node
 from rtfilter.structures.resonators import BANK_FRAMES, Bank, run_bank
 from rtfilter.structures.stage import HEADER, Options, Stage, pack, structure_kernel

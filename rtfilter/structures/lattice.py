@@ -9,7 +9,7 @@ from rtfilter.compiler.memory import advance, clear, copy, pointer, stack_double
 from rtfilter.compiler.vector import LANES, broadcast, load, multiply_add, permute, store
 from rtfilter.filter import Filter
 from rtfilter.structures.cost import Operations
-from rtfilter.structures.forms import Refusal, check_order
+from rtfilter.structures.forms import Refusal, check_order, symmetric_form
 from rtfilter.structures.graph import Floats, Graph, node
 from rtfilter.structures.polynomials import (
     exact_ba,
@@ -20,7 +20,6 @@ from rtfilter.structures.polynomials import (
     to_floats,
 )
 from rtfilter.structures.stage import HEADER, Options, Stage, pack, structure_kernel
-from rtfilter.structures.symmetry import symmetric_form
 
 # The recursion costs the square of the order, and for an IIR it needs many more digits.
 MAX_FIR_ORDER, MAX_IIR_ORDER = 2048, 256

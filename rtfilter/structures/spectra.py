@@ -119,22 +119,10 @@ def _part(work: Any, index: int) -> tuple[Any, Any]:
     return load(work, index, REGISTER_LANES), load(work, index + LANES, REGISTER_LANES)
 
 
-@helper
-def _by_4(a: Any, b: Any) -> Any:
-    first = permute(a[0], b[0], _FIRST_4), permute(a[1], b[1], _FIRST_4)
-    return first, (permute(a[0], b[0], _SECOND_4), permute(a[1], b[1], _SECOND_4))
-
-
-@helper
-def _by_2(a: Any, b: Any) -> Any:
-    first = permute(a[0], b[0], _FIRST_2), permute(a[1], b[1], _FIRST_2)
-    return first, (permute(a[0], b[0], _SECOND_2), permute(a[1], b[1], _SECOND_2))
-
-
-@helper
-def _by_1(a: Any, b: Any) -> Any:
-    first = permute(a[0], b[0], _FIRST_1), permute(a[1], b[1], _FIRST_1)
-    return first, (permute(a[0], b[0], _SECOND_1), permute(a[1], b[1], _SECOND_1))
+@helper(inline="always")  # by numba, so that the lanes stay constants
+def _halves(a: Any, b: Any, first: str, second: str) -> Any:
+    firsts = permute(a[0], b[0], first), permute(a[1], b[1], first)
+    return firsts, (permute(a[0], b[0], second), permute(a[1], b[1], second))
 
 
 @helper
@@ -172,11 +160,11 @@ def fft(work: Any, table: Any, size: int) -> None:
             a, b = load_run(work, 2 * point), load_run(work, 2 * point + RUN)
             if last == RUN:
                 a, b = _split(a, b, _factor(table, (size + point) // RUN))
-            a, b = _by_4(a, b)
+            a, b = _halves(a, b, _FIRST_4, _SECOND_4)
             a, b = _split(a, b, load_run(inside, 0))
-            a, b = _by_2(a, b)
+            a, b = _halves(a, b, _FIRST_2, _SECOND_2)
             a, b = _split(a, b, load_run(inside, RUN))
-            a, b = _by_1(a, b)
+            a, b = _halves(a, b, _FIRST_1, _SECOND_1)
             a, b = _split(a, b, load_run(inside, 2 * RUN))
             store_run(work, 2 * point, a)
             store_run(work, 2 * point + RUN, b)
@@ -192,11 +180,11 @@ def inverse_fft(work: Any, table: Any, size: int) -> None:
             inside = advance(table, size // 4 + 3 * point)
             a, b = load_run(work, 2 * point), load_run(work, 2 * point + RUN)
             a, b = _join(a, b, load_run(inside, 2 * RUN))
-            a, b = _by_1(a, b)
+            a, b = _halves(a, b, _FIRST_1, _SECOND_1)
             a, b = _join(a, b, load_run(inside, RUN))
-            a, b = _by_2(a, b)
+            a, b = _halves(a, b, _FIRST_2, _SECOND_2)
             a, b = _join(a, b, load_run(inside, 0))
-            a, b = _by_4(a, b)
+            a, b = _halves(a, b, _FIRST_4, _SECOND_4)
             if last == RUN:
                 a, b = _join(a, b, _factor(table, (size + point) // RUN))
             store_run(work, 2 * point, a)

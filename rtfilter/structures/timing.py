@@ -17,10 +17,9 @@ from rtfilter.compiler.vector import LANES
 from rtfilter.filter import Filter
 from rtfilter.structures import partitions
 from rtfilter.structures.delay_line import FEW_OUTPUTS, TILE
-from rtfilter.structures.frequency_samples import nonzero_samples
+from rtfilter.structures.forms import nonzero_samples, symmetric_form
 from rtfilter.structures.graph import Floats
 from rtfilter.structures.stage import round_up
-from rtfilter.structures.symmetry import symmetric_form
 
 BlockTime = Callable[[int], float]  # frames -> nanoseconds
 

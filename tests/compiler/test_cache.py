@@ -1,6 +1,7 @@
 """The disk cache, on a little package that each test imports afresh."""
 
 import importlib
+import subprocess
 import sys
 from ctypes import CFUNCTYPE, c_double
 
@@ -9,6 +10,7 @@ import pytest
 from numba.core.compiler import CompileResult
 
 from rtfilter.compiler import cache, jit, notice, sources
+from rtfilter.engine.chain import run_chain
 
 HELPER = """
 from rtfilter.compiler.jit import helper
@@ -66,6 +68,16 @@ def test_an_edit_in_another_file_is_noticed(start):
     assert start(factor=3, offset=20) == (23, True)
 
 
+def test_a_kernel_of_intrinsics_has_the_same_stamp_in_another_process():
+    script = (
+        "from rtfilter.compiler.sources import source_stamp;"
+        "from rtfilter.engine.chain import run_chain;"
+        "print(source_stamp(run_chain.py_func).hex())"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert printed.strip() == sources.source_stamp(run_chain.py_func).hex()
+
+
 def test_a_damaged_entry_is_compiled_again(start, tmp_path):
     start()
     (entry,) = tmp_path.glob("__pycache__/*.kernel")
@@ -107,8 +119,8 @@ def test_a_numba_with_other_internals_compiles_without_the_cache(
 ):
     with monkeypatch.context() as patch, pytest.warns(match="each run compiles again"):
         change(patch)
-        chosen = jit._cached_compiler()
-    monkeypatch.setattr(jit, "_cached", chosen)
+        chosen = jit._chosen_compiler()
+    monkeypatch.setattr(jit, "_compiler", chosen)
     assert (start()[0], start(factor=3)[0]) == (12, 13)
     assert not list(tmp_path.rglob("*.kernel"))
     halve = jit.native(numba.float64(numba.float64))(lambda x: x / 2)
