@@ -43,8 +43,12 @@ def leja_order(factors: NDArray[np.float64]) -> NDArray[np.intp]:
     angles = np.pi * (np.arange(points) + 0.5) / points
     powers = np.exp(-1j * np.outer(np.arange(factors.shape[1]), angles))
     levels = np.array([np.log(np.abs(factor @ powers) + 1e-300) for factor in factors])
-    levels -= levels.mean(axis=1, keepdims=True)
-    product, left, order = np.zeros(points), list(range(count)), []
+    return flattest_order(levels - levels.mean(axis=1, keepdims=True))
+
+
+def flattest_order(levels: NDArray[np.float64]) -> NDArray[np.intp]:
+    """Each step takes the row that is lowest where the sum of those so far is highest."""
+    product, left, order = np.zeros(levels.shape[1]), list(range(len(levels))), []
     while left:
         order.append(left.pop(int(np.argmin(levels[left, np.argmax(product)]))))
         product += levels[order[-1]]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterable
 from typing import Any
 
@@ -27,13 +26,16 @@ class Filter(TransferFunction):
     Coefficients follow SciPy's conventions. Each array handed out is a copy.
     """
 
-    __slots__ = ("_channels", "_fitted", "_label", "_source", "_spec")
-
-    _channels: tuple[int, ...] | None
-    _fitted: tuple[Any, ...]
-    _label: str
-    _source: int | None
-    _spec: Spec | None
+    channels: tuple[int, ...] | None = None
+    """The channels that it filters, counted from 0, or None for all."""
+    source: int | None = None
+    """The channel that it reads if it is a path of a mix."""
+    spec: Spec | None = None
+    """The Spec that it was designed to meet, if any."""
+    label: str = ""
+    """How it was designed, for display."""
+    fitted: tuple[Any, ...] = ()
+    """The weighted bands that an equiripple design approximates."""
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         raise UsageError("Make a Filter with Filter.from_taps, from_sos or from_ba.")
@@ -72,18 +74,16 @@ class Filter(TransferFunction):
     def _make(cls, form: Form, given: tuple[NDArray[np.float64], ...], rate: float) -> Filter:
         if not all((np.abs(array) <= _MAX_COEFFICIENT).all() for array in given):
             raise UsageError(f"A coefficient is larger than the limit of {_MAX_COEFFICIENT:g}.")
-        made = object.__new__(cls)
-        made._form, made._given, made._rate = form, given, sample_rate(rate)
-        made._sections = given[0] if form == "sos" else None
-        made._spec, made._label, made._fitted = None, "", ()
-        made._channels = made._source = None
+        return object.__new__(cls)._with(form=form, _given=given, rate=sample_rate(rate))
+
+    def _with(self, **changes: Any) -> Filter:
+        made = object.__new__(type(self))
+        vars(made).update(vars(self), **changes)
         return made
 
     def described(self, label: str, spec: Spec | None = None, fitted: Iterable[Any] = ()) -> Filter:
         """The same filter with a note of where it came from."""
-        made = copy.copy(self)
-        made._label, made._spec, made._fitted = label, spec, tuple(fitted) or self._fitted
-        return made
+        return self._with(label=label, spec=spec, fitted=tuple(fitted) or self.fitted)
 
     def in_place_of(self, other: Filter) -> Filter:
         """The same coefficients with the label, spec and channels of `other`."""
@@ -99,43 +99,14 @@ class Filter(TransferFunction):
         Neighbouring paths in a chain run side by side until one repeats, and each channel that
         they lead to becomes the sum of what reaches it.
         """
-        made = copy.copy(self)
-        made._channels = made._source = None
         if channels is not None:
             listed = channels if isinstance(channels, Iterable) else [channels]
-            made._channels = tuple(sorted({_channel(each) for each in listed}))
-            if not made._channels:
+            channels = tuple(sorted({_channel(each) for each in listed}))
+            if not channels:
                 raise UsageError("The list of channels is empty. Name at least one.")
-        if source is not None:
-            if len(made._channels or ()) != 1:
-                raise UsageError("A filter with a source leads to one channel. Name just one.")
-            made._source = _channel(source)
-        return made
-
-    @property
-    def channels(self) -> tuple[int, ...] | None:
-        """The channels that it filters, counted from 0, or None for all."""
-        return self._channels
-
-    @property
-    def source(self) -> int | None:
-        """The channel that it reads if it is a path of a mix, and otherwise None."""
-        return self._source
-
-    @property
-    def spec(self) -> Spec | None:
-        """The Spec that it was designed to meet, if any."""
-        return self._spec
-
-    @property
-    def label(self) -> str:
-        """How it was designed, for display."""
-        return self._label
-
-    @property
-    def fitted(self) -> tuple[Any, ...]:
-        """The weighted bands that an equiripple design approximates."""
-        return self._fitted
+        if source is not None and len(channels or ()) != 1:
+            raise UsageError("A filter with a source leads to one channel. Name just one.")
+        return self._with(channels=channels, source=None if source is None else _channel(source))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Filter) and self._identity() == other._identity()
@@ -145,13 +116,13 @@ class Filter(TransferFunction):
 
     def _identity(self) -> tuple[object, ...]:
         coefficients = ((array + 0.0).tobytes() for array in self._given)
-        return self._form, self._rate, self._channels, self._source, *coefficients
+        return self.form, self.rate, self.channels, self.source, *coefficients
 
     def __repr__(self) -> str:
         size = f"IIR of order {self.order}" if self.recursive else f"FIR of {self.order + 1} taps"
-        place = f", channels={self._channels}" if self._channels else ""
-        place += "" if self._source is None else f", source={self._source}"
-        return f"<Filter: {size} at {self._rate:g} Hz{place}>"
+        place = f", channels={self.channels}" if self.channels else ""
+        place += "" if self.source is None else f", source={self.source}"
+        return f"<Filter: {size} at {self.rate:g} Hz{place}>"
 
 
 def _channel(value: Any) -> int:

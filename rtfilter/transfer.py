@@ -4,7 +4,7 @@ It is the part of a Filter that can be measured, and knows nothing of specs or c
 """
 
 import math
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Literal
 
 import numpy as np
@@ -17,22 +17,14 @@ Form = Literal["taps", "sos", "ba"]
 
 
 class TransferFunction:
-    __slots__ = ("_form", "_given", "_rate", "_sections")
-
-    _form: Form
+    rate: float
+    """The sample rate in Hz."""
+    form: Form
+    """Which coefficients were given. The others derive from them."""
     _given: tuple[NDArray[np.float64], ...]
-    _rate: float
-    _sections: NDArray[np.float64] | None
 
-    @property
-    def rate(self) -> float:
-        """The sample rate in Hz."""
-        return self._rate
-
-    @property
-    def form(self) -> Form:
-        """Which coefficients were given. The others derive from them."""
-        return self._form
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A filter is immutable, so its {name} cannot be set.")
 
     @property
     def taps(self) -> NDArray[np.float64] | None:
@@ -42,17 +34,18 @@ class TransferFunction:
     @property
     def sos(self) -> NDArray[np.float64]:
         """Second-order sections, shape (sections, 6). An FIR is factored on first use."""
-        if self._sections is None:
-            factor = fir_sections if self._form == "taps" else iir_sections
-            self._sections = factor(*self._given)
-        return self._sections.copy()
+        return (self._given[0] if self.form == "sos" else self._factored).copy()
+
+    @cached_property
+    def _factored(self) -> NDArray[np.float64]:
+        return (fir_sections if self.form == "taps" else iir_sections)(*self._given)
 
     @property
     def ba(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Numerator and denominator, with a[0] = 1. At high IIR orders only `sos` is accurate."""
-        if self._form == "taps":
+        if self.form == "taps":
             return self._given[0].copy(), np.ones(1)
-        if self._form == "ba":
+        if self.form == "ba":
             return self._given[0].copy(), self._given[1].copy()
         sections = self._given[0]
         b, a = (reduce(np.convolve, half, np.ones(1)) for half in np.hsplit(sections, 2))
@@ -61,30 +54,30 @@ class TransferFunction:
     @property
     def order(self) -> int:
         """The degree of the transfer function: for an FIR, one less than its length."""
-        if self._form == "taps":
+        if self.form == "taps":
             return self._given[0].size - 1
-        if self._form == "ba":
+        if self.form == "ba":
             return max(map(_degree, self._given))
         return max(sum(map(_degree, half)) for half in np.hsplit(self._given[0], 2))
 
     @property
     def recursive(self) -> bool:
-        return self._form == "ba" or (self._form == "sos" and bool(self._given[0][:, 4:].any()))
+        return self.form == "ba" or (self.form == "sos" and bool(self._given[0][:, 4:].any()))
 
     def response(self, hz: ArrayLike) -> NDArray[np.complex128]:
         """The complex gain at each frequency, in the shape of `hz`."""
         frequencies = real_array("The frequencies", hz)
-        cycles = frequencies.ravel() / self._rate
+        cycles = frequencies.ravel() / self.rate
         # A pole on the unit circle has infinite gain, which is an answer and not a fault.
         with np.errstate(divide="ignore", invalid="ignore", over="ignore", under="ignore"):
-            if self._form == "sos":
+            if self.form == "sos":
                 delay = np.exp(-2j * np.pi * cycles)
                 gain = np.ones_like(delay)
                 for b0, b1, b2, _, a1, a2 in self._given[0]:
                     gain *= (b0 + delay * (b1 + delay * b2)) / (1 + delay * (a1 + delay * a2))
             else:
                 gain = polynomial_response(self._given[0], cycles)
-                if self._form == "ba":
+                if self.form == "ba":
                     gain /= polynomial_response(self._given[1], cycles)
         return gain.reshape(frequencies.shape)[()]
 

@@ -62,7 +62,7 @@ def _program(commands: Sequence[str]) -> click.Group:
 def _prepare_process(command: str | None, working: bool) -> None:
     """Settings for the whole process, so not for a caller that runs commands inside its own."""
     # Imports make many objects and no garbage. Searching them slows the start and the exit.
-    gc.set_threshold(50_000)
+    gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     # Once glibc has freed a piece this large it keeps smaller ones. Otherwise it returns each block
     # of audio to the system, and faults its pages in again.

@@ -13,6 +13,7 @@ from rtfilter.arguments import audible, choice, number, sample_rate
 from rtfilter.design.limits import MAX_ORDER, DesignError, caution
 from rtfilter.design.linear_phase import Array
 from rtfilter.errors import UsageError
+from rtfilter.factoring import flattest_order
 from rtfilter.filter import Filter
 from rtfilter.measurement import decibels, is_stable
 
@@ -189,22 +190,16 @@ def _section_responses(sections: Array, angles: Array) -> Roots:
     return np.divide(sections[:, :3] @ powers, sections[:, 3:] @ powers, dtype=complex)
 
 
-def _level_order(sections: Array, poles: Roots) -> list[int]:
+def _level_order(sections: Array, poles: Roots) -> NDArray[np.intp]:
     """An order in which each partial cascade looks like a weaker copy of the whole.
 
     In SciPy's order, of rising Q, the early sections of a long cascade bury the band edge in
     rounding noise and the late ones amplify it: order 100 is unusable. So each step takes the
     section that most raises the frequency which has fallen furthest behind.
     """
-    left = list(range(len(sections)))
     if len(sections) <= 4:
-        return left
+        return np.arange(len(sections))
     angles = np.unique(np.abs(np.angle(poles))).clip(1e-9, np.pi - 1e-9)
     levels = np.log(np.abs(_section_responses(sections, angles)) + 1e-300)
     levels -= levels.mean(axis=1, keepdims=True)
-    levels -= levels.mean(axis=0)
-    order, so_far = [], np.zeros(angles.size)
-    while left:
-        order.append(left.pop(int(np.argmax(levels[left, np.argmin(so_far)]))))
-        so_far += levels[order[-1]]
-    return order
+    return flattest_order(levels.mean(axis=0) - levels)

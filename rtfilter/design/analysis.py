@@ -84,13 +84,13 @@ def ring_samples(poles: Complex) -> float:
     return math.log(1e-3) / math.log(radius) if radius else 0.0
 
 
-def impulse_response(filters: Sequence[Filter], most: int = MAX_TAPS, fall: float = 60) -> Array:
-    """Until the slowest pole has fallen by `fall` dB, or for `most` samples."""
+def impulse_response(filters: Sequence[Filter], *, fall: float = 60) -> Array:
+    """Until the slowest pole has fallen by `fall` dB, or for the most taps that a Filter has."""
     from scipy import signal
 
     poles = np.concatenate([np.empty(0, complex), *map(poles_of, filters)])
     span = 1 + sum(each.order for each in filters) + ring_samples(poles) * fall / 60
-    length = math.ceil(min(span, most))
+    length = math.ceil(min(span, MAX_TAPS))
     response = np.ones(1)
     for each in filters:
         if (taps := each.taps) is not None:

@@ -11,18 +11,19 @@ from rtfilter.design.limits import DesignError
 from rtfilter.filter import Filter
 from rtfilter.spec import Spec
 
-_ORDER_FORMULA = {
-    "butterworth": signal.buttord,
-    "chebyshev1": signal.cheb1ord,
-    "chebyshev2": signal.cheb2ord,
-    "elliptic": signal.ellipord,
+# SciPy's name for each, and its formula for the order.
+_FAMILIES = {
+    "butterworth": ("butter", signal.buttord),
+    "chebyshev1": ("cheby1", signal.cheb1ord),
+    "chebyshev2": ("cheby2", signal.cheb2ord),
+    "elliptic": ("ellip", signal.ellipord),
 }
 
 
 def least_order(spec: Spec, method: str, transform: str = "bilinear") -> int:
     """Of the low-pass prototype. A band-pass or band-stop has twice as many poles."""
     _, selectivity = _fitted_edges(spec, transform)
-    formula = _ORDER_FORMULA[method]
+    _, formula = _FAMILIES[method]
     with np.errstate(all="ignore"):
         order, _ = formula(
             1, max(selectivity, 1 + 1e-15), spec.ripple, spec.attenuation, analog=True
@@ -95,14 +96,9 @@ def _prototype(
     """Zeros, poles, and the gain at 0 Hz."""
     try:
         with np.errstate(all="ignore"):
-            if method == "butterworth":
-                zeros, poles, _ = signal.buttap(order)
-            elif method == "chebyshev1":
-                zeros, poles, _ = signal.cheb1ap(order, ripple)
-            elif method == "chebyshev2":
-                zeros, poles, _ = signal.cheb2ap(order, attenuation)
-            else:
-                zeros, poles, _ = signal.ellipap(order, ripple, attenuation)
+            zeros, poles, _ = signal.iirfilter(
+                order, 1, ripple, attenuation, "lowpass", True, _FAMILIES[method][0], "zpk"
+            )
         poles = np.atleast_1d(poles)
         sound = poles.size == order and (poles.real < 0).all() and np.isfinite(zeros).all()
     except (ValueError, ArithmeticError):

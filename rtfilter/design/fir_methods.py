@@ -20,22 +20,15 @@ _BUDGET = 3.0
 _MOST_FREE_SAMPLES = 8  # in one transition; each gains about 20 dB
 _TUNED_TAPS = 20_000  # longer Kaiser filters take their shape from the formula alone
 
-# Seconds for one attempt: fixed, for each tap, and for each tap squared.
-_COST = {
-    "equiripple": (0.01, 1e-4, 5e-8),
-    "kaiser": (0.01, 4e-6, 0),
-    "window": (0.002, 2e-6, 0),
-    "least-squares": (0.01, 2e-5, 3e-8),
-    "frequency-sampling": (0.04, 2e-5, 0),
+# Seconds for one attempt: fixed, for each tap, and for each tap squared. Then the patience.
+_EFFORT = {
+    "equiripple": (0.01, 1e-4, 5e-8, 2),
+    "kaiser": (0.01, 4e-6, 0, 12),
+    "window": (0.002, 2e-6, 0, 24),
+    "least-squares": (0.01, 2e-5, 3e-8, 8),
+    "frequency-sampling": (0.04, 2e-5, 0, 10),
 }
 _LENGTH_OVER_OPTIMAL = {"equiripple": 1.0, "least-squares": 1.3, "frequency-sampling": 1.2}
-_PATIENCE = {
-    "equiripple": 2,
-    "kaiser": 12,
-    "window": 24,
-    "least-squares": 8,
-    "frequency-sampling": 10,
-}
 
 
 def estimated_length(spec: Spec, method: str = "equiripple", window: str | None = None) -> int:
@@ -59,7 +52,7 @@ def windows_for(spec: Spec) -> list[str]:
 
 def shortest_fir(spec: Spec, method: str, window: str | None, odd: bool) -> Attempt:
     windows = _windows(spec, method, window)
-    fixed, linear, square = _COST[method]
+    fixed, linear, square, patience = _EFFORT[method]
 
     def search(name: str | None) -> Attempt:
         return LengthSearch(
@@ -68,7 +61,7 @@ def shortest_fir(spec: Spec, method: str, window: str | None, odd: bool) -> Atte
             budget=_BUDGET / len(windows),
             limit=MAX_LENGTH[method],
             slope=14.6 * _narrowest(spec),
-            patience=_PATIENCE[method],
+            patience=patience,
             odd=odd or spec.bands[-1][2],
         ).run(estimated_length(spec, method, name))
 

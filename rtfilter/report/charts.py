@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +17,6 @@ from rtfilter.tones.model.tone import Tone
 if TYPE_CHECKING:
     from rtfilter.tones.model.source import Source
 
-_CURVE_BUCKETS = 1200
 _DEEPEST_GAIN = -140.0
 _CLOCK_STEPS = (0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600)
 
@@ -54,30 +52,12 @@ def frequency_axis(axes: Axes, low: float, high: float, *, logarithmic: bool = T
     axes.set_xlabel("Frequency (Hz)")
 
 
-def thinned(x: Array, y: Array, *, logarithmic: bool = False) -> tuple[Array, Array]:
-    """A curve that looks the same with few points: the highest and lowest in each pixel or so."""
-    if len(x) <= 2 * _CURVE_BUCKETS:
-        return x, y
-    place = np.log(x) if logarithmic else x
-    edges = np.linspace(place[0], place[-1], _CURVE_BUCKETS, endpoint=False)
-    missing = np.isnan(y)
-    lows, highs = np.where(missing, np.inf, y), np.where(missing, -np.inf, y)
-    kept = {0, len(x) - 1}
-    for first, stop in pairwise(np.union1d(np.searchsorted(place, edges), len(x))):
-        part = slice(first, stop)
-        # With the first NaN, if any, where the line must break.
-        kept.update(first + np.array([lows[part].argmin(), highs[part].argmax()]))
-        kept.add(first + missing[part].argmax())
-    order = sorted(kept)
-    return x[order], y[order]
-
-
 def draw_curve(axes: Axes, x: Array, y: Array, **style: Any) -> None:
     """Draw the part of a curve that the x axis, already set, shows."""
     first, last = np.searchsorted(x, axes.get_xlim())
     logarithmic = axes.get_xscale() == "log"
     shown = slice(max(first - 1, int(logarithmic and x[0] <= 0)), last + 1)
-    axes.plot(*thinned(x[shown], y[shown], logarithmic=logarithmic), **style)
+    axes.plot(x[shown], y[shown], **style)
 
 
 def draw_spectra(axes: Axes, bands: Bands, levels: Sequence[Array]) -> None:

@@ -36,6 +36,7 @@ _STYLE: dict[Any, Any] = {
     "legend.fontsize": 9,
     "legend.framealpha": 0.9,
     "lines.linewidth": 1.3,
+    "path.simplify_threshold": 0.3,  # pixels; a response may have half a million points
     "xtick.color": LIGHT["rule"],
     "ytick.color": LIGHT["rule"],
     "xtick.labelcolor": LIGHT["muted"],

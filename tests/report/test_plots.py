@@ -1,17 +1,18 @@
 """The picture files. Each test reads the figure's own data back from the axes."""
 
+import re
+
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from PIL import Image
 from scipy import signal
 
 import rtfilter as rt
 from rtfilter.report.bench_plot import plot_bench
-from rtfilter.report.charts import thinned
+from rtfilter.report.charts import draw_curve
 from rtfilter.report.detection_plot import plot_detection
+from rtfilter.report.figure import inline_svg
 from rtfilter.report.filter_plot import plot_designs
 from rtfilter.tones.audio.recording import ArrayRecording
 from rtfilter.tones.model.findings import Findings
@@ -134,9 +135,15 @@ def test_another_extension_is_refused(cli, tmp_path):
     assert run.status == 2 and ".png, .svg or .pdf" in run.err and not list(tmp_path.iterdir())
 
 
-@given(st.integers(1, 9998), st.booleans())
-def test_thinning_keeps_a_notch_one_point_wide_and_the_gap_beside_it(place, logarithmic):
-    x, y = np.arange(1.0, 10_001), np.zeros(10_000)
-    y[place], y[place + 1] = -90, np.nan
-    few_x, few_y = thinned(x, y, logarithmic=logarithmic)
-    assert len(few_x) < 4000 and few_x[np.nanargmin(few_y)] == x[place] and np.isnan(few_y).any()
+def test_a_dense_curve_stays_small_and_keeps_a_notch_one_point_wide():
+    x = np.arange(1.0, 500_000)
+    y = np.where(x == 123_456, -90, np.random.default_rng(0).uniform(-1, 0, x.size))
+
+    def draw(figure):
+        axes = figure.subplots()
+        axes.set(xlim=(0, 500_000), ylim=(-100, 0))
+        draw_curve(axes, x, y, gid="version-1")
+
+    path = inline_svg(draw, "dense", 1000, 166).partition("data-version")[2].split('"')[3]
+    heights = [float(y) for y in re.findall(r"[ML] \S+ (\S+)", path)]
+    assert len(heights) < 12_000 and max(heights) - min(heights) == pytest.approx(90, abs=0.5)
