@@ -16,7 +16,7 @@ from rtfilter.files.results import Result
 from rtfilter.files.tracks import ProgressBar, Task, showing
 from rtfilter.filter import Filter
 from rtfilter.io.atomic import PathLike
-from rtfilter.io.audio.blocks import block_frames
+from rtfilter.io.audio.pcm import block_frames
 from rtfilter.io.audio.reader import AudioReader
 from rtfilter.io.designs.loading import find_design, load_design, read_design
 from rtfilter.structures.catalogue import STRUCTURES

@@ -13,11 +13,11 @@ from rtfilter.arguments import number
 from rtfilter.files.results import Result
 from rtfilter.io.atomic import STANDARD_STREAM
 from rtfilter.io.audio.bitrate import parse_bitrate
-from rtfilter.io.audio.bitrate_choice import check_bitrate
 from rtfilter.io.audio.chunks import UNFINISHED
+from rtfilter.io.audio.compression import check_bitrate
+from rtfilter.io.audio.ffmpeg.muxing import Remux
 from rtfilter.io.audio.formats import AudioFormat, container_for, output_format, subtype_named
 from rtfilter.io.audio.reader import AudioReader
-from rtfilter.io.audio.remux import Remux
 from rtfilter.io.audio.rounding import Rounder, needs_dither
 from rtfilter.io.audio.writer import check_writable, copy_audio, create_audio
 

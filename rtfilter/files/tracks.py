@@ -9,11 +9,10 @@ from typing import ClassVar, Self
 from rtfilter.errors import Error, UsageError
 from rtfilter.files.results import Result
 from rtfilter.io.atomic import scratch_folder
-from rtfilter.io.audio.changes import not_carried
+from rtfilter.io.audio.ffmpeg.muxing import Remux
 from rtfilter.io.audio.formats import container_for, holds_several_tracks
 from rtfilter.io.audio.reader import AudioReader, open_audio
-from rtfilter.io.audio.remux import Remux
-from rtfilter.io.audio.writer import copy_audio
+from rtfilter.io.audio.writer import copy_audio, not_carried
 
 ALL = "all"
 

@@ -22,18 +22,10 @@ PathLike = str | os.PathLike[str]
 STANDARD_STREAM = "-"
 STANDARD_OUTPUT = "standard output"
 
-_REMEDIES = {
-    errno.ENOSPC: "Free some space, or write to another disk.",
-    errno.EDQUOT: "Free some space, or write to another disk.",
-    errno.EFBIG: "Write to a disk that takes larger files.",
-    errno.EACCES: "Choose a folder that you can write to.",
-    errno.EPERM: "Choose a folder that you can write to.",
-    errno.EROFS: "Choose a folder that you can write to.",
-    errno.ENOENT: "Create its folder first.",
-}
-
 # A virus scanner or an indexer holds a file for a moment; a player holds it for longer.
 _RETRIES, _RETRY_SECONDS = 5, 0.1
+# Windows will neither rename nor replace such a file.
+_IN_USE = "it is open in another program, such as a player"
 
 
 class _Names(threading.local):
@@ -71,27 +63,17 @@ def check_output(path: PathLike, *, inputs: Iterable[PathLike] = (), force: bool
     with write_errors(path):
         target = _target(path)
         if not target.parent.is_dir():
-            raise Error(
-                f"Cannot write {path}: there is no folder {target.parent}. Create it first."
-            )
+            raise FileNotFoundError(errno.ENOENT, f"there is no folder {target.parent}")
         if not os.access(target.parent, os.W_OK | os.X_OK):
             raise PermissionError(errno.EACCES, "its folder is read-only")
-    if found and sys.platform == "win32":
-        _check_replaceable(path, target)
+        if found and sys.platform == "win32":
+            if not os.access(target, os.W_OK):
+                raise PermissionError(errno.EACCES, "it is read-only")
+            try:
+                _patiently(partial(target.rename, target))
+            except OSError:
+                raise Error(f"Cannot replace {path}: {_IN_USE}. Close it there.") from None
     (_names.free.discard if force else _names.free.add)(target)
-
-
-def _check_replaceable(name: PathLike, target: Path) -> None:
-    """Windows will neither rename nor replace a file that is open."""
-    if not os.access(target, os.W_OK):
-        raise Error(f"Cannot replace {name}: it is read-only. Choose another output.")
-    try:
-        _patiently(partial(target.rename, target))
-    except OSError:
-        raise Error(
-            f"Cannot replace {name}: it is open in another program, such as a player. "
-            "Close it there, or choose another output."
-        ) from None
 
 
 def _exists(path: PathLike) -> Error:
@@ -145,7 +127,8 @@ def write_errors(name: PathLike) -> Iterator[None]:
     except OSError as error:
         if name == STANDARD_OUTPUT and error.errno == errno.EINVAL:  # as Windows reports it
             raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from error
-        remedy = _REMEDIES.get(error.errno or 0, "Choose another output.")
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = "Free some space, or write to another disk." if full else "Choose another output."
         raise Error(f"Cannot write {name}: {error.strerror or error}. {remedy}") from error
 
 
@@ -157,7 +140,7 @@ def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
         old = _status(target)
         if Path(path).exists() and not Path(path).is_file():
             # A rename would put a plain file in the place of the device or named pipe.
-            with _closing(Path(path).open("wb")) as file:
+            with Path(path).open("wb") as file:
                 yield file
             return
         _clear_once(target.parent)
@@ -165,7 +148,7 @@ def atomic_file(path: PathLike) -> Iterator[BinaryIO]:
         # Never more open than the file that it replaces, but writable by name, as ffmpeg needs.
         mode = stat.S_IMODE(old.st_mode) | 0o600 if old else 0o666
         with temporary_name(beside=target) as part:
-            with _closing(open(part, "x+b", opener=partial(os.open, mode=mode))) as file:
+            with open(part, "x+b", opener=partial(os.open, mode=mode)) as file:
                 yield file
             if target in _names.kept:
                 return
@@ -231,7 +214,7 @@ def _put_in_place(
         if not part.exists():
             raise
         in_use = isinstance(error, PermissionError) and sys.platform == "win32"
-        cause = "it is open in another program" if in_use else error.strerror or error
+        cause = _IN_USE if in_use else error.strerror or error
         stem = target.stem if len(os.fsencode(target.name)) < 240 else target.stem[:40]
         names = (target.with_name(f"{stem}.{number}{target.suffix}") for number in count(1))
         spare = next(each for each in names if not os.path.lexists(each))
@@ -249,18 +232,6 @@ def _patiently(action: Callable[[], object]) -> None:
             return
         time.sleep(_RETRY_SECONDS)
     action()
-
-
-@contextmanager
-def _closing(file: BinaryIO) -> Iterator[BinaryIO]:
-    """Close `file` without letting a failed flush hide the error that came first."""
-    try:
-        yield file
-    except BaseException:
-        with suppress(OSError):
-            file.close()
-        raise
-    file.close()
 
 
 def write_bytes(path: PathLike, content: bytes) -> None:

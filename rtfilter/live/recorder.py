@@ -13,7 +13,6 @@ import numpy as np
 from rtfilter.errors import Error, UsageError
 from rtfilter.io.atomic import STANDARD_STREAM, PathLike, check_output, sync, write_errors
 from rtfilter.io.audio.formats import AudioFormat
-from rtfilter.io.audio.unfinished import state_length
 from rtfilter.io.audio.writer import AudioWriter, create_audio
 from rtfilter.live.notices import LASTING
 from rtfilter.live.path import Overrun, Samples, SignalPath
@@ -122,4 +121,3 @@ class Recorder:
             self._written += len(block)
             writer.write(block)
         writer.flush()
-        state_length(Path(file), writer.format.container, writer.frames)

@@ -12,7 +12,7 @@ from scipy.signal import correlate
 import rtfilter as rt
 from benchmarks.pulse_probes import RATE, rumble
 from benchmarks.sound_servers import wait_until
-from rtfilter.io.audio.formats import CONTAINER_OF_EXTENSION, FFMPEG_SUBTYPES
+from rtfilter.io.audio.formats import BY_FFMPEG, CONTAINER_OF_EXTENSION
 from rtfilter.io.audio.reader import open_audio
 
 SOUND = rumble(4)
@@ -61,7 +61,7 @@ def test_all_but_the_last_seconds_is_on_the_disk_at_any_time(record, card, tmp_p
     assert_holds(decoded(copy), least)
     with open_audio(copy) as audio:
         assert audio.count_frames() >= least
-    if CONTAINER_OF_EXTENSION[extension] not in FFMPEG_SUBTYPES:
+    if CONTAINER_OF_EXTENSION[extension] not in BY_FFMPEG:
         assert len(sf.read(copy)[0]) >= least
     assert_holds(decoded(take), stream.summary()["frames"])
     if extension == ".m4a":

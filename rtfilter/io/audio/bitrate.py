@@ -1,11 +1,9 @@
 """The bitrate of lossy audio: its modes, and the values that each codec has."""
 
-import math
 from dataclasses import dataclass
 from enum import Enum
 
 from rtfilter.errors import UsageError
-from rtfilter.io.audio.formats import MP3, AudioFormat
 from rtfilter.quantities import quantity
 
 _UNITS = {"": 0, "bps": 0, "k": 3, "kb": 3, "kbit": 3, "kbps": 3}
@@ -20,7 +18,6 @@ MPEG_STEPS = {
     (False, 2): _LOW_STEPS,
     (False, 3): _LOW_STEPS,
 }
-_AC3_STEPS = (*MPEG_STEPS[True, 3], 384, 448, 512, 576, 640)
 
 
 class Mode(Enum):
@@ -46,28 +43,3 @@ def parse_bitrate(given: object) -> int:
     if value is None or not 0 < value < 1e8:
         raise UsageError(f"Expected a bitrate, such as 192k, but found {str(given)[:40]!r}.")
     return round(value * 1000 if value < 2000 and str(given)[-1].isdigit() else value)
-
-
-def limits(target: AudioFormat) -> tuple[int, int]:
-    """The least and the most that the encoder takes, in bit/s. Vorbis has to be asked."""
-    if steps := bitrate_steps(target):
-        return steps[0], steps[-1]
-    if target.subtype == "EAC3":
-        return 32_000, round(128 * target.rate)
-    if target.subtype == "DTS":
-        # ffmpeg's encoder needs so many bits for a frame of 512 samples.
-        least = (204 + 1389 * min(target.channels, 5)) * target.rate / 512
-        return 1000 * math.ceil(least / 1000), round(32 * target.rate)
-    if target.subtype == "WMAV2":
-        return 24_000, 320_000
-    # An AAC frame of 1,024 samples holds at most 6,144 bits a channel.
-    most = round(6 * target.rate) if target.subtype == "AAC" else 256_000
-    return 6000 * target.channels, most * target.channels
-
-
-def bitrate_steps(target: AudioFormat) -> list[int]:
-    layer = {MP3: 3, "MPEG_LAYER_II": 2}.get(target.subtype)
-    steps = _AC3_STEPS if target.subtype == "AC3" else ()
-    if layer:
-        steps = MPEG_STEPS[target.rate >= 32_000, layer][: 8 if target.rate < 16_000 else None]
-    return [1000 * step for step in steps]

@@ -3,11 +3,12 @@
 import re
 import struct
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from typing import Any
 
 from rtfilter.errors import Error
 from rtfilter.io.audio.formats import AudioFormat
-from rtfilter.io.audio.metadata import APPENDED, MAX_CHUNKS, Chunk, Metadata, ReadAt
+from rtfilter.io.audio.metadata import APPENDED, MAX_CHUNKS, Metadata, ReadAt
 
 UNFINISHED = (
     "The header does not give the audio's true length (an unfinished recording or a saved "
@@ -37,7 +38,7 @@ class Framing:
 
     @property
     def header_size(self) -> int:
-        return 4 + len(self.name_ending) + struct.calcsize(self.order + self.size_code)
+        return 4 + len(self.name_ending) + len(self.number(0))
 
     @property
     def _counted(self) -> int:
@@ -53,88 +54,97 @@ class Framing:
             return name[:4].decode(), size - self._counted
         return (name.hex(), size - self._counted) if self.name_ending and any(name) else None
 
+    def number(self, value: int) -> bytes:
+        return struct.pack(self.order + self.size_code, value)
+
     def header(self, name: str, size: int) -> bytes:
         spelled = name.encode() + self.name_ending if len(name) == 4 else bytes.fromhex(name)
-        return spelled + struct.pack(self.order + self.size_code, size + self._counted)
+        return spelled + self.number(size + self._counted)
 
-    def padding(self, size: int) -> bytes:
-        return bytes(-size % self.alignment)
+    def padding(self, size: int) -> int:
+        return -size % self.alignment
 
     def pack(self, name: str, content: bytes) -> bytes:
-        return self.header(name, len(content)) + content + self.padding(len(content))
+        return self.header(name, len(content)) + content + bytes(self.padding(len(content)))
 
 
 LITTLE_ENDIAN, BIG_ENDIAN = Framing("<"), Framing(">")
 
 
-@dataclass
 class Layout:
-    """Where a file's samples are, and what surrounds them."""
-
-    format: AudioFormat | None = None
-    """None if the samples are compressed."""
-    offset: int = 0
-    size: int | None = None
-    """Bytes of samples, or None if they run to the end of a pipe."""
-    metadata: Metadata = field(default_factory=Metadata)
-    warnings: list[str] = field(default_factory=list)
-    mended_size: tuple[int, bytes] | None = None
-    """Where the header understates `size`, and what should stand there."""
-
-
-class ChunkList:
-    """Walks the chunks of a file of `file_size` bytes (None for a pipe), keeping what it meets."""
+    """Where a file's samples are, and what surrounds them. `file_size` is None for a pipe."""
 
     def __init__(
-        self, read_at: ReadAt, first: int, file_size: int | None, framing: Framing
+        self, read_at: ReadAt, first: int, file_size: int | None, framing: Framing, container: str
     ) -> None:
-        self.layout = Layout()
+        self.container = container
+        self.format: AudioFormat | None = None
+        """None if the samples are compressed."""
+        self.offset = 0
+        self.size: int | None = None
+        """Bytes of samples, or None if they run to the end of a pipe."""
+        self.metadata = Metadata()
+        self.warnings: list[str] = []
+        self.mended_size: tuple[int, bytes] | None = None
+        """Where the header understates `size`, and what should stand there."""
         self.described: dict[str, bytes] = {}
-        self.position = self._body = first
-        self._read_at = read_at
-        self.file_size = file_size
-        self._framing = framing
-        self._padding = 0
-        self._leading = True
-        self._count = 0
+        """The start of each chunk that describes the audio, and so is written afresh."""
+        self.position, self._padding = first, 0
+        self._read_at, self._file_size, self._framing = read_at, file_size, framing
 
     def walk(
-        self,
-        container: str,
-        describing: tuple[str, ...],
-        audio: str,
-        at_audio: Callable[[int], None],
-    ) -> Layout:
-        """Fill `described` with the chunks that are written afresh, of which the first is needed.
+        self, describing: tuple[str, ...], audio: str, at_audio: Callable[[int], None]
+    ) -> bytes:
+        """Return the first of the `describing` chunks, with zeros for any end that it lacks.
 
         `at_audio` gets the size that the `audio` chunk states, and calls `pass_audio`.
         """
         missing = [describing[0], audio]
-        while header := self._next_header():
-            name, size = header
+        for _ in range(2 * MAX_CHUNKS):
+            if not (found := self._header_near(self.position, self._padding)):
+                break
+            size, name, self.position = found
             if name == audio and name in missing:
                 at_audio(size)
             elif name in missing or name in describing[1:]:
-                self.described[name] = self._take(size)
-            elif not self._keep(name, size):
+                if size > _LARGEST_DESCRIPTION:
+                    raise Error(f"Its header is damaged: the {name} chunk claims {size:,} bytes.")
+                self.described[name] = self._read_at(self.position, min(size, 64))
+                self._step(size)
+            elif self._fits(self.position, size):
+                self.metadata.load(name, self._read_at, self.position, size, audio in missing)
+                self._step(size)
+            else:
+                self.position -= self._framing.header_size
                 break
             missing = [each for each in missing if each != name]
-            if name == audio and self.file_size is None:  # a pipe stops at its first sample
+            if name == audio and self._file_size is None:  # a pipe stops at its first sample
                 break
         if missing:
-            lack = f"there is no {missing[0].strip()} chunk"
-            raise Error(f"Its {container} header is damaged or cut short: {lack}.")
-        return self._finish()
+            raise Error(
+                f"Its header is damaged or cut short: there is no {missing[0].strip()} chunk."
+            )
+        if self._file_size is not None:
+            self._account_for_rest(self._file_size)
+        return self.described[describing[0]].ljust(64, b"\0")
 
-    def _next_header(self) -> tuple[str, int] | None:
-        """Step over the next chunk's name and size, if there is one."""
-        found = self._header_near(self.position, self._padding)
-        self._count += 1
-        if found is None or self._count > 2 * MAX_CHUNKS:
-            return None
-        size, name, self.position = found
-        self._body = self.position
-        return name, size
+    def describe(
+        self, kind: str | None, width: int, bits: int, rate: float, channels: int, **more: Any
+    ) -> None:
+        """The `kind` of the samples is PCM, FLOAT, a subtype of one byte, or None if compressed."""
+        rate = int(rate) if rate % 1 == 0 else rate
+        # This refuses absurd values, whatever the codec.
+        stored = AudioFormat(rate=rate, channels=channels, container=self.container, **more)
+        if kind == "PCM" and 2 <= bits <= 8 * width <= 64:
+            narrow = "PCM_U8" if self.container in ("WAV", "W64") else "PCM_S8"
+            used = bits if bits < 8 * width and (width > 1 or self.container == "AIFF") else None
+            self.format = replace(
+                stored, subtype=f"PCM_{8 * width}" if width > 1 else narrow, bits=used
+            )
+        elif kind and kind != "PCM" and width in ((4, 8) if kind == "FLOAT" else (1,)):
+            self.format = replace(stored, subtype="DOUBLE" if width == 8 else kind)
+        elif kind:
+            raise Error(f"Its header claims {bits}-bit samples in {width} bytes. It is damaged.")
 
     def _header_near(self, position: int, padding: int) -> tuple[int, str, int] | None:
         # Some programs leave out the padding after an odd size. A header read from the wrong
@@ -146,37 +156,19 @@ class ChunkList:
         return min(candidates, default=None)
 
     def _fits(self, position: int, size: int) -> bool:
-        return self.file_size is None or position + size <= self.file_size
+        return self._file_size is None or position + size <= self._file_size
 
     def _step(self, size: int) -> None:
         self.position += size
-        self._padding = len(self._framing.padding(size))
+        self._padding = self._framing.padding(size)
 
-    def _take(self, size: int) -> bytes:
-        """The start of a chunk that describes the audio, and so is written afresh."""
-        if size > _LARGEST_DESCRIPTION:
-            raise Error(f"Its header is damaged: it claims {size:,} bytes to describe the audio.")
-        content = self._read_at(self.position, min(size, 64))
-        self._step(size)
-        return content
-
-    def _keep(self, name: str, size: int) -> bool:
-        """Keep a chunk as metadata. False if the file ends inside it."""
-        if not self._fits(self.position, size):
-            self.position -= self._framing.header_size
-            return False
-        self.layout.metadata.load(name, self._read_at, self.position, size, leading=self._leading)
-        self._step(size)
-        return True
-
-    def pass_audio(self, claimed: int, *, open_ended: bool) -> None:
-        """Step over the samples, whose `claimed` size cannot be trusted."""
-        self._leading = False
-        self.layout.offset = self.position
-        if self.file_size is None:
-            self.layout.size = None if open_ended else claimed
+    def pass_audio(self, claimed: int, *, open_ended: bool, preamble: int = 0) -> None:
+        """Step over a `preamble` and the samples, whose `claimed` size cannot be trusted."""
+        self.offset = self.position = self.position + preamble
+        if self._file_size is None:
+            self.size = None if open_ended else claimed
             return
-        present = max(self.file_size - self.position, 0)
+        present = max(self._file_size - self.position, 0)
         # A size past 4 GiB wraps round in 32 bits, so try each size that it could stand for.
         sizes = range(claimed, present + 1, _WRAP)
         size = next((size for size in sizes if self._ends_cleanly(size)), None)
@@ -185,21 +177,21 @@ class ChunkList:
             unstated = open_ended or self._is_audio(self.position + least, present - least)
             size = self._size_before_trailers(present) if unstated else least
         if claimed > size and not open_ended:
-            self.layout.warnings.append(
+            self.warnings.append(
                 f"The file is cut short: its header claims {claimed:,} bytes of audio and "
                 f"{size:,} are there. Used what is there."
             )
         elif claimed != size:
-            self.layout.warnings.append(UNFINISHED)
-            length = self._framing.header_size - 4 - len(self._framing.name_ending)
-            stated = self._framing.header("data", min(self.position - self._body + size, _WRAP - 1))
-            self.layout.mended_size = self._body - length, stated[-length:]
-        self.layout.size = size
+            self.warnings.append(UNFINISHED)
+            stated = self._framing.header("data", min(preamble + size, _WRAP - 1))
+            stated = stated[-len(self._framing.number(0)) :]
+            self.mended_size = self.offset - preamble - len(stated), stated
+        self.size = size
         self._step(size)
 
     def _ends_cleanly(self, size: int) -> bool:
         """Whether the file's end or its metadata follows so many bytes of samples."""
-        end, padding = self.position + size, len(self._framing.padding(size))
+        end, padding = self.position + size, self._framing.padding(size)
         # Samples may look like one header by chance, but not like two in a row.
         for _ in range(2):
             tagged = any(_APPENDED_TAG.match(self._read_at(at, 8)) for at in (end, end + padding))
@@ -213,7 +205,7 @@ class ChunkList:
                 return True
             if not self._fits(start, size) or (not size and len(name) > 4):
                 return False
-            end, padding = start + size, len(self._framing.padding(size))
+            end, padding = start + size, self._framing.padding(size)
         return True
 
     def _is_audio(self, start: int, count: int) -> bool:
@@ -229,32 +221,19 @@ class ChunkList:
         for match in _USUAL_TRAILER.finditer(tail):
             at = match.start()
             while found := self._framing.parse(tail[at : at + length]):
-                at += length + found[1] + len(self._framing.padding(found[1]))
+                at += length + found[1] + self._framing.padding(found[1])
             if 0 <= at - len(tail) < self._framing.alignment:
                 return skipped + match.start()
         return present
 
-    def _finish(self) -> Layout:
-        """Account for what follows the last chunk."""
-        if self.file_size is None:
-            return self.layout
+    def _account_for_rest(self, file_size: int) -> None:
         start = self.position
         if not any(self._read_at(start, self._padding)):
             start += self._padding
-        left = self.file_size - start
+        left = file_size - start
         if left > 0 and _APPENDED_TAG.match(self._read_at(start, 8)):
-            self.layout.metadata.load(APPENDED, self._read_at, start, left, leading=False)
+            self.metadata.load(APPENDED, self._read_at, start, left, leading=False)
         elif left > 1 and any(self._read_at(start, min(left, 1 << 16))):
-            self.layout.warnings.append(
+            self.warnings.append(
                 f"Ignored the last {left:,} bytes, which are neither audio nor a whole chunk."
             )
-        return self.layout
-
-
-Header = Callable[[int | None, bytes, int], bytes]
-"""Takes the frames (None if unknown), the leading chunks and the size of the trailing ones, and
-gives every byte before the first sample: always the same number of them."""
-
-
-Prepared = tuple[Header, Framing, list[Chunk]]
-"""What makes a file's header, how it frames chunks, and the chunks that are left to be copied."""

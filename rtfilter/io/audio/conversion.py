@@ -2,9 +2,9 @@
 
 from contextlib import suppress
 
-from rtfilter.io.audio import caf, comments, flac, id3, speakers
+from rtfilter.io.audio import apple, comments, flac, id3, speakers
 from rtfilter.io.audio.chunks import LITTLE_ENDIAN
-from rtfilter.io.audio.formats import FFMPEG_SUBTYPES, AudioFormat
+from rtfilter.io.audio.formats import BY_FFMPEG, AudioFormat
 from rtfilter.io.audio.metadata import (
     APPENDED,
     COMMENTS,
@@ -58,30 +58,16 @@ def carry(
     alike = source.container != "OGG" or source.lossy == target.lossy
     if source.container == target.container and alike:
         # Nothing else of ours can copy what ffmpeg found in a FLAC, Ogg or MP3 file.
-        streams = [] if target.container in FFMPEG_SUBTYPES else metadata.streams
+        streams = [] if target.container in BY_FFMPEG else metadata.streams
         return metadata.chunks, list(streams)
-    lost = list(metadata.streams)
-    whole_id3 = None
-    tags = Tags()
-    for chunk in metadata.chunks:
-        if (
-            source.channel_mask or source.channels <= 2
-        ) and chunk.name in caf.LAYOUT_CHUNKS.values():
-            continue
-        if chunk.name.lower() == ID3 and target.container in _WITH_ID3 and not whole_id3:
-            whole_id3 = chunk.content if id3.tag_size(chunk.content[:10]) else None
-            if whole_id3:
-                continue
-        found = _tags_in(chunk, source.big_endian)
-        already = {name for name, _ in tags.fields}
-        known = set(tags.fields)
-        for name, value in found.fields:
-            # An ID3v1 tag repeats the others, cut to 30 characters.
-            if (name, value) not in known and not (chunk.name == APPENDED and name in already):
-                tags.fields.append((name, value))
-        tags.pictures += found.pictures
-        tags.chapters = tags.chapters or found.chapters
-        lost += found.untranslated
+    known_layout = (
+        apple.LAYOUT_CHUNKS.values() if source.channel_mask or source.channels <= 2 else ()
+    )
+    whole = (c for c in metadata.chunks if c.name.lower() == ID3 and id3.tag_size(c.content[:10]))
+    whole_id3 = next(whole, None) if target.container in _WITH_ID3 else None
+    others = [c for c in metadata.chunks if c is not whole_id3 and c.name not in known_layout]
+    tags = tags_of(others, source.big_endian)
+    lost = metadata.streams + tags.untranslated
     tags.fields = [(name, value) for name, value in tags.fields if name != flac.MASK_FIELD]
     lost += _carry_layout(source, target, tags)
     if target.container in _WITH_ID3:
@@ -139,13 +125,13 @@ def _carry_layout(source: AudioFormat, target: AudioFormat, tags: Tags) -> list[
     is_flac = target.container in ("FLAC", "OGG") and not target.lossy
     if is_flac and mask is not None and mask != usual:
         tags.fields.append((flac.MASK_FIELD, f"0x{mask:04X}"))
-    if target.container in _WITHOUT_SPEAKERS and speakers.is_marked(mask, source.channels):
+    if target.container in _WITHOUT_SPEAKERS and source.marked:
         return ["the speaker layout (the channels keep their order)"]
     return []
 
 
 def _text_chunks_and_id3(
-    tags: Tags, whole_id3: bytes | None, container: str, lost: list[str], seconds: float
+    tags: Tags, whole_id3: Chunk | None, container: str, lost: list[str], seconds: float
 ) -> list[Chunk]:
     """Few programs read ID3 in a WAV or AIFF, so their own text chunks take what they can."""
     own = {"WAV": _INFO_FIELDS, "AIFF": _AIFF_FIELDS}.get(container, {})
@@ -163,15 +149,15 @@ def _text_chunks_and_id3(
     else:
         chunks = [Chunk(name, text) for name, text in texts.items()]
     if whole_id3:
-        held = set(_tags_in(Chunk(ID3, whole_id3)).fields)
+        held = set(_tags_in(whole_id3).fields)
         lost += [
             field
             for field, value in left
             if field != "ENCODER" and not any(n == field and v.startswith(value) for n, v in held)
         ]
         lost += ["pictures"] * bool(tags.pictures)
-    tag = whole_id3 or (id3.pack(tags, seconds) if left or tags.pictures or tags.chapters else None)
-    if tag:
+    if whole_id3 or left or tags.pictures or tags.chapters:
+        tag = whole_id3.content if whole_id3 else id3.pack(tags, seconds)
         chunks.append(Chunk("ID3 " if container == "AIFF" else ID3, tag, not own))
     return chunks
 
@@ -192,7 +178,7 @@ def _comment_chunks(tags: Tags, target: AudioFormat, lost: list[str]) -> list[Ch
     if target.container == "OGG" and chunks:  # where players look for a picture in the comments
         chunks = [Chunk(COMMENTS, comments.pack(tags))]
     large = [chunk for chunk in chunks if len(chunk.content) > flac.LARGEST_BLOCK]
-    if target.lossy or target.container in FFMPEG_SUBTYPES:
+    if target.lossy or target.container in BY_FFMPEG:
         return chunks
     lost += [f"a {chunk.name} block over 16 MB" for chunk in large]
     return [chunk for chunk in chunks if chunk not in large]
@@ -205,10 +191,16 @@ def chunks_of(tags: Tags) -> list[Chunk]:
     return chunks + [Chunk(PICTURE, comments.pack_picture(picture)) for picture in tags.pictures]
 
 
-def tags_of(chunks: list[Chunk]) -> Tags:
+def tags_of(chunks: list[Chunk], big_endian: bool = False) -> Tags:
     tags = Tags()
-    for found in map(_tags_in, chunks):
-        tags.fields += found.fields
+    for chunk in chunks:
+        found, known = _tags_in(chunk, big_endian), set(tags.fields)
+        # An ID3v1 tag repeats the others, cut to 30 characters.
+        repeated = dict(tags.fields) if chunk.name == APPENDED else {}
+        tags.fields += [
+            each for each in found.fields if each not in known and each[0] not in repeated
+        ]
         tags.pictures += found.pictures
-        tags.chapters += found.chapters
+        tags.chapters = tags.chapters or found.chapters
+        tags.untranslated += found.untranslated
     return tags

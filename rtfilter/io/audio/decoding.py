@@ -4,43 +4,44 @@ from pathlib import Path
 
 from rtfilter.errors import Error
 from rtfilter.io.audio import conversion
-from rtfilter.io.audio.ffmpeg.probe import FIELD_OF_TAG, Probe, Stream, first_packet, number, probe
+from rtfilter.io.audio.ffmpeg.probe import Probe, Stream, field_of, first_packet, number
 from rtfilter.io.audio.ffmpeg.track import Track
-from rtfilter.io.audio.formats import CONTAINER_OF_EXTENSION, FFMPEG_SUBTYPES
+from rtfilter.io.audio.formats import BY_FFMPEG, CONTAINER_OF_EXTENSION
 from rtfilter.io.audio.metadata import Chapter, Metadata, Picture, Tags
-from rtfilter.io.audio.recording import Recording, check_track
+from rtfilter.io.audio.recording import AudioReader
 
 _FRONT_COVER = 3
 
 
-def open_recording(path: Path, container: str | None = None, track: int | None = None) -> Recording:
+def open_recording(path: Path, container: str, track: int | None) -> AudioReader:
     """Open an audio track, by default the one that a player would choose.
 
     `container` is what the file is, if that is known.
     """
-    file = probe(path)
+    file = Probe(path)
     tracks = file.of_kind("audio")
     if not tracks:
         raise Error("It has no audio track.")
-    check_track(track, len(tracks))
     default = next((stream for stream in tracks if "default" in stream.flags), tracks[0])
-    stream = tracks[track - 1] if track else default
+    stream = tracks[track - 1] if track and track <= len(tracks) else default  # refused later
     named = CONTAINER_OF_EXTENSION.get(path.suffix.lower())
-    opened = Track(file, stream, container or (named if named in FFMPEG_SUBTYPES else "other"))
+    opened = Track(file, stream, container or (named if named in BY_FFMPEG else "other"))
     if track is None and len(tracks) > 1:
         opened.warnings.append(
             f"It has {len(tracks)} audio tracks, and only the default was used: {stream.label}. "
             "Choose with --track N or --track all."
         )
     duration = number(stream.about.get("duration")) or number(file.format.get("duration"))
-    return Recording(
+    return AudioReader(
         format=opened.format,
         decode=opened.decode,
         frames=round(duration * opened.format.rate) if duration else None,
         metadata=_metadata(file, stream),
-        warnings=opened.warnings,
+        faults=opened.warnings,
         bitrate=opened.bitrate,
         track=opened,
+        track_number=stream.number,
+        track_count=len(tracks),
     )
 
 
@@ -48,9 +49,7 @@ def _metadata(file: Probe, chosen: Stream) -> Metadata:
     """What an output that ffmpeg does not write can take, and the names of the rest."""
     tags = [*file.tags.items(), *chosen.tags.items(), ("timecode", file.timecode or "")]
     fields = [
-        (FIELD_OF_TAG.get(name.lower(), name.upper()), value)
-        for name, value in tags
-        if value and name.lower() != "handler_name"
+        (field_of(name), value) for name, value in tags if value and name.lower() != "handler_name"
     ]
     others = [
         stream.label

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from rtfilter.errors import Error, UsageError, unknown_choice
 from rtfilter.io.atomic import STANDARD_STREAM, PathLike
@@ -12,80 +13,63 @@ from rtfilter.tones.audio.recording import HIGHEST_RATE, LOWEST_RATE, MOST_CHANN
 FLOATS = ("FLOAT", "DOUBLE")
 COMPANDED = ("ULAW", "ALAW")
 CHUNKED = ("WAV", "W64", "AIFF", "CAF")
-MP3 = "MPEG_LAYER_III"
+MP2, MP3 = "MPEG_LAYER_II", "MPEG_LAYER_III"
 
-_PCM = ("PCM_16", "PCM_24", "PCM_32")
+_PACKED, _DOLBY = ("PCM_16", "PCM_24"), ("AC3", "EAC3")
+_PCM = (*_PACKED, "PCM_32")
 _PLAIN = (*_PCM, *FLOATS, *COMPANDED)
-_BROADCAST = ("AAC", "AC3", "EAC3", "OPUS", "MPEG_LAYER_II", MP3)
+_BROADCAST = ("AAC", *_DOLBY, "OPUS", MP2, MP3)
 
-# A container whose first subtype is lossy is one that people expect to be lossy.
-SUBTYPES = {
-    "WAV": ("PCM_U8", *_PLAIN),
-    "AIFF": ("PCM_S8", *_PLAIN),
-    "FLAC": ("PCM_S8", "PCM_16", "PCM_24"),
-    "OGG": ("VORBIS", "OPUS", "PCM_16", "PCM_24"),
-    "MP3": (MP3,),
-    "W64": ("PCM_U8", *_PLAIN),
-    "CAF": ("PCM_S8", *_PLAIN),
-    "AU": ("PCM_S8", *_PLAIN),
-    "NIST": ("PCM_S8", *_PCM, *COMPANDED),
-}
-FFMPEG_SUBTYPES = {
-    "M4A": ("AAC", "PCM_16", "PCM_24"),
-    "MP4": ("AAC", "AC3", "EAC3", "OPUS", MP3, "PCM_16", "PCM_24"),
-    "MOV": (*_PCM, *FLOATS, "AAC", "AC3", "EAC3", MP3),
-    "MKV": (*_PCM, *FLOATS, *_BROADCAST, "VORBIS", "DTS", "WMAV2"),
-    "WEBM": ("OPUS", "VORBIS"),
-    "AVI": (*_PCM, *FLOATS, "AAC", "AC3", MP3, "MPEG_LAYER_II"),
-    "TS": (*_BROADCAST, "DTS", "PCM_16", "PCM_24"),
-    "MPG": ("MPEG_LAYER_II", "AC3", MP3, "PCM_16", "PCM_24"),
-    "AAC": ("AAC",),
-    "AC3": ("AC3",),
-    "MP2": ("MPEG_LAYER_II",),
-    "WV": (*_PCM, "FLOAT"),
-}
-LOSSLESS_CODECS = {
-    "M4A": ("alac", "flac"),
-    "MP4": ("alac", "flac"),
-    "OGG": ("flac",),
-    "WV": ("wavpack",),
-    "TS": ("pcm_bluray", "s302m"),
-    "MPG": ("pcm_dvd",),
-}
-"""What stores samples whole in the containers that do not take plain PCM."""
-_ALL_SUBTYPES = SUBTYPES | FFMPEG_SUBTYPES
-SUBTYPE_NAMES = tuple(dict.fromkeys(name for names in _ALL_SUBTYPES.values() for name in names))
 
-_OTHER_EXTENSIONS = {
-    "WAV": "wave bwf rf64 amb",
-    "AIFF": "aif aifc",
-    "OGG": "oga opus",
-    "AU": "snd",
-    "NIST": "sph",
-    "M4A": "m4b",
-    "MP4": "m4v 3gp",
-    "MKV": "mka",
-    "TS": "mts m2ts",
-    "MPG": "mpeg",
+class Container(NamedTuple):
+    subtypes: tuple[str, ...]
+    """If the first is lossy, people expect the container to be."""
+    other_extensions: str = ""
+    muxer: str = ""
+    """ffmpeg's name for it, if only ffmpeg writes it."""
+    lossless_codecs: tuple[str, ...] = ()
+    """What stores samples whole, if it does not take plain PCM."""
+    most_channels: int = MOST_CHANNELS
+    highest_rate: float = HIGHEST_RATE
+
+
+CONTAINERS = {
+    "WAV": Container(("PCM_U8", *_PLAIN), "wave bwf rf64 amb"),
+    "AIFF": Container(("PCM_S8", *_PLAIN), "aif aifc"),
+    "FLAC": Container(("PCM_S8", *_PACKED), most_channels=8, highest_rate=655_350),
+    "OGG": Container(("VORBIS", "OPUS", *_PACKED), "oga opus", "", ("flac",), highest_rate=200_000),
+    "MP3": Container((MP3,), most_channels=2),
+    "W64": Container(("PCM_U8", *_PLAIN)),
+    "CAF": Container(("PCM_S8", *_PLAIN)),
+    "AU": Container(("PCM_S8", *_PLAIN), "snd"),
+    "NIST": Container(("PCM_S8", *_PCM, *COMPANDED), "sph"),
+    "M4A": Container(("AAC", *_PACKED), "m4b", "ipod", ("alac", "flac")),
+    "MP4": Container(("AAC", *_DOLBY, "OPUS", MP3, *_PACKED), "m4v 3gp", "mp4", ("alac", "flac")),
+    "MOV": Container((*_PCM, *FLOATS, "AAC", *_DOLBY, MP3), "", "mov"),
+    "MKV": Container((*_PCM, *FLOATS, *_BROADCAST, "VORBIS", "DTS", "WMAV2"), "mka", "matroska"),
+    "WEBM": Container(("OPUS", "VORBIS"), "", "webm"),
+    "AVI": Container((*_PCM, *FLOATS, "AAC", "AC3", MP3, MP2), "", "avi"),
+    "TS": Container((*_BROADCAST, "DTS", *_PACKED), "mts m2ts", "mpegts", ("pcm_bluray", "s302m")),
+    "MPG": Container((MP2, "AC3", MP3, *_PACKED), "mpeg", "mpeg", ("pcm_dvd",)),
+    "AAC": Container(("AAC",), "", "adts"),
+    "AC3": Container(("AC3",), "", "ac3"),
+    "MP2": Container((MP2,), "", "mp2", most_channels=2),
+    "WV": Container((*_PCM, "FLOAT"), "", "wv", ("wavpack",)),
 }
+BY_FFMPEG = tuple(name for name, each in CONTAINERS.items() if each.muxer)
+SUBTYPE_NAMES = tuple(dict.fromkeys(name for each in CONTAINERS.values() for name in each.subtypes))
 CONTAINER_OF_EXTENSION = {
-    f".{extension}": container
-    for container in _ALL_SUBTYPES
-    for extension in (container.lower(), *_OTHER_EXTENSIONS.get(container, "").split())
+    f".{extension}": name
+    for name, each in CONTAINERS.items()
+    for extension in (name.lower(), *each.other_extensions.split())
 }
 
-_SUBTYPE_SPELLINGS = {"8": "PCM_S8", "PCM8": "PCM_S8", "MULAW": "ULAW", "MP3": MP3} | {
-    "16": "PCM_16",
-    "24": "PCM_24",
-    "32": "PCM_32",
-    "FLOAT32": "FLOAT",
-    "FLOAT64": "DOUBLE",
-}
+_SPELLINGS = {"8": "PCM_S8", "PCM8": "PCM_S8", "16": "PCM_16", "24": "PCM_24", "32": "PCM_32"}
+_SPELLINGS |= {"FLOAT32": "FLOAT", "FLOAT64": "DOUBLE", "MULAW": "ULAW", "MP3": MP3}
 _DEPTHS = {"FLOAT": 25, "DOUBLE": 54, "ULAW": 14, "ALAW": 13}
+_WIDTHS = {"PCM_U8": 1, "PCM_S8": 1, "ULAW": 1, "ALAW": 1, "FLOAT": 4, "DOUBLE": 8}
 _MP3_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
 _RATES = {MP3: _MP3_RATES, "OPUS": (8000, 12000, 16000, 24000, 48000)}
-_CHANNEL_LIMITS = {"FLAC": 8, "MP3": 2, "MP2": 2}
-_RATE_LIMITS = {"FLAC": 655_350, "OGG": 200_000}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,12 +101,34 @@ class AudioFormat:
 
     @property
     def lossy(self) -> bool:
-        return is_lossy(self.subtype)
+        return self.subtype not in _DEPTHS and not re.match("PCM|ALAC|DWVW|DPCM", self.subtype)
 
     @property
     def depth(self) -> int:
         """The bits that an integer needs to hold a sample exactly."""
-        return self.bits or _depth(self.subtype)
+        if self.lossy:  # telephone codecs decode to 16-bit integers, and the rest to floats
+            return 16 if re.search("ADPCM|GSM|G72", self.subtype) else 24
+        return self.bits or _DEPTHS.get(self.subtype) or int(re.sub(r"\D", "", self.subtype) or 32)
+
+    @property
+    def width(self) -> int:
+        """The bytes of an uncompressed sample."""
+        return _WIDTHS.get(self.subtype) or int(self.subtype.removeprefix("PCM_")) // 8
+
+    @property
+    def frame_size(self) -> int:
+        return self.width * self.channels
+
+    @property
+    def marked(self) -> bool:
+        return speakers.is_marked(self.channel_mask, self.channels)
+
+    @property
+    def shape(self) -> str:
+        return f"{self.channels} channel{'s' * (self.channels > 1)} at {self.rate:g} Hz"
+
+    def arrangement_in(self, codec: str) -> speakers.Arrangement | None:
+        return speakers.arrangement_for(codec, self.channel_mask, self.channels)
 
     @property
     def big_endian(self) -> bool:
@@ -144,24 +150,10 @@ class AudioFormat:
         return self.container if named_twice else f"{self.container} {self.subtype}"
 
 
-def is_lossy(subtype: str) -> bool:
-    return subtype not in _DEPTHS and not re.match("PCM|ALAC|DWVW|DPCM", subtype)
-
-
-def _depth(subtype: str) -> int:
-    if not is_lossy(subtype):
-        return _DEPTHS.get(subtype) or int(re.sub(r"\D", "", subtype) or 32)
-    # Telephone codecs decode to 16-bit integers, and the rest to floats.
-    return 16 if re.search("ADPCM|GSM|G72", subtype) else 24
-
-
 def container_for(path: PathLike) -> str:
-    if str(path) == STANDARD_STREAM:
-        return "WAV"
-    extension = Path(path).suffix.lower()
-    if extension in CONTAINER_OF_EXTENSION:
-        return CONTAINER_OF_EXTENSION[extension]
-    if Path(path).is_char_device() or Path(path).is_fifo():
+    if container := CONTAINER_OF_EXTENSION.get(Path(path).suffix.lower()):
+        return container
+    if str(path) == STANDARD_STREAM or Path(path).is_char_device() or Path(path).is_fifo():
         return "WAV"
     raise UsageError(
         f"Cannot tell which format to write from the name {path}. End it in .wav, .flac, .aiff, "
@@ -170,12 +162,12 @@ def container_for(path: PathLike) -> str:
 
 
 def holds_several_tracks(container: str) -> bool:
-    return container in FFMPEG_SUBTYPES and container not in ("AAC", "AC3", "MP2", "WV")
+    return container in BY_FFMPEG and container not in ("AAC", "AC3", "MP2", "WV")
 
 
 def subtype_named(text: str) -> str:
     """The subtype that `text` means, however it is spelled: pcm24, PCM_24, 24."""
-    spellings = {name.replace("_", ""): name for name in SUBTYPE_NAMES} | _SUBTYPE_SPELLINGS
+    spellings = {name.replace("_", ""): name for name in SUBTYPE_NAMES} | _SPELLINGS
     try:
         return spellings[re.sub("[-_ ]", "", str(text)).upper()]
     except KeyError:
@@ -186,16 +178,17 @@ def output_format(path: PathLike, source: AudioFormat, subtype: str | None = Non
     """The format that `path` calls for, keeping as much of `source` as it can."""
     container = container_for(path)
     extension = Path(path).suffix.lower()
-    offered = ("OPUS",) if extension == ".opus" else _ALL_SUBTYPES[container]
-    if extension == ".ts" and not _fits_s302m(source):  # Blu-ray's PCM needs an .m2ts
-        offered = tuple(filter(is_lossy, offered))
+    offered = ("OPUS",) if extension == ".opus" else CONTAINERS[container].subtypes
+    fits_s302m = source.arrangement_in("S302M") and source.rate == 48_000 and source.channels > 1
+    if extension == ".ts" and not fits_s302m:  # Blu-ray's PCM needs an .m2ts
+        offered = tuple(name for name in offered if name not in _PACKED)
     blank = replace(source, container=container, variant="", bits=None, order=None)
     if container not in ("AIFF", "CAF"):
         blank = replace(blank, rate=round(source.rate))
     if subtype is None:
         choices = [replace(blank, subtype=name) for name in offered]
         target = _nearest(choices, source)
-        if container in FFMPEG_SUBTYPES and _misfit(target):
+        if container in BY_FFMPEG and _misfit(target):
             # Another codec in the same container may hold it.
             fitting = [each for each in choices if not _misfit(each)]
             lossless = [each for each in fitting if not (each.lossy or source.lossy)]
@@ -216,15 +209,10 @@ def output_format(path: PathLike, source: AudioFormat, subtype: str | None = Non
     if reason := _misfit(target):
         raise Error(f"{reason} Write a .wav instead.")
     if target.lossy and target.channels > 2 and not target.variant:
-        found = speakers.arrangement_for(target.subtype, target.channel_mask, target.channels)
+        found = target.arrangement_in(target.subtype)
         assert found is not None
         target = replace(target, channel_mask=found.mask, order=found.order)
     return target
-
-
-def _fits_s302m(audio: AudioFormat) -> bool:
-    found = speakers.arrangement_for("S302M", audio.channel_mask, audio.channels)
-    return found is not None and audio.rate == 48_000 and audio.channels > 1
 
 
 def _offered_subtype(text: str, offered: tuple[str, ...], container: str) -> str:
@@ -254,19 +242,18 @@ def _nearest(offered: list[AudioFormat], source: AudioFormat) -> AudioFormat:
 
 def _misfit(target: AudioFormat) -> str | None:
     """Why the format cannot hold its audio."""
-    most = _CHANNEL_LIMITS.get(target.container, MOST_CHANNELS)
-    if target.channels > most:
+    container = CONTAINERS[target.container]
+    if target.channels > (most := container.most_channels):
         has = f"this audio has {target.channels}"
         return f"{target.container} holds at most {most} channels, and {has}."
     rates = _RATES.get(target.subtype)
-    too_high = target.rate > _RATE_LIMITS.get(target.container, HIGHEST_RATE)
-    if too_high or (rates and target.rate not in rates):
+    if target.rate > container.highest_rate or (rates and target.rate not in rates):
         return f"{target} cannot hold audio at {target.rate:g} Hz, and rtfilter does not resample."
     codecs: tuple[str, ...] = (target.subtype,)
     if not target.lossy and target.container != "OGG":  # whose comments can name any speakers
-        codecs = LOSSLESS_CODECS.get(target.container, codecs)
-    if any(speakers.arrangement_for(each, target.channel_mask, target.channels) for each in codecs):
+        codecs = container.lossless_codecs or codecs
+    if any(map(target.arrangement_in, codecs)):
         return None
-    if not speakers.is_marked(target.channel_mask, target.channels):
+    if not target.marked:
         return f"{target} has no layout for {target.channels} channels."
     return f"{target} has no layout for the speakers {speakers.names_of(target.channel_mask or 0)}."

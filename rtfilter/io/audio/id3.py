@@ -14,62 +14,44 @@ from rtfilter.io.audio.metadata import (
     with_ends,
 )
 
-_FIELDS = {
-    "TIT2": "TITLE",
-    "TPE1": "ARTIST",
-    "TALB": "ALBUM",
-    "TPE2": "ALBUMARTIST",
-    "TCOM": "COMPOSER",
-    "TCON": "GENRE",
-    "TRCK": "TRACKNUMBER",
-    "TPOS": "DISCNUMBER",
-    "TDRC": "DATE",
-    "TCOP": "COPYRIGHT",
-    "TSRC": "ISRC",
-    "TBPM": "BPM",
-    "TPUB": "ORGANIZATION",
-    "TENC": "ENCODEDBY",
-    "TSSE": "ENCODER",
-    "TIT1": "GROUPING",
-    "TIT3": "SUBTITLE",
-    "TPE3": "CONDUCTOR",
-    "TPE4": "REMIXER",
-    "TEXT": "LYRICIST",
-    "TDOR": "ORIGINALDATE",
-    "TKEY": "INITIALKEY",
-    "TLAN": "LANGUAGE",
-    "TMED": "MEDIA",
-    "TCMP": "COMPILATION",
-    "TSOT": "TITLESORT",
-    "TSOP": "ARTISTSORT",
-    "TSOA": "ALBUMSORT",
-    "TSO2": "ALBUMARTISTSORT",
-    "COMM": "COMMENT",
-    "USLT": "LYRICS",
+# Each field's frame in version 2.4, then in older ones.
+_FRAMES = {
+    "TITLE": "TIT2 TT2",
+    "ARTIST": "TPE1 TP1",
+    "ALBUM": "TALB TAL",
+    "ALBUMARTIST": "TPE2 TP2",
+    "COMPOSER": "TCOM TCM",
+    "GENRE": "TCON TCO",
+    "TRACKNUMBER": "TRCK TRK",
+    "DISCNUMBER": "TPOS TPA",
+    "DATE": "TDRC TYER TYE",
+    "COPYRIGHT": "TCOP TCR",
+    "ISRC": "TSRC",
+    "BPM": "TBPM",
+    "ORGANIZATION": "TPUB",
+    "ENCODEDBY": "TENC TEN",
+    "ENCODER": "TSSE",
+    "GROUPING": "TIT1",
+    "SUBTITLE": "TIT3",
+    "CONDUCTOR": "TPE3",
+    "REMIXER": "TPE4",
+    "LYRICIST": "TEXT",
+    "ORIGINALDATE": "TDOR TORY",
+    "INITIALKEY": "TKEY",
+    "LANGUAGE": "TLAN",
+    "MEDIA": "TMED",
+    "COMPILATION": "TCMP",
+    "TITLESORT": "TSOT",
+    "ARTISTSORT": "TSOP",
+    "ALBUMSORT": "TSOA",
+    "ALBUMARTISTSORT": "TSO2",
+    "COMMENT": "COMM COM",
+    "LYRICS": "USLT ULT",
 }
-_FRAMES = {name: frame for frame, name in _FIELDS.items()}
-_OLDER_FRAMES = {
-    "TYER": "TDRC",
-    "TORY": "TDOR",
-    "TDA": "TDAT",
-    "TIM": "TIME",
-    "TT2": "TIT2",
-    "TP1": "TPE1",
-    "TAL": "TALB",
-    "TP2": "TPE2",
-    "TCM": "TCOM",
-    "TCO": "TCON",
-    "TRK": "TRCK",
-    "TPA": "TPOS",
-    "TYE": "TDRC",
-    "TCR": "TCOP",
-    "TEN": "TENC",
-    "TXX": "TXXX",
-    "COM": "COMM",
-    "ULT": "USLT",
-}
+_FIELDS = {frame: field for field, frames in _FRAMES.items() for frame in frames.split()}
+_FIELDS |= {"TDAT": "TDAT", "TDA": "TDAT", "TIME": "TIME", "TIM": "TIME"}
 _DATE_PARTS = ("TDAT", "TIME")  # before version 2.4: DDMM and HHMM, beside the year
-_WITH_LANGUAGE = ("COMM", "USLT")
+_WITH_LANGUAGE = ("COMMENT", "LYRICS")
 _ENCODINGS = ("latin-1", "utf-16", "utf-16-be", "utf-8")
 _UTF8 = b"\3"
 _HEADER = re.compile(rb"ID3[\x02-\x04]..[\x00-\x7f]{4}", re.DOTALL)
@@ -135,17 +117,13 @@ def _parse_frames(cursor: Cursor, version: int, flags: int, *, nested: bool = Fa
 def _join_date(tags: Tags) -> None:
     found = dict(tags.fields)
     year, day, time = (found.get(name, "") for name in ("DATE", *_DATE_PARTS))
-    used: tuple[str, ...] = ()
     if re.fullmatch(r"\d{4} \d{4}", f"{year} {day}"):
-        date, used = f"{year}-{day[2:]}-{day[:2]}", _DATE_PARTS[:1]
-        if re.fullmatch(r"\d{4}", time):
-            date, used = f"{date}T{time[:2]}:{time[2:]}", _DATE_PARTS
-        tags.fields = [(name, date if name == "DATE" else value) for name, value in tags.fields]
-    tags.fields = [(name, value) for name, value in tags.fields if name not in used]
+        clock = f"T{time[:2]}:{time[2:]}" if re.fullmatch(r"\d{4}", time) else ""
+        date, used = f"{year}-{day[2:]}-{day[:2]}{clock}", _DATE_PARTS[: 1 + bool(clock)]
+        tags.fields = [(n, date if n == "DATE" else v) for n, v in tags.fields if n not in used]
 
 
 def _translate(name: str, frame: bytes, tags: Tags) -> bool:
-    name = _OLDER_FRAMES.get(name, name)
     if not frame or frame[0] >= len(_ENCODINGS):
         return False
     encoding, rest = _ENCODINGS[frame[0]], frame[1:]
@@ -158,17 +136,15 @@ def _translate(name: str, frame: bytes, tags: Tags) -> bool:
         media_type = media_type.replace("jpg", "jpeg")
         tags.pictures.append(Picture(rest[0] if rest else 0, media_type, description, image))
         return True
-    if name == "TXXX":
+    if name in ("TXXX", "TXX"):
         field, rest = _terminated(rest, encoding)
-    elif name in _WITH_LANGUAGE:
-        description, rest = _terminated(rest[3:], encoding)
-        field = description or _FIELDS[name]
-    elif name in _FIELDS or name in _DATE_PARTS:
-        field = _FIELDS.get(name, name)
-    else:
+    elif not (field := _FIELDS.get(name, "")):
         return False
+    elif field in _WITH_LANGUAGE:
+        description, rest = _terminated(rest[3:], encoding)
+        field = description or field
     values = rest.decode(encoding, "replace").replace("\ufeff", "").split("\0")
-    if name == "TCON":
+    if _FIELDS.get(name) == "GENRE":
         values = [genre for value in values for genre in genres_in(value)]
     tags.fields += [(field.upper(), value) for value in values if value]
     return True
@@ -204,8 +180,8 @@ def pack(tags: Tags, seconds: float = 0.0) -> bytes:
         values.setdefault(name, []).append(value)
     frames = []
     for name, texts in values.items():
-        frame = _FRAMES.get(name, "TXXX")
-        if frame in _WITH_LANGUAGE:
+        frame = _FRAMES.get(name, "TXXX")[:4]
+        if name in _WITH_LANGUAGE:
             frames.append((frame, _UTF8 + b"XXX\0" + "\n".join(texts).encode()))
         else:
             frames.append((frame, _UTF8 + "\0".join([name] * (frame == "TXXX") + texts).encode()))

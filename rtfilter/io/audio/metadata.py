@@ -30,6 +30,13 @@ def reader_of(file: BinaryIO) -> ReadAt:
     return read_at
 
 
+def overwrite(file: BinaryIO, offset: int, content: bytes) -> None:
+    end = file.tell()
+    file.seek(offset)
+    file.write(content)
+    file.seek(end)
+
+
 @dataclass(frozen=True)
 class Chunk:
     """A piece of metadata, byte for byte as its container stores it."""
@@ -48,7 +55,7 @@ class Metadata:
     _size: int = 0
 
     def load(
-        self, name: str, read_at: ReadAt, offset: int, size: int, *, leading: bool = True
+        self, name: str, read_at: ReadAt, offset: int, size: int, leading: bool = True
     ) -> None:
         """Read a chunk from a file, within the limits."""
         self._size += size
@@ -112,9 +119,6 @@ class Cursor:
             raise Malformed("Its metadata is cut short.")
         self._position += count
         return self._content[self._position - count : self._position]
-
-    def rest(self) -> bytes:
-        return self.take(self.remaining)
 
     def big(self, count: int = 4) -> int:
         return int.from_bytes(self.take(count), "big")

@@ -11,9 +11,8 @@ import shutil
 import struct
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from rtfilter.io.audio import id3
 from rtfilter.io.audio.bitrate import MPEG_STEPS, Bitrate, Mode
@@ -27,8 +26,7 @@ _INFO_BYTES = 156  # Xing's header and LAME's
 _LAME_DELAY = 576  # samples, to which a decoder adds its own 529
 
 
-@dataclass(frozen=True)
-class _Frame:
+class _Frame(NamedTuple):
     size: int
     samples: int
     kind: tuple[int, int, bool]
@@ -115,17 +113,10 @@ class Stream:
 
     def __init__(self, read_at: ReadAt, start: int, end: int) -> None:
         self._read_at, self._start, self._end = read_at, start, end
-        self._count = self._size = 0
-        self._bitrates: Counter[int] = Counter()
-        kinds = set()
-        for _, frame in _frames(read_at, start, end):
-            if not self._count:
-                self._first = frame
-            self._count += 1
-            self._size += frame.size
-            kinds.add(frame.kind)
-            self._bitrates[frame.bitrate] += 1
-        self.uniform = len(kinds) == 1
+        self._seen = Counter(frame for _, frame in _frames(read_at, start, end))
+        self._first, self._count = next(iter(self._seen)), self._seen.total()
+        self._size = sum(frame.size * count for frame, count in self._seen.items())
+        self.uniform = len({frame.kind for frame in self._seen}) == 1
         self.samples = self._count * self._first.samples
         self.layer = self._first.kind[1]
         self._xing = self._first.side_information_end
@@ -133,16 +124,15 @@ class Stream:
         self.has_xing = tag[:4] in (b"Xing", b"Info") and self._first.size >= self._xing + 16
         self._flags = tag[7] if self.has_xing else 0
         self._stated = int.from_bytes(tag[8:], "big") if self._flags & _HAS_FRAMES else 0
-
-    @property
-    def sound(self) -> bool:
+        self.cut_short = self._stated > self._count
+        self.sound = self._stated == self._count - 1 > 0 and self._size == end - start
         """Whether libsndfile can be given the file as it is."""
-        return self._stated == self._count - 1 > 0 and self._size == self._end - self._start
 
     @property
     def bitrate(self) -> Bitrate:
         # The frame that holds a Xing header has whatever size that needs.
-        counts = self._bitrates - Counter({self._first.bitrate: self.has_xing}) or self._bitrates
+        audio = self._seen - Counter({self._first: self.has_xing}) or self._seen
+        counts = Counter(frame.bitrate for frame in audio.elements())
         mean = round(sum(rate * count for rate, count in counts.items()) / counts.total())
         usual, most = counts.most_common(1)[0]
         lame = self._read_at(self._start + self._xing + 120, 10)
@@ -154,10 +144,6 @@ class Stream:
         if most >= (1 if marked_variable else 0.99) * counts.total():
             return Bitrate(usual, Mode.CONSTANT)
         return Bitrate(mean, Mode.VARIABLE)
-
-    @property
-    def cut_short(self) -> bool:
-        return self._stated > self._count
 
     def write_mended(self, file: BinaryIO) -> int:
         """Write a copy whose length cannot be underestimated. Return the samples put before it."""

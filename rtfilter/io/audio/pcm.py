@@ -1,64 +1,60 @@
 """Uncompressed samples as bytes, and back. Full scale is 1.0, a power of two in every width."""
 
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rtfilter.io.audio.formats import COMPANDED, FLOATS
+from rtfilter.io.audio.formats import COMPANDED, FLOATS, AudioFormat
 
-_WIDTHS = {"PCM_U8": 1, "PCM_S8": 1, "ULAW": 1, "ALAW": 1, "FLOAT": 4, "DOUBLE": 8}
-
-# Odd widths are read as wider words that overlap, and so reach past the last sample.
-SLACK_BYTES = 8
-
+Block = NDArray[np.float64]  # by frame and channel
+Blocks = Iterator[Block]
 Bytes = NDArray[np.uint8]
 
-
-def sample_width(subtype: str) -> int:
-    return _WIDTHS.get(subtype) or int(subtype.removeprefix("PCM_")) // 8
-
-
-def integer_subtype(width: int) -> str:
-    return "PCM_S8" if width == 1 else f"PCM_{8 * width}"
+# A block of this many samples, and the copies made of it, stay in a core's own cache.
+_BLOCK_SAMPLES = 1 << 16
 
 
-def integers(raw: Bytes, count: int, width: int, big_endian: bool) -> NDArray[np.signedinteger]:
-    """`count` integers of `width` bytes, each in the top bytes of a word."""
+def block_frames(channels: int) -> int:
+    return max(_BLOCK_SAMPLES // channels, 4096)
+
+
+def integers(raw: bytes, width: int, big_endian: bool = False) -> NDArray[np.signedinteger]:
+    """Integers of `width` bytes, each in the top bytes of a word."""
     word = 1 << (width - 1).bit_length()
-    dtype = np.dtype(f"{'>' if big_endian else '<'}i{word}")
-    words: NDArray[np.signedinteger] = np.ndarray(count, dtype, raw, strides=(width,))
-    spare = 8 * (word - width)
+    dtype, spare = np.dtype(f"{'>' if big_endian else '<'}i{word}"), 8 * (word - width)
     if not spare:
-        return words
+        return np.frombuffer(raw, dtype)
+    # Odd widths are read as wider words that overlap, and so reach past the last sample.
+    words: NDArray[np.signedinteger]
+    words = np.ndarray(len(raw) // width, dtype, raw + bytes(word), strides=(width,))
     return words & -(1 << spare) if big_endian else words << spare
 
 
-def decode(
-    raw: Bytes, count: int, subtype: str, big_endian: bool, *, shift: int = 0
-) -> NDArray[np.float64]:
-    """Decode `count` samples, whose `shift` top bits are padding. `raw` has slack at its end."""
-    if subtype in FLOATS:
-        dtype = f"{'>' if big_endian else '<'}f{sample_width(subtype)}"
+def decode(raw: bytes, stored: AudioFormat, shift: int = 0) -> Block:
+    """Whole frames, of samples whose `shift` top bits are padding."""
+    if stored.subtype in FLOATS:
         with np.errstate(invalid="ignore"):  # a signalling NaN
-            return np.frombuffer(raw, dtype, count).astype(np.float64)
-    if subtype in COMPANDED:
-        return (_expansion(subtype) / 32768)[raw[:count]]
-    if subtype == "PCM_U8":
-        return raw[:count] / 128 - 1
-    words = integers(raw, count, sample_width(subtype), big_endian)
-    samples = (words << shift if shift else words).astype(np.float64)
-    samples *= 2.0 ** (1 - 8 * words.itemsize)
-    return samples
+            dtype = f"{'>' if stored.big_endian else '<'}f{stored.width}"
+            samples = np.frombuffer(raw, dtype).astype(np.float64)
+    elif stored.subtype in COMPANDED:
+        samples = (_expansion(stored.subtype) / 32768)[np.frombuffer(raw, np.uint8)]
+    elif stored.subtype == "PCM_U8":
+        samples = np.frombuffer(raw, np.uint8) / 128 - 1
+    else:
+        words = integers(raw, stored.width, stored.big_endian)
+        samples = (words << shift if shift else words).astype(np.float64)
+        samples *= 2.0 ** (1 - 8 * words.itemsize)
+    return samples.reshape(-1, stored.channels)
 
 
-def encode(samples: NDArray[np.number], subtype: str, big_endian: bool) -> Bytes:
+def encode(samples: NDArray[np.number], target: AudioFormat) -> Bytes:
     """Encode what `Rounder` gives: floats, or integers in the top bits of an int16 or int32."""
-    flat = samples.reshape(-1)
+    flat, subtype, big_endian = samples.reshape(-1), target.subtype, target.big_endian
     if subtype in COMPANDED:
         return _compression(subtype)[flat.view(np.uint16)]
-    width = sample_width(subtype)
-    if width == flat.itemsize:
+    if (width := target.width) == flat.itemsize:
         ordered = flat.dtype.newbyteorder(">" if big_endian else "<")
         return flat.astype(ordered, copy=False).view(np.uint8)
     columns = flat.astype(f"<i{flat.itemsize}", copy=False).view(np.uint8).reshape(len(flat), -1)

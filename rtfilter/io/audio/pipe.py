@@ -1,14 +1,9 @@
 """Input that can be read only once."""
 
-import shutil
 from io import BufferedIOBase
-from pathlib import Path
 
-import numpy as np
-
-from rtfilter.io.atomic import write_errors
-from rtfilter.io.audio import pcm
-from rtfilter.io.audio.blocks import Blocks, block_frames
+from rtfilter.io.audio import pcm, wav
+from rtfilter.io.audio.chunks import Layout
 from rtfilter.io.audio.formats import AudioFormat
 
 
@@ -24,22 +19,20 @@ class Pipe:
             self.seen += self.stream.read(missing)
         return bytes(self.seen[offset : offset + count])
 
-    def spool(self, path: Path) -> None:
-        with write_errors(f"a temporary copy in {path.parent.parent}"), path.open("wb") as file:
-            file.write(self.seen)
-            shutil.copyfileobj(self.stream, file)
+    def wav_layout(self) -> Layout | None:
+        """As far as the first sample, if it is a WAV."""
+        magic = wav.MAGIC.match(self.read_at(0, 12))
+        return wav.read_layout(self.read_at, 0, None) if magic and magic[1] else None
 
-    def samples(self, offset: int, stored: AudioFormat) -> Blocks:
+    def samples(self, offset: int, stored: AudioFormat) -> pcm.Blocks:
         """Decode from `offset` on, as it arrives, without waiting for a block to fill."""
-        frame_size = pcm.sample_width(stored.subtype) * stored.channels
-        most = block_frames(stored.channels) * frame_size
         pending = bytes(self.seen[offset:])
         while True:
-            if frames := len(pending) // frame_size:
-                raw = np.frombuffer(pending + bytes(pcm.SLACK_BYTES), np.uint8)
-                flat = pcm.decode(raw, frames * stored.channels, stored.subtype, stored.big_endian)
-                yield flat.reshape(frames, stored.channels)
-                pending = pending[frames * frame_size :]
-            if not (more := self.stream.read1(most)):
+            if size := len(pending) - len(pending) % stored.frame_size:
+                yield pcm.decode(pending[:size], stored)
+                pending = pending[size:]
+            if not (
+                more := self.stream.read1(pcm.block_frames(stored.channels) * stored.frame_size)
+            ):
                 return
             pending += more

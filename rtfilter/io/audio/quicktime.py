@@ -6,12 +6,13 @@ the rest.
 
 import struct
 from collections.abc import Iterator
+from io import BytesIO
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from rtfilter.io.audio.metadata import MAX_METADATA_BYTES
+from rtfilter.io.audio.metadata import MAX_METADATA_BYTES, ReadAt, overwrite, reader_of
 
 _TO_CHUNK_OFFSETS = (b"trak", b"mdia", b"minf", b"stbl")
 _COPY_BYTES = 1 << 20
@@ -30,31 +31,21 @@ class _Extent(NamedTuple):
     end: int
 
 
-def _extent(header: bytes, start: int, limit: int) -> _Extent | None:
-    size, kind, long_size = struct.unpack(">I4sQ", header.ljust(16, b"\0"))
-    body = start + (16 if size == 1 else 8)
-    end = start + (long_size if size == 1 else size) if size else limit
-    return _Extent(kind, start, body, end) if body <= end <= limit else None
-
-
-def _extents(file: BinaryIO) -> Iterator[_Extent]:
-    limit, position = file.seek(0, 2), 0
-    while found := _extent(_read(file, position, position + 16), position, limit):
-        yield found
-        position = found.end
-
-
-def _read(file: BinaryIO, start: int, end: int) -> bytes:
-    file.seek(start)
-    return file.read(end - start)
+def _extents(read_at: ReadAt, limit: int) -> Iterator[_Extent]:
+    start = 0
+    while True:
+        size, kind, long_size = struct.unpack(">I4sQ", read_at(start, 16).ljust(16, b"\0"))
+        body = start + (16 if size == 1 else 8)
+        end = start + (long_size if size == 1 else size) if size else limit
+        if not body <= end <= limit:
+            return
+        yield _Extent(kind, start, body, end)
+        start = end
 
 
 def _boxes(content: bytes) -> list[_Box]:
-    boxes, position = [], 0
-    while found := _extent(content[position : position + 16], position, len(content)):
-        boxes.append(_Box(found.kind, content[found.body : found.end]))
-        position = found.end
-    return boxes
+    extents = _extents(reader_of(BytesIO(content)), len(content))
+    return [_Box(each.kind, content[each.body : each.end]) for each in extents]
 
 
 def _packed(boxes: list[_Box]) -> bytes:
@@ -105,16 +96,17 @@ def _shifted(boxes: list[_Box], shift: int, *, long: bool) -> list[_Box]:
 def restore_metadata(original: Path, written: Path) -> None:
     """`written` ends with its `moov`, which is moved to the front so that it can be streamed."""
     with original.open("rb") as source:
-        wanted = [each for each in _extents(source) if each.kind in (b"moov", b"uuid")]
+        read_at = reader_of(source)
         top = [
-            _Box(each.kind, _read(source, each.body, each.end))
-            for each in wanted
-            if each.kind == b"moov" or each.end - each.body <= MAX_METADATA_BYTES
+            _Box(kind, read_at(body, end - body))
+            for kind, _, body, end in _extents(read_at, source.seek(0, 2))
+            if kind == b"moov" or (kind == b"uuid" and end - body <= MAX_METADATA_BYTES)
         ]
     with written.open("r+b") as file:
-        file_type, *_, index = _extents(file)
+        read_at = reader_of(file)
+        file_type, *_, index = _extents(read_at, file.seek(0, 2))
         assert index.kind == b"moov"
-        movie = _merged(_boxes(_read(file, index.body, index.end)), _within(top, b"moov"))
+        movie = _merged(_boxes(read_at(index.body, index.end - index.body)), _within(top, b"moov"))
 
         def header(shift: int, long: bool) -> bytes:
             moved = _Box(b"moov", _packed(_shifted(movie, shift, long=long)))
@@ -124,9 +116,6 @@ def restore_metadata(original: Path, written: Path) -> None:
         shift = len(header(0, long))
         for end in range(index.start, file_type.end, -_COPY_BYTES):
             start = max(end - _COPY_BYTES, file_type.end)
-            piece = _read(file, start, end)
-            file.seek(start + shift)
-            file.write(piece)
-        file.seek(file_type.end)
-        file.write(header(shift, long))
+            overwrite(file, start + shift, read_at(start, end - start))
+        overwrite(file, file_type.end, header(shift, long))
         file.truncate(index.start + shift)

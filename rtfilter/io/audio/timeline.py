@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtfilter.errors import Error
-from rtfilter.io.audio.blocks import Blocks, block_frames
+from rtfilter.io.audio.pcm import Blocks, block_frames
 
 _LASTING_SECONDS = 0.5  # longer than a recorder's buffer, whose packets may share one stamp
 _LEAST_JUMP_SECONDS = 0.005  # above the rounding of Matroska's stamps, below one lost packet

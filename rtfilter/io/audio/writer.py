@@ -6,7 +6,6 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO, Protocol
@@ -24,21 +23,19 @@ from rtfilter.io.atomic import (
     scratch_folder,
     write_errors,
 )
-from rtfilter.io.audio import conversion, flac, mp3, ogg
+from rtfilter.io.audio import compression, conversion, flac, mp3, ogg
 from rtfilter.io.audio.bitrate import Bitrate, Mode
-from rtfilter.io.audio.bitrate_choice import check_bitrate, choose_bitrate
-from rtfilter.io.audio.blocks import block_frames
-from rtfilter.io.audio.changes import changes, not_carried
-from rtfilter.io.audio.chunk_encoder import ChunkEncoder
 from rtfilter.io.audio.ffmpeg import program
+from rtfilter.io.audio.ffmpeg.encoders import plain_wav
 from rtfilter.io.audio.ffmpeg.growing import growing
-from rtfilter.io.audio.ffmpeg.muxing import NewAudio
-from rtfilter.io.audio.formats import CHUNKED, FFMPEG_SUBTYPES, AudioFormat, output_format
+from rtfilter.io.audio.ffmpeg.muxing import NewAudio, Remux
+from rtfilter.io.audio.formats import BY_FFMPEG, CHUNKED, AudioFormat, output_format
 from rtfilter.io.audio.metadata import Chunk, Tags
-from rtfilter.io.audio.reader import AudioReader, open_audio
-from rtfilter.io.audio.remux import Remux
+from rtfilter.io.audio.pcm import block_frames
+from rtfilter.io.audio.recording import AudioReader
 from rtfilter.io.audio.rounding import Rounder, needs_dither
-from rtfilter.io.audio.speakers import is_marked
+from rtfilter.io.audio.speakers import LFE
+from rtfilter.io.audio.uncompressed import ChunkEncoder
 
 # Even where ffmpeg decodes these, it sees less of their metadata than we do.
 _OWN_TAGS = (*CHUNKED, "FLAC", "MP3")
@@ -53,62 +50,51 @@ _OPENING_FRAMES = 4096  # more than any encoder's delay
 _SAMPLE_SECONDS = 15  # of the input, on which to try a variable bitrate
 
 
-@dataclass
-class _Order:
-    """What is to be written."""
-
-    target: AudioFormat
-    bitrate: Bitrate | None
-    chunks: list[Chunk]
-    reader: AudioReader | None
-    lost: list[str]
-    """The names of what is left behind, which the encoder may add to."""
-
-    @property
-    def constant(self) -> bool:
-        return self.bitrate is not None and self.bitrate.mode is Mode.CONSTANT
-
-
 class _Encoder(Protocol):
     def write(self, samples: NDArray[np.number]) -> None: ...
 
     def flush(self) -> None: ...
 
-    def finish(self) -> None: ...
-
 
 class AudioWriter:
-    def __init__(self, name: str, target: AudioFormat, encoder: _Encoder, rounder: Rounder) -> None:
-        self.format = target
-        self.frames = 0
+    encoder: _Encoder
+
+    def __init__(
+        self, path: PathLike, target: AudioFormat, reader: AudioReader | None, rounder: Rounder
+    ) -> None:
+        self.path, self.format, self.reader, self._rounder = path, target, reader, rounder
+        self.name = STANDARD_OUTPUT if os.fspath(path) == STANDARD_STREAM else os.fspath(path)
+        self.frames = self.clipped = 0
+        self.expected = reader.frames if reader and reader.counted else None
+        self.opening = np.zeros(0)
+        """The magnitudes of the first frames."""
+        self.chunks, self.lost = list[Chunk](), list[str]()
+        """The metadata to write, and the names of what is left behind."""
         self.warnings: list[str] = []
         """Complete once the file is closed."""
-        self._name, self._encoder, self._rounder = name, encoder, rounder
-
-    @property
-    def clipped(self) -> int:
-        return self._rounder.clipped
 
     def write(self, block: NDArray[np.floating]) -> None:
         block = block.reshape(len(block), self.format.channels)
         if self.format.order:
             block = block.take(self.format.order, axis=1)
+        if self.frames < _OPENING_FRAMES:
+            self.opening = np.append(self.opening, np.abs(block[:_OPENING_FRAMES]).max(axis=1))
         step = block_frames(self.format.channels)
-        with write_errors(self._name):
+        with write_errors(self.name):
             for start in range(0, len(block), step):
-                self._encoder.write(self._rounder(block[start : start + step]))
-        self.frames += len(block)
+                self.encoder.write(self._rounder(block[start : start + step]))
+        self.frames, self.clipped = self.frames + len(block), self._rounder.clipped
 
     def flush(self) -> None:
         """Hand all that is written to the system, under a header that says how much it is."""
-        with write_errors(self._name):
-            self._encoder.flush()
+        with write_errors(self.name):
+            self.encoder.flush()
 
 
 def _needs_ffmpeg(target: AudioFormat) -> bool:
     """In Ogg, libsndfile writes neither FLAC nor Opus without speakers."""
     unusual_ogg = target.container == "OGG" and (not target.lossy or bool(target.variant))
-    return unusual_ogg or target.container in FFMPEG_SUBTYPES
+    return unusual_ogg or target.container in BY_FFMPEG
 
 
 def check_writable(path: PathLike, target: AudioFormat) -> None:
@@ -146,26 +132,22 @@ def create_audio(
     source = like.format if isinstance(like, AudioReader) else like
     target = output_format(path, source, subtype)
     check_writable(path, target)
-    seconds = (reader.frames or 0) / source.rate if reader else 0.0
-    chunks, lost = (
-        conversion.carry(reader.metadata, source, target, seconds) if reader else ([], [])
-    )
-    if dither is None:
-        dither = needs_dither(source, target)
+    dither = needs_dither(source, target) if dither is None else dither
     rounder = Rounder(target, dither=dither, headroom=headroom)
-    name = STANDARD_OUTPUT if os.fspath(path) == STANDARD_STREAM else os.fspath(path)
-    order = _Order(target, _bitrate(target, reader, bitrate), chunks, reader, lost)
-    by_ffmpeg = _needs_ffmpeg(target) or (target.subtype == "OPUS" and order.constant)
+    writer, setting = AudioWriter(path, target, reader, rounder), _bitrate(target, reader, bitrate)
+    if reader:
+        seconds = (reader.frames or 0) / source.rate
+        writer.chunks, writer.lost = conversion.carry(reader.metadata, source, target, seconds)
+    constant_opus = target.subtype == "OPUS" and setting and setting.mode is Mode.CONSTANT
     opened: AbstractContextManager[_Encoder]
-    if by_ffmpeg and in_place:
-        opened = growing(Path(path), _plain(target), target, order.bitrate)
+    if not (_needs_ffmpeg(target) or constant_opus):
+        opened = _directly(writer, setting, in_place)
+    elif in_place:
+        opened = growing(Path(path), target, setting)
     else:
-        opened = (
-            _through_ffmpeg(path, order, remux) if by_ffmpeg else _encoder(path, order, in_place)
-        )
-    with write_errors(name), opened as encoder:
-        writer = AudioWriter(name, target, encoder, rounder)
-        interruption = None
+        opened = _through_ffmpeg(writer, setting, remux)
+    interruption = None
+    with write_errors(writer.name), opened as writer.encoder:
         try:
             yield writer
         except BaseException as error:
@@ -175,8 +157,8 @@ def create_audio(
     if interruption is not None:
         raise interruption
     if reader:
-        writer.warnings += changes(source, target, order.bitrate, chosen=subtype is not None)
-        writer.warnings += not_carried(order.lost, target.container)
+        writer.warnings += _changes(source, target, setting, chosen=subtype is not None)
+        writer.warnings += not_carried(writer.lost, target.container)
     if rounder.clipped:
         writer.warnings.append(
             f"{rounder.clipped:,} sample{'s' * (rounder.clipped > 1)} would have passed full scale "
@@ -187,116 +169,103 @@ def create_audio(
 def _bitrate(target: AudioFormat, reader: AudioReader | None, asked: int | None) -> Bitrate | None:
     """None for lossless audio, and where libsndfile has nothing to follow and sets a quality."""
     if asked is not None:
-        check_bitrate(asked, target)
+        compression.check_bitrate(asked, target)
     if not target.lossy:
         return None
     found = reader.bitrate() if reader and reader.format.lossy else None
     if not (found or asked or _needs_ffmpeg(target)):
         return None
-    return choose_bitrate(target, reader.format if reader else target, found, asked)
+    return compression.choose_bitrate(target, reader.format if reader else target, found, asked)
 
 
 @contextmanager
-def _destination(path: PathLike, in_place: bool) -> Iterator[BinaryIO]:
-    if os.fspath(path) == STANDARD_STREAM:
-        yield sys.stdout.buffer
-    else:
-        with open_in_place(path) if in_place else atomic_file(path) as file:
-            yield file
-
-
-@contextmanager
-def _encoder(path: PathLike, order: _Order, in_place: bool) -> Iterator[_Encoder]:
-    """Yield an encoder and finish it."""
-    target = order.target
-    with _destination(path, in_place) as file:
-        seekable = os.fspath(path) != STANDARD_STREAM and file.seekable()
-        if target.container == "WAV" or (target.container in CHUNKED and seekable):
-            encoder = _chunk_encoder(file, target, order.chunks, order.reader, seekable=seekable)
-            yield encoder
+def _directly(writer: AudioWriter, bitrate: Bitrate | None, in_place: bool) -> Iterator[_Encoder]:
+    target, streamed = writer.format, os.fspath(writer.path) == STANDARD_STREAM
+    opener = open_in_place if in_place else atomic_file
+    with nullcontext(sys.stdout.buffer) if streamed else opener(writer.path) as file:
+        seekable = not streamed and file.seekable()
+        if not seekable and target.container != "WAV":
+            raise UsageError(f"Only WAV can go to a pipe, and {writer.name} asks for {target}.")
+        if target.container in CHUNKED:
+            yield (encoder := ChunkEncoder(file, target, writer.chunks, writer.expected, seekable))
             encoder.finish()
-        elif seekable:
-            with _through_libsndfile(file, order) as opened:
-                yield opened
         else:
-            raise UsageError(f"Only WAV can be written to a pipe, and {path} asks for {target}.")
+            yield from _through_libsndfile(writer, bitrate, file)
 
 
-def _chunk_encoder(
-    file: BinaryIO,
-    target: AudioFormat,
-    chunks: list[Chunk],
-    reader: AudioReader | None,
-    *,
-    seekable: bool = True,
-) -> ChunkEncoder:
-    frames = reader.frames if reader and reader.counted else None
-    return ChunkEncoder(file, target, chunks, seekable=seekable, frames=frames)
-
-
-@contextmanager
-def _through_libsndfile(file: BinaryIO, order: _Order) -> Iterator[_Encoder]:
-    from rtfilter.io.audio import compression
+def _through_libsndfile(
+    writer: AudioWriter, bitrate: Bitrate | None, file: BinaryIO
+) -> Iterator[_Encoder]:
     from rtfilter.io.audio.sndfile import SndfileEncoder
 
-    target, chunks, reader = order.target, order.chunks, order.reader
+    target, chunks, reader = writer.format, writer.chunks, writer.reader
     sample = partial(reader.sample, _SAMPLE_SECONDS) if reader and reader.path else None
-    settings = compression.settings(target, order.bitrate, sample)
-    may_lack_header = target.container == "MP3" and order.constant
-    with ExitStack() as stack:
-        encoded = stack.enter_context(_file_beside(file)) if chunks or may_lack_header else file
-        encoder = stack.enter_context(closing(SndfileEncoder(encoded, target, settings)))
+    settings = compression.settings(target, bitrate, sample)
+    may_lack_header = target.container == "MP3" and bitrate and bitrate.mode is Mode.CONSTANT
+    # On the same disk, as the system's temporary folder may be memory.
+    folder = Path(file.name).parent if Path(file.name).is_file() else None
+    first = tempfile.TemporaryFile(dir=folder) if chunks or may_lack_header else nullcontext(file)  # noqa: SIM115
+    with first as encoded, closing(SndfileEncoder(encoded, target, settings)) as encoder:
         yield encoder
         encoder.finish()
         if may_lack_header:
-            chunks = [*chunks, Chunk("Info", mp3.missing_header(encoded, encoder.frames))]
-        if encoded is not file:
+            chunks = [*chunks, Chunk("Info", mp3.missing_header(encoded, writer.frames))]
+        if chunks:
             encoded.seek(0)
             _SPLICERS[target.container](encoded, file, chunks)
 
 
-def _file_beside(file: BinaryIO) -> BinaryIO:
-    """A nameless file on the same disk, as the system's temporary folder may be memory."""
-    return tempfile.TemporaryFile(dir=Path(file.name).parent if Path(file.name).is_file() else None)
-
-
-def _plain(target: AudioFormat) -> AudioFormat:
-    """The WAV that ffmpeg is given."""
-    return AudioFormat(
-        rate=target.rate,
-        channels=target.channels,
-        subtype="FLOAT" if target.lossy else target.subtype,
-        channel_mask=target.channel_mask
-        if is_marked(target.channel_mask, target.channels)
-        else None,
-    )
-
-
 @contextmanager
-def _through_ffmpeg(path: PathLike, order: _Order, remux: Remux | None) -> Iterator[_Encoder]:
-    target, reader = order.target, order.reader
-    splice = _SPLICERS.get(target.container)
-    track = reader.track if reader and reader.format.container not in _OWN_TAGS else None
-    if splice:
-        track = None
-    elif track:
-        order.lost.clear()  # ffmpeg copies from the file itself, and the result is compared with it
+def _through_ffmpeg(
+    writer: AudioWriter, bitrate: Bitrate | None, remux: Remux | None
+) -> Iterator[_Encoder]:
+    target, reader, splice = writer.format, writer.reader, _SPLICERS.get(writer.format.container)
+    track = None
+    if reader and reader.track and not splice and reader.format.container not in _OWN_TAGS:
+        track, writer.lost = reader.track, []  # ffmpeg copies from the file, and we compare after
     with ExitStack() as stack:
         gathered = remux or Remux(stack.enter_context(scratch_folder()))
-        audio = gathered.next_path()
-        with write_errors(f"temporary audio in {audio.parent.parent}"), audio.open("wb") as file:
-            encoder = _chunk_encoder(file, _plain(target), [], reader)
-            yield encoder
+        wav = gathered.scratch / f"audio{len(gathered.audio)}.wav"
+        with write_errors(f"temporary audio in {wav.parent.parent}"), wav.open("wb") as file:
+            yield (encoder := ChunkEncoder(file, plain_wav(target), [], writer.expected))
             encoder.finish()
-        with open_audio(audio) if encoder.frames else nullcontext() as written:
-            opening = written.excerpt(0, _OPENING_FRAMES) if written else np.zeros((0, 1))
-        peaks = np.abs(opening).max(axis=1)
-        gathered.audio.append(NewAudio(audio, target, order.bitrate, track, encoder.frames, peaks))
-        gathered.tags = Tags() if splice or track else conversion.tags_of(order.chunks)
+        gathered.audio.append(NewAudio(wav, target, bitrate, track, writer.frames, writer.opening))
+        gathered.tags = Tags() if splice or track else conversion.tags_of(writer.chunks)
         if remux is None:
-            order.lost += gathered.write(
-                path, partial(splice, chunks=order.chunks) if splice else None
-            )
+            finish = partial(splice, chunks=writer.chunks) if splice else None
+            writer.lost += gathered.write(writer.path, finish)
+
+
+def _changes(
+    source: AudioFormat, target: AudioFormat, bitrate: Bitrate | None, *, chosen: bool
+) -> Iterator[str]:
+    """How the output differs from its input. `chosen` is whether the user named the subtype."""
+    stored, written = (source.subtype, source.bits), (target.subtype, target.bits)
+    if target.lossy:
+        setting = f" ({bitrate})" if bitrate else ""
+        yield (
+            f"{'Re-encoded' if source.lossy else 'Encoded'} as {target}{setting}, which is lossy. "
+            "Write a .wav or .flac to lose nothing."
+        )
+    elif not chosen and target.depth < source.depth:
+        yield f"{source.subtype} samples were rounded to {target.subtype} for {target.container}."
+    elif not chosen and source.container == target.container and source.lossy:
+        yield f"{source.subtype} is written as lossless {target.subtype}, which takes more room."
+    elif not chosen and source.container == target.container and stored != written:
+        was = f"{source.bits}-bit" if source.bits else source.subtype
+        yield f"{was} samples are written as {target.subtype}, which holds them exactly."
+    mask = target.channel_mask or 0
+    if mask & LFE and target.marked and not source.marked:
+        number = (mask & 2 * LFE - 1).bit_count()
+        yield f"It names no speakers, so channel {number} was taken for LFE, and keeps only bass."
+    if target.rate != source.rate:
+        yield f"{target.container} holds only whole rates: {source.rate} Hz became {target.rate}."
+
+
+def not_carried(lost: list[str], container: str) -> list[str]:
+    names = list(dict.fromkeys(lost))
+    more = f" and {len(names) - 20} more" if len(names) > 20 else ""
+    return [f"Not carried into {container}: {', '.join(names[:20])}{more}."] if names else []
 
 
 def copy_audio(path: PathLike, original: Path) -> None:

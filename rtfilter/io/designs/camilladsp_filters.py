@@ -6,16 +6,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from rtfilter.arguments import audible, choice, number, positive, spelling, whole
 from rtfilter.design.sections import shelf_q
 from rtfilter.errors import Error
 from rtfilter.filter import MAX_SECTIONS, MAX_TAPS
+from rtfilter.io.audio import pcm
+from rtfilter.io.audio.formats import AudioFormat
 from rtfilter.io.designs import keys
 from rtfilter.io.designs.apo_filters import crossover_entries
 from rtfilter.io.designs.coefficient_text import column_in
-from rtfilter.io.designs.design import Design, Entry
+from rtfilter.io.designs.design import USUAL_RATE, Design, Entry
 from rtfilter.io.designs.impulse import find_named, is_audio
 from rtfilter.io.designs.places import at, note
 from rtfilter.io.designs.tables import SECTION_COLUMNS, Array
@@ -62,14 +62,14 @@ _LEFT_OUT = {"loudness": "it follows a fader", "dither": "--dither does that"}
 _MILLISECONDS_IN = {"ms": 1.0, "us": 1e-3, "s": 1e3, "mm": 1 / 343}
 _MOST_CHANNELS = 1024
 
-# Bytes that a sample takes, and bits that it uses, by the old and the new names. Floats have none.
+# The subtype, and the bits on top that are padding, by the old and the new names.
 _RAW_FORMATS = {
-    "S16_LE": (2, 16),
-    **dict.fromkeys(("S24LE", "S24_4_RJ_LE"), (4, 24)),
-    **dict.fromkeys(("S24LE3", "S24_3_LE"), (3, 24)),
-    **dict.fromkeys(("S32_LE", "S24_4_LJ_LE"), (4, 32)),
-    **dict.fromkeys(("FLOAT32LE", "F32_LE"), (4, 0)),
-    **dict.fromkeys(("FLOAT64LE", "F64_LE"), (8, 0)),
+    "S16_LE": ("PCM_16", 0),
+    **dict.fromkeys(("S24LE", "S24_4_RJ_LE"), ("PCM_32", 8)),
+    **dict.fromkeys(("S24LE3", "S24_3_LE"), ("PCM_24", 0)),
+    **dict.fromkeys(("S32_LE", "S24_4_LJ_LE"), ("PCM_32", 0)),
+    **dict.fromkeys(("FLOAT32LE", "F32_LE"), ("FLOAT", 0)),
+    **dict.fromkeys(("FLOAT64LE", "F64_LE"), ("DOUBLE", 0)),
 }
 
 
@@ -248,18 +248,14 @@ def _raw_taps(path: Path, given: Given) -> Array:
     )
     if format == "TEXT":
         return column_in(read_text(path), skip, skip + count if count else None)
-    size, bits = _RAW_FORMATS[format]
-    content = read_bytes(path, min(count or 2**40, size * (MAX_TAPS + 1)), skip)
+    subtype, padding = _RAW_FORMATS[format]
+    stored = AudioFormat(rate=USUAL_RATE, channels=1, subtype=subtype)
+    content = read_bytes(path, min(count or 2**40, stored.width * (MAX_TAPS + 1)), skip)
     if not skip and is_audio(path):
         raise Error("It has a header, which would be read as taps. Give its type as Wav.")
-    if len(content) % size:
+    if len(content) % stored.width:
         raise Error(f"It is not a whole number of {format} samples. Check its format.")
-    if not bits:
-        with np.errstate(invalid="ignore"):
-            return np.frombuffer(content, f"<f{size}").astype(float)
-    wide = np.zeros((len(content) // size, 4), np.uint8)
-    wide[:, 4 - bits // 8 :] = np.frombuffer(content, np.uint8).reshape(-1, size)[:, : bits // 8]
-    return wide.view("<i4")[:, 0] / 2**31
+    return pcm.decode(content, stored, padding)[:, 0]
 
 
 def _section(shape: str, frequency: float, **options: float) -> Entry:

@@ -1,13 +1,14 @@
 """Files whose headers are wrong about their length, and files past 4 GiB."""
 
 import struct
+from functools import partial
 
 import numpy as np
 import pytest
 import soundfile
 
 from rtfilter import Error
-from rtfilter.io.audio import aiff, wav
+from rtfilter.io.audio import uncompressed
 from rtfilter.io.audio.formats import AudioFormat
 from rtfilter.io.audio.reader import open_audio
 from tests.io.audio.builders import chunk, convert, ffmpeg, fmt, needs, noise, read, riff
@@ -123,7 +124,7 @@ def sparse(path, header, size):
 @pytest.mark.parametrize("expected", [None, 2**30 + 5])
 def test_a_wav_turns_into_rf64_past_4_gib(tmp_path, expected):
     frames = 2**30 + 5
-    header, *_ = wav.prepare(AudioFormat(rate=48000, channels=2), [], expected)
+    header = partial(uncompressed.header, AudioFormat(rate=48000, channels=2), expected=expected)
     assert len(header(0, b"", 0)) == len(header(frames, b"", 0))
     assert header(2**30 - 99, b"", 0).startswith(b"RIFF")
     sparse(path := tmp_path / "big.wav", header(frames, b"", 0), 4 * frames)
@@ -139,9 +140,9 @@ def test_a_length_that_wrapped_at_4_gib_is_mended(tmp_path):
 
 
 def test_an_aiff_past_4_gib_is_refused():
-    header, *_ = aiff.prepare(AudioFormat(rate=48000, channels=2, container="AIFF"), [], None)
+    target = AudioFormat(rate=48000, channels=2, container="AIFF")
     with pytest.raises(Error, match="4 GiB"):
-        header(2**30, b"", 0)
+        uncompressed.header(target, 2**30, b"", 0, None)
 
 
 @pytest.mark.parametrize(

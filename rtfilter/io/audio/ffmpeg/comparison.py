@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from rtfilter.io.audio.ffmpeg.probe import FIELD_OF_TAG, Probe, Stream, lead_in
+from rtfilter.io.audio.ffmpeg.probe import Probe, Stream, field_of, lead_in
 from rtfilter.io.audio.metadata import Tags
 
 _TITLES = ("title", "name", "handler_name")
@@ -38,17 +38,14 @@ def losses(original: Probe, written: list[Stream], output: Probe) -> Iterator[st
     pairs = counterparts(written, output)
     for stream in original.streams:
         if stream.index in pairs:
-            lost = list(
-                dict.fromkeys(_stream_losses(stream, pairs[stream.index], original, output))
-            )
+            lost = dict.fromkeys(_stream_losses(stream, pairs[stream.index], original, output))
             yield from (f"the {what} of {stream.name}" for what in lost)
             shows_all = stream.kind == "video" and output.demuxer != "mov"
             if shows_all and (hidden := lead_in(original, stream)):
                 yield f"the edit list of {stream.name} (it now shows {hidden:.2f} s more at first)"
         elif not original.is_derived(stream):
             yield stream.label
-    for name in missing_tags(original.tags, output.tags):
-        yield FIELD_OF_TAG.get(name.lower(), name.upper())
+    yield from map(field_of, missing_tags(original.tags, output.tags))
     if original.timecode and original.timecode != output.timecode:
         yield "the timecode"
     if len(output.chapters) < len(original.chapters):
@@ -61,7 +58,7 @@ def losses(original: Probe, written: list[Stream], output: Probe) -> Iterator[st
 
 def tag_losses(tags: Tags, output: Probe) -> Iterator[str]:
     """For audio that ffmpeg did not read."""
-    kept = {FIELD_OF_TAG.get(name.lower(), name.upper()) for name in output.tags}
+    kept = {field_of(name) for name in output.tags}
     yield from (name for name, _ in tags.fields if name not in (*kept, "ENCODER"))
     if len(output.of_kind("picture")) < len(tags.pictures):
         yield "pictures"

@@ -1,12 +1,13 @@
 """Which encoder, with which settings, writes a track."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from rtfilter.io.audio import dolby, speakers
+from rtfilter.io.audio import dolby
 from rtfilter.io.audio.bitrate import Bitrate, Mode
+from rtfilter.io.audio.compression import vorbis_level
 from rtfilter.io.audio.ffmpeg.probe import first_packet
 from rtfilter.io.audio.ffmpeg.track import PCM_CODECS, Track
-from rtfilter.io.audio.formats import LOSSLESS_CODECS, MP3, AudioFormat
+from rtfilter.io.audio.formats import CONTAINERS, MP3, AudioFormat
 
 # Builds without the libraries still have ffmpeg's own, poorer, Opus and Vorbis.
 _LOSSY = {
@@ -38,11 +39,22 @@ class Encoder:
         """The frames that a decoder gives before the first of ours."""
         return _FRAMES_OF_DELAY.get(self.name, 0)
 
+    def arguments(self, place: int) -> list[str]:
+        pairs = ("-c", self.name), *self.options
+        return [word for option, value in pairs for word in (f"{option}:{place}", value)]
+
     def padding(self, frames: int) -> int:
         """The silence that must follow so many frames for the last of them to be written."""
         packet = _PACKET_OF_UNFLUSHED.get(self.name)
         room = -frames % packet if packet else self.delay
         return room + 1 if room < self.delay else 0
+
+
+def plain_wav(target: AudioFormat) -> AudioFormat:
+    """What ffmpeg is given to encode."""
+    subtype = "FLOAT" if target.lossy else target.subtype
+    plain = AudioFormat(rate=target.rate, channels=target.channels, subtype=subtype)
+    return replace(plain, channel_mask=target.channel_mask) if target.marked else plain
 
 
 def encoders_for(target: AudioFormat, bitrate: Bitrate | None, like: Track | None) -> list[Encoder]:
@@ -56,14 +68,13 @@ def encoders_for(target: AudioFormat, bitrate: Bitrate | None, like: Track | Non
 
 
 def _lossless_names(target: AudioFormat, like: Track | None) -> tuple[str, ...]:
-    names = LOSSLESS_CODECS.get(target.container, (PCM_CODECS[target.subtype],))
+    names = CONTAINERS[target.container].lossless_codecs or (PCM_CODECS[target.subtype],)
     if like and like.format.subtype == target.subtype and like.stream.codec not in _NOT_REUSED:
         foreign = target.container == "M4A" != like.format.container  # its players expect ALAC
         names = names if foreign else (like.stream.codec, *names)
     # Matroska leaves the speakers to the codec, and PCM has nowhere to name them. It would also
     # make a lossy track many times larger.
-    marked = speakers.is_marked(target.channel_mask, target.channels)
-    if target.container == "MKV" and (marked or (like and like.format.lossy)):
+    if target.container == "MKV" and (target.marked or (like and like.format.lossy)):
         packed = ("flac",) if target.depth <= 24 else ("wavpack",) if target.depth <= 32 else ()
         names = (*(name for name in names if not (packed and name.startswith("pcm_"))), *packed)
     return names
@@ -75,7 +86,7 @@ def _lossless(name: str, target: AudioFormat) -> Encoder | None:
     steps = ["asetnsamples=4"] * (name == "pcm_dvd")  # which drops what does not fill a group
     # In these, FLAC has comments to name any speakers.
     if target.channels > 2 and not (name == "flac" and target.container in ("MKV", "OGG")):
-        found = speakers.arrangement_for(name, target.channel_mask, target.channels)
+        found = target.arrangement_in(name)
         if found is None:
             return None
         if found.mask != (target.channel_mask or 0):
@@ -104,8 +115,6 @@ def _settings(name: str, target: AudioFormat, bitrate: Bitrate) -> tuple[tuple[s
     rate, constant = ("-b", str(bitrate.bits_a_second)), bitrate.mode is Mode.CONSTANT
     if name == "libvorbis":
         # Asked for a bitrate, it fails outside a narrow range that depends on the sample rate.
-        from rtfilter.io.audio.compression import vorbis_level
-
         return (("-q", f"{10 * (1 - vorbis_level(target, bitrate)):.3f}"),)
     if name == "libopus":
         # Unconstrained, it spends up to twice what it is asked to on tonal sound.

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from rtfilter.errors import Error
 from rtfilter.io.atomic import atomic_file, open_in_place, scratch_folder
 from rtfilter.io.audio.bitrate import Bitrate
-from rtfilter.io.audio.chunk_encoder import ChunkEncoder
 from rtfilter.io.audio.ffmpeg import program
-from rtfilter.io.audio.ffmpeg.encoders import Encoder, encoders_for
+from rtfilter.io.audio.ffmpeg.encoders import Encoder, encoders_for, plain_wav
 from rtfilter.io.audio.formats import AudioFormat
 from rtfilter.io.audio.rounding import Rounder
+from rtfilter.io.audio.uncompressed import ChunkEncoder
 
 _QUICKTIME = ("M4A", "MP4", "MOV")
 # These hold audio back until an index or a cluster is full, so each is given a second at most.
@@ -28,13 +28,12 @@ _PROMPTLY = {
 _TRIAL_FRAMES = 8192  # more than any codec's packet
 
 
-class _Feed:
-    """ffmpeg, encoding a WAV of `plain` samples from a pipe. If we die, it finishes the file."""
+class _Feed(ChunkEncoder):
+    """ffmpeg, encoding a WAV from a pipe. If we die, it finishes the file."""
 
-    def __init__(self, path: Path, plain: AudioFormat, target: AudioFormat, way: Encoder) -> None:
+    def __init__(self, path: Path, target: AudioFormat, way: Encoder) -> None:
         source = "-f", "wav", "-ignore_length", "1", "-probesize", "32", "-i", "pipe:"
-        options = [word for option, value in way.options for word in (f"{option}:0", value)]
-        options += ["-af", way.filter] if way.filter else []
+        options = [*way.arguments(0), "-af", way.filter or "anull"]
         # Stated, or ffmpeg would convert to whatever the codec takes.
         options += ["-ar", str(round(target.rate)), "-ac", str(target.channels)]
         options += ["-strict", "experimental", "-flush_packets", "1"]
@@ -42,7 +41,7 @@ class _Feed:
         # In a group of its own, since Ctrl-C would stop it before the last samples had come.
         flags = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
         self._process = subprocess.Popen(
-            program.ffmpeg(*source, "-c:0", way.name, *options, program.url(path)),
+            program.ffmpeg(*source, *options, program.url(path)),
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.PIPE,
@@ -51,23 +50,20 @@ class _Feed:
         )
         self._path, self._log = path, b""
         pipe = cast(BinaryIO, self._process.stdin)
-        self._wav = ChunkEncoder(pipe, plain, [], seekable=False, frames=None)
+        super().__init__(pipe, plain_wav(target), [], None, seekable=False)
 
     def write(self, samples: NDArray[np.number]) -> None:
         try:
-            self._wav.write(samples)
-        except OSError:
+            super().write(samples)
+        except (OSError, ValueError):  # its pipe is broken, or was closed for that reason
             self.finish()
             raise
 
-    def flush(self) -> None:
-        pass
+    def flush(self, trailing: int = 0) -> None:
+        """Each write has been flushed."""
 
     def finish(self) -> None:
         if self._process.returncode is None:
-            with suppress(OSError):  # a pipe that it closed
-                cast(BinaryIO, self._process.stdin).close()
-            self._process.stdin = None
             self._log = self._process.communicate()[1]
         # Old versions exit with 0 after some failures to write.
         if self._process.returncode or b"Error writing" in self._log:
@@ -76,13 +72,11 @@ class _Feed:
 
 
 @contextmanager
-def growing(
-    path: Path, plain: AudioFormat, target: AudioFormat, bitrate: Bitrate | None
-) -> Iterator[_Feed]:
-    """Yield an encoder of `plain` samples, and finish it."""
-    way = _working_encoder(path, plain, target, bitrate)
+def growing(path: Path, target: AudioFormat, bitrate: Bitrate | None) -> Iterator[_Feed]:
+    """Yield an encoder, and finish it."""
+    way = _working_encoder(path, target, bitrate)
     open_in_place(path).close()
-    feed = _Feed(path, plain, target, way)
+    feed = _Feed(path, target, way)
     try:
         yield feed
     finally:
@@ -91,22 +85,17 @@ def growing(
         _join_fragments(path)
 
 
-def _working_encoder(
-    path: Path, plain: AudioFormat, target: AudioFormat, bitrate: Bitrate | None
-) -> Encoder:
+def _working_encoder(path: Path, target: AudioFormat, bitrate: Bitrate | None) -> Encoder:
     """Tried on silence first, so that a failure comes before the recording starts."""
     silence = Rounder(target, dither=False, headroom=0)(np.zeros((_TRIAL_FRAMES, target.channels)))
     with scratch_folder() as scratch:
         for way in encoders_for(target, bitrate, None):
-            trial = _Feed(scratch / f"trial{path.suffix}", plain, target, way)
+            trial = _Feed(scratch / f"trial{path.suffix}", target, way)
             with suppress(Error, OSError):
                 trial.write(silence)
                 trial.finish()
                 return way
-    raise Error(
-        f"ffmpeg cannot write {target} with {target.channels} channels at {target.rate:g} Hz. "
-        "Record to a .wav instead."
-    )
+    raise Error(f"ffmpeg cannot write {target} with {target.shape}. Record to a .wav instead.")
 
 
 def _join_fragments(path: Path) -> None:

@@ -2,32 +2,27 @@
 
 import errno
 import os
-from collections.abc import Iterator, Sequence
+import shutil
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rtfilter.errors import Error
+from rtfilter.io.atomic import PathLike, atomic_file
 from rtfilter.io.audio import quicktime
 from rtfilter.io.audio.bitrate import Bitrate
 from rtfilter.io.audio.ffmpeg import comparison, program, tagging
 from rtfilter.io.audio.ffmpeg.encoders import Encoder, encoders_for
 from rtfilter.io.audio.ffmpeg.placing import MATROSKA, QUICKTIME, Placing, placing
-from rtfilter.io.audio.ffmpeg.probe import Probe, Stream, first_packet, probe
+from rtfilter.io.audio.ffmpeg.probe import Probe, Stream, first_packet
 from rtfilter.io.audio.ffmpeg.track import Track
-from rtfilter.io.audio.formats import AudioFormat, holds_several_tracks
+from rtfilter.io.audio.formats import CONTAINERS, AudioFormat, holds_several_tracks
 from rtfilter.io.audio.metadata import Picture, Tags
 
-_MUXERS = {
-    "M4A": "ipod",
-    "MKV": "matroska",
-    "TS": "mpegts",
-    "MPG": "mpeg",
-    "AAC": "adts",
-    ".3gp": "3gp",
-}
 _SOUND_ONLY = (".m4a", ".m4b", ".mka", ".aac", ".ac3", ".mp2", ".wv")
 _TEXT_SUBTITLES = {"matroska": "srt", "webm": "webvtt"} | dict.fromkeys(QUICKTIME, "mov_text")
 _PCM_IN_MP4_SINCE = 60, 16  # libavformat of ffmpeg 6.1
@@ -58,36 +53,25 @@ class _Entry:
     """A picture's file and media type."""
 
 
-@dataclass
 class _Muxer:
-    audio: Sequence[NewAudio]
-    extension: str
-    tags: Tags
-    scratch: Path
-    complaint: str = field(default="", init=False)
-
-    def __post_init__(self) -> None:
-        self.container = self.audio[0].target.container
-        self.track = self.audio[0].of
+    def __init__(self, audio: list[NewAudio], extension: str, tags: Tags, scratch: Path) -> None:
+        self.audio, self.extension, self.tags, self.scratch = audio, extension, tags, scratch
+        self.container, self.track, self.complaint = audio[0].target.container, audio[0].of, ""
         self.original = self.track.file if self.track else None
         self._new = [
             _Entry(
-                each.of.stream if each.of else None,
-                encoders_for(each.target, each.bitrate, each.of),
-                each,
+                new.of.stream if new.of else None,
+                encoders_for(new.target, new.bitrate, new.of),
+                new,
             )
-            for each in self.audio
+            for new in audio
         ]
         self.name = self._choose()
-        self.restores = self.name in QUICKTIME and self._demuxer == "mov"
+        self.restores = self.name in QUICKTIME and self.original and self.original.demuxer == "mov"
         """Whether the original's metadata boxes are put back afterwards."""
 
-    @property
-    def _demuxer(self) -> str:
-        return self.original.demuxer if self.original else ""
-
     def _choose(self) -> str:
-        name = _MUXERS.get(self.extension) or _MUXERS.get(self.container, self.container.lower())
+        name = "3gp" if self.extension == ".3gp" else CONTAINERS[self.container].muxer or "ogg"
         if name == "ipod" and any(entry.ways[0].name == "flac" for entry in self._new):
             return "mp4"
         if name == "mp4" and self.track and self.track.format.container == "MP4":
@@ -104,7 +88,7 @@ class _Muxer:
             return
         new = {entry.stream.index: entry for entry in self._new if entry.stream}
         # Whoever names an audio file for a video wants the sound taken out of it.
-        extracting = self.extension in _SOUND_ONLY and bool(self._videos())
+        extracting = self.extension in _SOUND_ONLY and bool(self.original.of_kind("video"))
         extracting = extracting and self.original.path.suffix.lower() != self.extension
         for stream in self.original.streams:
             if stream.index in new:
@@ -145,10 +129,8 @@ class _Muxer:
             quicktime.restore_metadata(self.original.path, path)
         self.complaint = "what it wrote cannot be read back"
         try:
-            written = probe(path)
+            written = Probe(path)
         except Error:
-            return None
-        if not written.of_kind("audio"):
             return None
         pairs = comparison.counterparts([e.stream for e in entries if e.stream], written)
         for entry in entries:
@@ -157,7 +139,7 @@ class _Muxer:
                 copied = entry.ways[0].name == "copy"
                 if found is None or (copied and found.codec != entry.stream.codec):
                     return None
-        return written
+        return written if written.of_kind("audio") else None
 
     def fitting(self, entries: list[_Entry]) -> list[_Entry]:
         """Those that the container takes, each in the first way that works."""
@@ -206,18 +188,13 @@ class _Muxer:
                 outputs += ["-attach", program.url(entry.image[0])]
                 outputs += tagging.of_attached_picture(place, entry.image[1], entry.stream)
             elif entry.image:
-                outputs += [
-                    "-map",
-                    f"{inputs.count('-i')}:0",
-                    f"-disposition:{place}",
-                    "attached_pic",
-                ]
+                outputs += ["-map", f"{inputs.count('-i')}:0"]
+                outputs += [f"-disposition:{place}", "attached_pic"]
                 inputs += program.source(entry.image[0])
             elif entry.stream:
                 outputs += ["-map", f"0:{entry.stream.index}"]
                 outputs += [f"-copyinkf:{place}"] * (entry.stream.kind == "video")
-            for option, value in (("-c", way.name), *way.options):
-                outputs += [f"{option}:{place}", value]
+            outputs += way.arguments(place)
             if self.original and entry.stream and not entry.image:
                 encoded = entry.audio is not None
                 outputs += tagging.of_stream(place, entry.stream, self.original, self.name, encoded)
@@ -229,9 +206,6 @@ class _Muxer:
             outputs += ["-t", f"{max(self.track.start if self.track else 0, 0) + 2:f}"]
         clock = self.track.clock_output if self.track and not trial else []
         return program.ffmpeg(*inputs, *outputs, "-f", self.name, program.url(path), *clock)
-
-    def _videos(self) -> list[Stream]:
-        return self.original.of_kind("video") if self.original else []
 
     def _container_options(self) -> list[str]:
         original = self.original
@@ -257,21 +231,38 @@ def _ordered(entries: list[_Entry]) -> list[_Entry]:
     return sorted(entries, key=lambda e: (e.image is not None, e.stream.index if e.stream else 0))
 
 
-def write(
-    audio: Sequence[NewAudio], path: Path, extension: str, tags: Tags, scratch: Path
-) -> list[str]:
-    """Write the container that `extension` names, and return the names of what it lacks.
+@dataclass
+class Remux:
+    """Gathers the processed tracks of a file, to be written together."""
 
-    `tags` are for audio that ffmpeg did not read.
-    """
-    muxer = _Muxer(audio, extension, tags, scratch)
+    scratch: Path
+    audio: list[NewAudio] = field(default_factory=list)
+    tags: Tags = field(default_factory=Tags)
+    """For audio that is not from a file that ffmpeg read."""
+
+    def write(
+        self, path: PathLike, splice: Callable[[BinaryIO, BinaryIO], None] | None = None
+    ) -> list[str]:
+        """Return the names of what the file lacks. `splice` copies it, putting in its metadata."""
+        muxer = _Muxer(self.audio, Path(path).suffix.lower(), self.tags, self.scratch)
+        with atomic_file(path) as file:
+            # A video may be larger than the temporary folder, so it goes straight to its own disk.
+            if Path(file.name).is_file() and splice is None:
+                return _write(muxer, Path(file.name))
+            lost = _write(muxer, self.scratch / "encoded")
+            with (self.scratch / "encoded").open("rb") as encoded:
+                (splice or shutil.copyfileobj)(encoded, file)
+        return lost
+
+
+def _write(muxer: _Muxer, path: Path) -> list[str]:
     entries = _ordered(list(muxer.entries()))
     written = muxer.write(entries, path)
     if written is None:
         entries = muxer.fitting(entries)
         written = muxer.write(entries, path)
     if written is None:
-        raise muxer.failure(audio[0].target)
+        raise muxer.failure(muxer.audio[0].target)
     sounds = [e for e in entries if e.audio or (e.stream and e.stream.kind == "audio")]
     lost: list[str] = []
     for entry, stream in zip(sounds, written.of_kind("audio"), strict=False):
@@ -279,7 +270,7 @@ def write(
             _check_shape(stream, entry.audio.target)
             lost += _audio_losses(entry.audio, muxer.placing(entry, entries), stream)
     if muxer.original is None:
-        return lost + list(comparison.tag_losses(tags, written))
+        return lost + list(comparison.tag_losses(muxer.tags, written))
     given = [entry.stream for entry in entries if entry.stream]
     return lost + list(comparison.losses(muxer.original, given, written))
 
@@ -299,7 +290,7 @@ def _check_shape(stream: Stream, target: AudioFormat) -> None:
     shape = float(stream.about.get("sample_rate", 0)), stream.about.get("channels")
     # Opus is always decoded at 48 kHz.
     if shape != (48_000 if target.subtype == "OPUS" else target.rate, target.channels):
+        remedy = "Write a .wav instead."
         raise Error(
-            f"{target} cannot hold {target.channels} channels at {target.rate:g} Hz, and rtfilter "
-            "does not resample. Write a .wav instead."
+            f"{target} cannot hold {target.shape}, and rtfilter does not resample. {remedy}"
         )

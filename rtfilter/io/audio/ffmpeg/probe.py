@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,11 @@ _TECHNICAL_TAGS = (
 _PLACEHOLDERS = (("language", "und"), ("service_name", "Service01"), ("service_provider", "FFmpeg"))
 # mkvmerge's statistics, which may end in a language: BPS-eng.
 _STATISTICS = ("bps", "duration", "number_of_frames", "number_of_bytes", "_statistics")
+
+
+def field_of(tag: str) -> str:
+    """Its name as a Vorbis comment."""
+    return FIELD_OF_TAG.get(tag.lower(), tag.upper())
 
 
 def is_statistic(tag: str) -> bool:
@@ -46,93 +50,52 @@ def number(text: object) -> float | None:
         return None
 
 
-@dataclass(frozen=True)
 class Stream:
-    about: dict[str, Any]
-    number: int
-    """Its place among the streams of its kind, from 1."""
-
-    @property
-    def index(self) -> int:
-        return int(self.about["index"])
-
-    @property
-    def kind(self) -> str:
+    def __init__(self, about: dict[str, Any], earlier: "list[Stream]") -> None:
+        self.about, self.index, self.tags = about, int(about["index"]), _tags(about)
+        self.flags = [name for name, on in about.get("disposition", {}).items() if on]
+        kind = str(about.get("codec_type", "data")).replace("unknown", "data")
+        self.kind = "picture" if "attached_pic" in self.flags else kind
         """video, audio, subtitle, data, attachment or picture."""
-        return _kind(self.about)
-
-    @property
-    def codec(self) -> str:
-        """For data, the four letters that say what it is."""
-        letters = self.about.get("codec_tag_string", "")
-        if self.kind == "data" and letters.isalnum():
-            return str(letters)
-        return str(self.about.get("codec_name", "unknown"))
-
-    @property
-    def media_type(self) -> str:
-        """Of a picture."""
-        return f"image/{self.codec.replace('mjpeg', 'jpeg')}"
-
-    @property
-    def plays(self) -> bool:
-        return self.kind in ("video", "audio", "subtitle")
-
-    @property
-    def flags(self) -> list[str]:
-        return [name for name, on in self.about.get("disposition", {}).items() if on]
-
-    @property
-    def tags(self) -> dict[str, str]:
-        return _tags(self.about)
+        self.plays = self.kind in ("video", "audio", "subtitle")
+        self.number = 1 + sum(each.kind == self.kind for each in earlier)
+        """Its place among the streams of its kind, from 1."""
+        self.codec = str(about.get("codec_name", "unknown"))
+        if self.kind == "data" and about.get("codec_tag_string", "").isalnum():
+            self.codec = about["codec_tag_string"]  # the four letters that say what it is
+        self.media_type = f"image/{self.codec.replace('mjpeg', 'jpeg')}"  # of a picture
+        self.name = f"{self.kind} track {self.number}"
+        details = filter(None, (self.codec, self.tag("language"), self.tag("title")))
+        self.label = f"{self.name} ({', '.join(details)})"
+        if self.kind in ("attachment", "picture"):
+            self.name = self.label = f"{self.kind} {self.tag('filename') or self.number}"
 
     def tag(self, name: str) -> str | None:
         return next((value for key, value in self.tags.items() if key.lower() == name), None)
 
-    @property
-    def name(self) -> str:
-        if self.kind in ("attachment", "picture"):
-            return f"{self.kind} {self.tag('filename') or self.number}"
-        return f"{self.kind} track {self.number}"
 
-    @property
-    def label(self) -> str:
-        """Its name, with what would help to recognise it."""
-        details = filter(None, (self.codec, self.tag("language"), self.tag("title")))
-        if self.kind in ("attachment", "picture"):
-            return self.name
-        return f"{self.name} ({', '.join(details)})"
-
-
-def _kind(about: dict[str, Any]) -> str:
-    if about.get("disposition", {}).get("attached_pic"):
-        return "picture"
-    return str(about.get("codec_type", "data")).replace("unknown", "data")
-
-
-@dataclass(frozen=True)
 class Probe:
-    path: Path
-    format: dict[str, Any]
-    streams: list[Stream]
-    chapters: list[dict[str, Any]]
-    programs: list[dict[str, Any]]
-    libavformat: tuple[int, int]
-
-    @property
-    def demuxer(self) -> str:
-        return str(self.format.get("format_name", "")).partition(",")[0]
-
-    @property
-    def tags(self) -> dict[str, str]:
-        """With those of a broadcast's first programme."""
-        return _tags(self.format) | (_tags(self.programs[0]) if self.programs else {})
-
-    @property
-    def timecode(self) -> str | None:
+    def __init__(self, path: Path) -> None:
+        sections = ("format", "streams", "chapters", "programs", "library_versions")
+        found, run = _ask(*(f"-show_{section}" for section in sections), *program.source(path))
+        self.path, self.libavformat = path, _libavformat(found)
+        if (0, 0) < self.libavformat < _OLDEST_LIBAVFORMAT:
+            raise Error(
+                f"It takes ffmpeg {_OLDEST_RELEASE} or later, and the PATH has an older one."
+            )
+        if run.failed or not found.get("streams"):
+            raise Error(f"It is not audio, or it is damaged (ffmpeg: {run.complaint()}).")
+        self.streams: list[Stream] = []
+        for about in found["streams"]:
+            self.streams.append(Stream(about, self.streams))
+        self.format: dict[str, Any] = found["format"]
+        self.chapters, self.programs = found.get("chapters", []), found.get("programs", [])
+        self.demuxer = str(self.format.get("format_name", "")).partition(",")[0]
+        # With those of a broadcast's first programme.
+        self.tags = _tags(self.format) | (_tags(self.programs[0]) if self.programs else {})
         everywhere = [self.tags, *(stream.tags for stream in self.streams)]
-        found = (v for tags in everywhere for name, v in tags.items() if name.lower() == "timecode")
-        return next(found, None)
+        codes = (v for tags in everywhere for name, v in tags.items() if name.lower() == "timecode")
+        self.timecode = next(codes, None)
 
     def of_kind(self, kind: str) -> list[Stream]:
         return [stream for stream in self.streams if stream.kind == kind]
@@ -159,30 +122,6 @@ def _ask(*arguments: str) -> tuple[dict[str, Any], program.Run]:
 
 def libavformat() -> tuple[int, int]:
     return _libavformat(_ask("-show_library_versions")[0])
-
-
-def probe(path: Path) -> Probe:
-    sections = ("format", "streams", "chapters", "programs", "library_versions")
-    shown = [f"-show_{section}" for section in sections]
-    found, run = _ask(*shown, *program.source(path))
-    version = _libavformat(found)
-    if (0, 0) < version < _OLDEST_LIBAVFORMAT:
-        raise Error(
-            f"It takes ffmpeg {_OLDEST_RELEASE} or later, and the one on the PATH is older."
-        )
-    if run.failed or not found.get("streams"):
-        raise Error(f"It is not audio, or it is damaged (ffmpeg: {run.complaint()}).")
-    streams: list[Stream] = []
-    for about in found["streams"]:
-        streams.append(Stream(about, 1 + sum(each.kind == _kind(about) for each in streams)))
-    return Probe(
-        path,
-        found["format"],
-        streams,
-        found.get("chapters", []),
-        found.get("programs", []),
-        version,
-    )
 
 
 def packet_sizes(path: Path, stream: Stream) -> Iterator[int]:

@@ -5,18 +5,16 @@ from collections import Counter
 from collections.abc import Generator
 from contextlib import closing
 from fractions import Fraction
+from io import BytesIO
 from itertools import islice
 
-import numpy as np
-from numpy.typing import NDArray
-
 from rtfilter.errors import Error
-from rtfilter.io.audio import ogg, timeline, wav
+from rtfilter.io.audio import ogg, timeline
 from rtfilter.io.audio.bitrate import Bitrate, Mode
-from rtfilter.io.audio.blocks import Blocks
 from rtfilter.io.audio.ffmpeg import program
 from rtfilter.io.audio.ffmpeg.probe import Probe, Stream, number, packet_sizes
-from rtfilter.io.audio.formats import MP3, AudioFormat
+from rtfilter.io.audio.formats import MP2, MP3, AudioFormat
+from rtfilter.io.audio.pcm import Block, Blocks
 from rtfilter.io.audio.pipe import Pipe
 
 PCM_CODECS = {
@@ -28,7 +26,7 @@ PCM_CODECS = {
 }
 
 _LOSSLESS = re.compile("pcm_|s302m|alac|flac|wavpack|tta|ape|tak|mlp|truehd|.*less")
-_SUBTYPE_OF_CODEC = {"mp3": MP3, "mp2": "MPEG_LAYER_II"}
+_SUBTYPE_OF_CODEC = {"mp3": MP3, "mp2": MP2}
 # ffmpeg makes up the timestamps of these from the samples, or restarts them in a chain.
 _UNTIMED = ("aac", "ac3", "eac3", "mp3", "flac", "wav", "aiff", "wv", "ape", "tta")
 # These may restart their clock at any time, which ffmpeg mends unless told to copy the stamps.
@@ -62,19 +60,16 @@ class Track:
             channel_mask=sent.channel_mask if sent.channels > 2 else None,
         )
         if self._conversion:
-            shape = f"{sent.channels} channel{'s' * (sent.channels > 1)} at {sent.rate:g} Hz"
-            self.warnings.append(f"{_CHANGES} All of it was given the fullest: {shape}.")
+            self.warnings.append(f"{_CHANGES} All of it was given the fullest: {sent.shape}.")
 
     def _first_frame(self, conversion: str) -> AudioFormat:
         """It is surer of the rate and channels than the header is."""
         command = self._command("-af", conversion or "anull", "-frames:a", "1", "-f", "wav")
         head, run = program.output_of(command)
-        sent = None
-        if wav.is_wav(head[:12]):
-            sent = wav.read_layout(lambda at, count: head[at : at + count], 0, None).format
-        if sent is None:
+        layout = Pipe(BytesIO(head)).wav_layout()
+        if not layout or not layout.format:
             raise Error(f"It is not audio, or it is damaged (ffmpeg: {run.complaint(0)}).")
-        return sent
+        return layout.format
 
     def _to_fullest_format(self) -> str:
         """A filter that gives the highest rate and the most channels, if the stream has several."""
@@ -122,13 +117,8 @@ class Track:
         converting = converting or bool(self._conversion)
         # Made to fail where the format changes, as ffmpeg has no other way of telling.
         strict = () if converting else ("-reinit_filter:a", "0")
-        command = self._command(
-            "-af",
-            self._conversion or "anull",
-            "-f",
-            "framecrc",
-            before=(*self.clock_options, *strict),
-        )
+        output = "-af", self._conversion or "anull", "-f", "framecrc"
+        command = self._command(*output, before=(*self.clock_options, *strict))
         frame_size = int(self._codec[5:7]) // 8 * self.format.channels
         tick, count = Fraction(1), 0
         with program.running(command + self.clock_output) as run:
@@ -174,15 +164,13 @@ class Track:
         with closing(self._find_splices()) as splices, closing(self._samples()) as samples:
             yield from timeline.spliced(samples, splices)
 
-    def _samples(self) -> Generator[NDArray[np.float64], None, None]:
+    def _samples(self) -> Generator[Block, None, None]:
         frames = 0
         # Stamps that run backwards would be complained of, and they are not needed here.
         filters = f"{self._conversion or 'anull'},asetpts=N/SR/TB"
         with program.running(self._command("-af", filters, "-f", "wav")) as run:
             pipe = Pipe(run.output)
-            if wav.is_wav(pipe.read_at(0, 12)):
-                layout = wav.read_layout(pipe.read_at, 0, None)
-                assert layout.format is not None
+            if (layout := pipe.wav_layout()) and layout.format:
                 for block in pipe.samples(layout.offset, layout.format):
                     frames += len(block)
                     yield block
