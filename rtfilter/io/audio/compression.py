@@ -16,7 +16,6 @@ import numpy as np
 from rtfilter.errors import UsageError
 from rtfilter.io.audio import ogg
 from rtfilter.io.audio.bitrate import MPEG_STEPS, Bitrate, Mode
-from rtfilter.io.audio.ffmpeg import program
 from rtfilter.io.audio.formats import MP2, MP3, AudioFormat
 from rtfilter.io.audio.pcm import Block
 
@@ -81,12 +80,16 @@ def check_bitrate(asked: int, target: AudioFormat) -> None:
 
 
 def choose_bitrate(
-    target: AudioFormat, source: AudioFormat, found: Bitrate | None, asked: int | None
+    target: AudioFormat,
+    source: AudioFormat,
+    found: Bitrate | None,
+    asked: int | None,
+    has_ffmpeg: bool,
 ) -> Bitrate:
     """`found` is the input's, and `asked` the user's."""
     same_codec = source.subtype == target.subtype
     steps = _steps(target)
-    can_be_constant = same_codec and program.available()  # libsndfile's Opus is always variable
+    can_be_constant = same_codec and has_ffmpeg  # libsndfile's Opus is always variable
     if asked:
         bits, mode = asked, found.mode if found and same_codec else Mode.VARIABLE
         if target.subtype == MP3:

@@ -1,5 +1,6 @@
 """Opening a file that ffmpeg reads: which track, and what surrounds it."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 from rtfilter.errors import Error
@@ -11,6 +12,11 @@ from rtfilter.io.audio.metadata import Chapter, Metadata, Picture, Tags
 from rtfilter.io.audio.recording import AudioReader
 
 _FRONT_COVER = 3
+
+
+@dataclass(kw_only=True, eq=False)
+class TrackReader(AudioReader):
+    track: Track
 
 
 def open_recording(path: Path, container: str, track: int | None) -> AudioReader:
@@ -32,7 +38,7 @@ def open_recording(path: Path, container: str, track: int | None) -> AudioReader
             "Choose with --track N or --track all."
         )
     duration = number(stream.about.get("duration")) or number(file.format.get("duration"))
-    return AudioReader(
+    return TrackReader(
         format=opened.format,
         decode=opened.decode,
         frames=round(duration * opened.format.rate) if duration else None,

@@ -140,19 +140,19 @@ def _open_ogg(path: Path, file: BinaryIO, start: int, track: int | None) -> Audi
     # Nor does it keep the pauses of a call in which nothing was sent.
     direct = not (survey.streams > 1 or survey.is_flac or (survey.has_gaps and program.available()))
     recording = _open_compressed(path, "OGG", ask_libsndfile=direct, track=track)
-    stored = recording.format
-    if recording.track is None:
+    stored, direct = recording.format, not isinstance(recording, decoding.TrackReader)
+    if direct:
         recording.bitrate = lambda: survey.bitrate
     if survey.is_flac:
         mask = flac.channel_mask(survey.metadata, stored.channels)
         recording.format = replace(stored, channel_mask=mask)
     elif survey.mapping_family > 1:
         recording.format = replace(stored, variant=str(survey.mapping_family))
-    elif recording.track is None and (found := VORBIS_ORDERS.get(stored.channels)):
+    elif direct and (found := VORBIS_ORDERS.get(stored.channels)):
         recording.format = replace(stored, channel_mask=found.mask, order=found.order)
     if survey.metadata.chunks:
         recording.metadata.chunks = survey.metadata.chunks
-    if survey.has_gaps and recording.track is None:
+    if survey.has_gaps and direct:
         recording.faults.append("Its timestamps have gaps. Install ffmpeg to keep their length.")
     if survey.damaged:
         recording.faults.append("Parts of the file are damaged, and were left out.")

@@ -9,7 +9,6 @@ import numpy as np
 
 from rtfilter.errors import Error, UsageError
 from rtfilter.io.audio.bitrate import Bitrate
-from rtfilter.io.audio.ffmpeg.track import Track
 from rtfilter.io.audio.formats import FLOATS, AudioFormat
 from rtfilter.io.audio.metadata import Metadata
 from rtfilter.io.audio.pcm import Block, Blocks
@@ -36,8 +35,6 @@ class AudioReader:
     """Decoding may add to these."""
     bitrate: Callable[[], Bitrate | None] = lambda: None
     """May take a pass over the file."""
-    track: Track | None = None
-    """Where it is in a file that ffmpeg reads."""
     track_number: int = 1
     track_count: int = 1
     name: str = ""

@@ -25,6 +25,7 @@ from rtfilter.io.atomic import (
 )
 from rtfilter.io.audio import compression, conversion, flac, mp3, ogg
 from rtfilter.io.audio.bitrate import Bitrate, Mode
+from rtfilter.io.audio.decoding import TrackReader
 from rtfilter.io.audio.ffmpeg import program
 from rtfilter.io.audio.ffmpeg.encoders import plain_wav
 from rtfilter.io.audio.ffmpeg.growing import growing
@@ -175,7 +176,8 @@ def _bitrate(target: AudioFormat, reader: AudioReader | None, asked: int | None)
     found = reader.bitrate() if reader and reader.format.lossy else None
     if not (found or asked or _needs_ffmpeg(target)):
         return None
-    return compression.choose_bitrate(target, reader.format if reader else target, found, asked)
+    source = reader.format if reader else target
+    return compression.choose_bitrate(target, source, found, asked, program.available())
 
 
 @contextmanager
@@ -221,7 +223,7 @@ def _through_ffmpeg(
 ) -> Iterator[_Encoder]:
     target, reader, splice = writer.format, writer.reader, _SPLICERS.get(writer.format.container)
     track = None
-    if reader and reader.track and not splice and reader.format.container not in _OWN_TAGS:
+    if isinstance(reader, TrackReader) and not splice and reader.format.container not in _OWN_TAGS:
         track, writer.lost = reader.track, []  # ffmpeg copies from the file, and we compare after
     with ExitStack() as stack:
         gathered = remux or Remux(stack.enter_context(scratch_folder()))
