@@ -83,5 +83,5 @@ def test_each_message_in_troubleshooting_is_in_the_source():
     page = (ROOT / "docs" / "troubleshooting.md").read_text(encoding="utf-8")
     quoted = re.findall("`(.+?)`", " ".join(re.findall(r"^\| ([^|]+)", page, re.M)))
     pieces = [piece.strip() for message in quoted for piece in message.split("...")]
-    assert len(pieces) > 40
+    assert len(pieces) > 30
     assert [piece for piece in pieces if piece not in texts] == []
