@@ -5,6 +5,7 @@ import errno
 import gc
 import io
 import os
+import signal
 import stat
 import sys
 import warnings
@@ -36,6 +37,22 @@ class _Program(click.Group):
     def list_commands(self, context: click.Context) -> list[str]:
         return list(self.commands)  # by what people come for, not by the alphabet
 
+    def invoke(self, context: click.Context) -> None:
+        try:
+            if "-h" not in context.args and "--help" not in context.args:
+                _defer_numpy_tools()
+            super().invoke(context)
+        except KeyboardInterrupt:  # click would give the status of a failure
+            sys.exit(128 + signal.SIGINT)
+
+
+def _defer_numpy_tools() -> None:
+    """SciPy touches every name in NumPy, which would load these for a tenth of a second."""
+    import numpy
+
+    for name in ("f2py", "testing"):
+        vars(numpy).setdefault(name, lazy_loader.load(f"numpy.{name}", suppress_warning=True))
+
 
 def _answer(flag: str, help: str, text: Callable[[click.Command], str]) -> click.Option:
     def answer(context: click.Context, option: click.Parameter, wanted: bool) -> None:
@@ -51,7 +68,7 @@ def _program(commands: Sequence[str]) -> click.Group:
         commands=[import_module(f"rtfilter.cli.commands.{name}").command for name in commands],
         params=[
             _answer("--version", "Show the version.", lambda _: f"rtfilter {__version__}"),
-            _answer("--install-completion", "Set this shell up to complete.", completion.install),
+            _answer("--install-completion", "Set up shell completion.", completion.install),
             _answer("--show-completion", "Print its script.", lambda x: completion.script(x)[1]),
         ],
         help=_HELP,
@@ -59,7 +76,7 @@ def _program(commands: Sequence[str]) -> click.Group:
     )
 
 
-def _prepare_process(command: str | None, working: bool) -> None:
+def _prepare_process(command: str | None) -> None:
     """Settings for the whole process, so not for a caller that runs commands inside its own."""
     # Imports make many objects and no garbage. Searching them slows the start and the exit.
     gc.set_threshold(200_000)
@@ -70,12 +87,6 @@ def _prepare_process(command: str | None, working: bool) -> None:
     if command in ("clean", "detect", "apply"):
         # These fill the cores themselves. A BLAS thread a core would compete, and reserve memory.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if working:
-        import numpy
-
-        # SciPy touches every name in NumPy, which would load these for a tenth of a second.
-        for name in ("f2py", "testing"):
-            vars(numpy).setdefault(name, lazy_loader.load(f"numpy.{name}", suppress_warning=True))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that its encoding cannot spell
 
@@ -84,7 +95,7 @@ def main(arguments: list[str] | None = None) -> None:
     words = sys.argv[1:] if arguments is None else arguments
     command = words[0] if words and words[0] in COMMANDS else None
     if arguments is None:
-        _prepare_process(command, working=bool(command) and not {"-h", "--help"} & set(words))
+        _prepare_process(command)
         if sys.platform == "win32":
             from rtfilter.cli.wildcards import expand
 

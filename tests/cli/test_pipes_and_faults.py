@@ -106,7 +106,7 @@ def test_a_signal_in_mid_write(name):
         process.stdin.flush()
         wait_until(partial_files)
         process.send_signal(getattr(signal, name))
-        assert process.wait(60) != 0
+        assert process.wait(60) == {"SIGINT": 130, "SIGTERM": 143, "SIGKILL": -9}[name]
         assert b"Traceback" not in process.stderr.read()
     assert Path("out.flac").read_bytes() == b"earlier"
     assert name == "SIGKILL" or not partial_files()
