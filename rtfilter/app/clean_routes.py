@@ -31,7 +31,7 @@ from rtfilter.app.library import Library
 from rtfilter.errors import Error
 from rtfilter.report.wording import plain
 
-_LONGEST_WAIT_SECONDS, _WAIT_STEP_SECONDS = 10.0, 0.02
+_LONGEST_WAIT_SECONDS, _DECODING_WAIT_SECONDS, _WAIT_STEP_SECONDS = 10.0, 0.4, 0.02
 _MOST_SOUND_SECONDS = 4
 _QUICK_NOISE_SECONDS = 60
 """The separator cannot skip, so a longer view loses its noise only in the fine picture."""
@@ -96,7 +96,9 @@ class CleanRoutes:
         """Answers once there is a later revision than `since`, or after a while."""
         query = await query_of(request)
         document, since = await run_in_threadpool(self._document, query), query.optional("since")
-        deadline = time.monotonic() + _LONGEST_WAIT_SECONDS
+        deadline = time.monotonic() + (
+            _LONGEST_WAIT_SECONDS if document.samples.complete else _DECODING_WAIT_SECONDS
+        )
         while document.outcome.revision == since and time.monotonic() < deadline:
             if self._stopping():
                 break

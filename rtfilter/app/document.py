@@ -32,7 +32,6 @@ from rtfilter.tones.pipeline import findings_of, obstacle_to_judging, sources_of
 
 NOISE_KEY = 0
 """Of the background noise, beside the keys of the sources."""
-_LEAST_REST_SECONDS = 0.4
 _REST_PER_WORK = 8
 """Linking a long recording takes a while, so news that nobody waits for is gathered."""
 _revisions = count(1)
@@ -58,17 +57,16 @@ class Document:
         self.entry = entry
         self.samples = Samples(entry.path, scratch)
         self._stamp = stamp_of(entry.path)
-        self._lock = threading.Lock()
-        self._closed = False
-        self._news, self._awaited = threading.Event(), threading.Event()
+        self._lock, self._linking = threading.Lock(), threading.Lock()
+        self._rest_until = 0.0
         self._linked: list[Source] = []
         edits = self._fit_edits()
         nothing = Findings([], [], self.duration)
         waiting = Progress([], [(0.0, self.duration)], 0.0, 0.0, 0.0, 0.0)
         rendering = self._rendering([], replace(edits, denoise=True).options, waiting)
         self.outcome = Outcome(next(_revisions), edits, waiting, nothing, Listing(), rendering)
-        self.search = Search(self.samples, edits.options.detection, self._announce)
-        threading.Thread(target=self._follow, daemon=True).start()
+        with self._linking:  # its first news may come before it has this name
+            self.search = Search(self.samples, edits.options.detection, self._hear_news)
 
     @property
     def duration(self) -> float:
@@ -154,8 +152,6 @@ class Document:
         }
 
     def close(self) -> None:
-        self._closed = True
-        self._announce(True)
         self.search.close()
         self.samples.close()
 
@@ -170,31 +166,22 @@ class Document:
         self._edits, self._outside = present.within(self.samples.rate, self._known_duration)
         return self._edits
 
-    def _announce(self, awaited: bool) -> None:
-        self._news.set()
-        if awaited:
-            self._awaited.set()
-
-    def _follow(self) -> None:
-        rest = _LEAST_REST_SECONDS
-        while True:
-            self._news.wait(None if self.samples.complete else 0)
-            self._awaited.wait(rest)
-            self._news.clear()
-            self._awaited.clear()
-            if self._closed:
+    def _hear_news(self, awaited: bool) -> None:
+        """On a thread of the search."""
+        with self._linking:
+            if (began := time.monotonic()) < self._rest_until and not awaited:
                 return
-            began = time.monotonic()
             try:
-                self._catch_up()
+                while not self._catch_up():
+                    pass
             except Exception as error:  # the page must hear of it, or it would wait for ever
                 with self._lock:
                     self.search.failure = explain(error)
                     self.outcome = replace(self.outcome, revision=next(_revisions))
-            rest = max(_LEAST_REST_SECONDS, _REST_PER_WORK * (time.monotonic() - began))
+            self._rest_until = began + _REST_PER_WORK * (time.monotonic() - began)
 
-    def _catch_up(self) -> None:
-        """Linking is done outside the lock, so that a switch never waits for it."""
+    def _catch_up(self) -> bool:
+        """False if an edit overtook it. It links outside the lock, so that a switch never waits."""
         with self._lock:
             if self._fit_edits() != self.outcome.edits:  # decoding has shown where the audio ends
                 self.search.steer(self._edits.options.detection)
@@ -203,10 +190,9 @@ class Document:
         if linked is None:
             linked = self._link(progress)
         with self._lock:
-            if asked == self._edits.search:
+            if current := asked == self._edits.search:
                 self._settle(progress, linked)
-            else:
-                self._announce(True)
+        return current
 
     def _link(self, progress: Progress) -> list[Source]:
         sources = sources_of(

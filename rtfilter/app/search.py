@@ -161,12 +161,12 @@ class Search:
             with self._changed:
                 work.running.discard(request)
                 left = [x for x in self._work if self._request(x) not in x.steered]
-                awaited = not left or (
-                    self._is_urgent(work) and not any(map(self._is_urgent, left))
-                )
+                urgent_left = any(map(self._is_urgent, left))
                 self._changed.notify_all()
             self._first_done.set()
-            self._announce(awaited or self.failure is not None)
+            # One linking serves all the pieces that are about to play.
+            if (self.failure or not urgent_left) and not self._closed:
+                self._announce(bool(self.failure) or not left or self._is_urgent(work))
 
     def _take(self, urgent_only: bool) -> tuple[_Work, _Request, DetectionOptions] | None:
         from rtfilter.tones.audio.pieces import places_of

@@ -2,12 +2,10 @@
 
 import errno
 import secrets
-import signal
 import socket
 import sys
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack, closing
 
 import uvicorn
 from starlette.applications import Starlette
@@ -21,6 +19,7 @@ from rtfilter.app.library import Library
 from rtfilter.app.live.routes import LiveRoutes
 from rtfilter.errors import Error
 from rtfilter.io.atomic import scratch_folder
+from rtfilter.signals import STOPS, handling
 
 _HOST = "127.0.0.1"
 _USUAL_PORT = 25060
@@ -29,7 +28,6 @@ _SWITCH_SECONDS = 0.0002
 """A request gives up the interpreter at each NumPy call, and by default would wait 5 ms each time
 for the search to give it back."""
 _GRACE_SECONDS = 2
-_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 
 class Server:
@@ -80,29 +78,12 @@ def serve(given: str | None, port: int, ready: Callable[[str], None]) -> None:
     sys.setswitchinterval(_SWITCH_SECONDS)
     with ExitStack() as signals, ExitStack() as cleanup:
         server = Server(given, port, cleanup)
-        signals.enter_context(_stopping_by(server.stop))
+        # uvicorn raises a signal again once it has stopped, which would skip the tidying up.
+        signals.enter_context(handling(lambda _: server.stop(), "SIGINT", "SIGBREAK", *STOPS))
         if given is not None and server.library.folder is None:
             server.library.document(server.library.entries[0].id)  # or it is refused now
         ready(server.address)
         server.run()
-
-
-@contextmanager
-def _stopping_by(stop: Callable[[], None]) -> Iterator[None]:
-    """uvicorn raises a signal again once it has stopped, which would skip the tidying up."""
-    numbers = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
-    if threading.current_thread() is not threading.main_thread():
-        numbers = []
-    before = {
-        number: signal.signal(number, lambda *_: stop())
-        for number in numbers
-        if signal.getsignal(number) is not signal.SIG_IGN  # as under nohup
-    }
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 def _listen_anywhere() -> socket.socket:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rtfilter.arguments import choice
+from rtfilter.design.analysis import chain_response
 from rtfilter.design.limits import cautions
 from rtfilter.design.paths import signal_paths
 from rtfilter.engine.rounding import realizations
@@ -142,13 +143,12 @@ class Draft:
         """The first channel's gain, after any rounding. `filters` are its own at `rate`."""
         hz = [np.geomspace(_LOWEST_HZ, rate / 2, _CURVE_POINTS), *self._round_notches()]
         points = np.unique(np.clip(np.concatenate(hz), _LOWEST_HZ, rate / 2))
-        gain, chain = np.ones(len(points)), signal_paths(filters)[0].chain if filters else ()
+        chain = signal_paths(filters)[0].chain if filters else ()
         structure, precision = self.how.structure, self.how.precision
         if precision.bits or structure != "auto":
             made = realizations(chain, structure, precision)  # or refused, as by Start
             chain = tuple(each.realized() for each in made) if precision.bits else chain
-        for each in chain:
-            gain *= np.abs(each.response(points))
+        gain = np.abs(chain_response(chain, points))
         with np.errstate(divide="ignore"):
             decibels = np.clip(np.nan_to_num(20 * np.log10(gain)), _FLOOR_DB, -_FLOOR_DB)
         return {"hz": points.round(3).tolist(), "db": decibels.round(2).tolist()}
