@@ -179,9 +179,8 @@ class CleanRoutes:
         document, start = self._document(query), query.number("start")
         rate, seconds = document.samples.rate, query.number("end", start) - start
         frames = round(min(seconds, _MOST_LOUDNESS_SECONDS) * rate)
-        original, removed = document.sound(round(start * rate), frames)[0][
-            :, _rows(document, query)
-        ]
+        both, _ = document.sound(round(start * rate), frames)
+        original, removed = both[:, _rows(document, query)]
         if len(original) > 2:
             original, removed = (x.mean(axis=0, keepdims=True) for x in (original, removed))
         before, after = (loudness(x.T, round(rate)) for x in (original, original - removed))

@@ -189,6 +189,21 @@ def test_a_doubtful_source_is_listed_off_and_can_be_switched_on(start_app, visit
     page.wait_for_selector("#found [aria-checked=true][aria-label*='440 Hz']")
 
 
+def test_a_long_after_picture_says_so_until_its_noise_is_drawn(start_app, visit):
+    soundfile.write("hiss.wav", np.random.default_rng(3).normal(0, 0.02, 70 * 4000), 4000)
+    page = visit(start_app("hiss.wav").address)
+    page.keyboard.press("d")
+    shows(page, "--denoise")
+    fine = []
+    page.route("**/picture?*version=cleaned*fine=true*", lambda route: fine.append(route))
+    page.keyboard.press("v")
+    page.wait_for_selector("#showing:has-text('tones only')")
+    while not fine:
+        page.wait_for_timeout(50)
+    fine[-1].continue_()
+    page.wait_for_selector("#showing:text-is('Cleaned')")
+
+
 def drop(page, name, content):
     page.set_input_files("#chooser", {"name": name, "mimeType": "", "buffer": content})
 
