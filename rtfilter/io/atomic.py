@@ -63,7 +63,7 @@ def check_output(path: PathLike, *, inputs: Iterable[PathLike] = (), force: bool
     with write_errors(path):
         target = _target(path)
         if not target.parent.is_dir():
-            raise FileNotFoundError(errno.ENOENT, f"there is no folder {target.parent}")
+            raise Error(f"Cannot write {path}: there is no folder {target.parent}. Create it.")
         if not os.access(target.parent, os.W_OK | os.X_OK):
             raise PermissionError(errno.EACCES, "its folder is read-only")
         if found and sys.platform == "win32":

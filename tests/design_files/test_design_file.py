@@ -176,6 +176,8 @@ def test_an_accent_far_into_a_file_is_read(saved, encoding):
         (NOTCH + "source = 1", "leads to one channel"),
         (NOTCH + "Width = 3", "given twice"),
         (NOTCH + "[oops\n", "line 6"),
+        ("[[filter]]\ntype = 'gain'", "filter 1: Give gain, or factor, but"),
+        ("[[filter]]\nrate = 8000\ntaps = [1]\na = [1]", r"Give taps, or sos, or b \[and a\], or"),
         ("[[filter]]\ntaps = [1]", "Missing 'rate'"),
         ('[[filter]]\nfile = "gone.txt"', "Cannot read"),
     ],

@@ -60,7 +60,7 @@ def _settle_padding(stored: AudioFormat, pieces: Iterator[bytes]) -> tuple[Audio
     if bottom_empty and (stored.channel_mask is not None or spare < 8):
         return stored, 0
     if bottom_empty or top_empty:
-        packed = f"PCM_{-(-stored.bits // 8) * 8}".replace("_8", "_S8")
+        packed = f"PCM_{(stored.bits + 7) // 8 * 8}" if stored.bits > 8 else "PCM_S8"
         bits = stored.bits if stored.bits % 8 else None
         return replace(stored, subtype=packed, bits=bits), 0 if bottom_empty else spare
     if stored.channel_mask is None and spare >= 8:

@@ -3,6 +3,7 @@
 The keys that a table takes are given as in a usage line: "frequency [width]".
 """
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -45,7 +46,8 @@ def read_table(
         raise UsageError(f"Missing {' and '.join(map(repr, missing))}. Add it.")
     chosen = values.keys() - named_in(usage)
     if either and not any({*required_in(each)} <= chosen <= {*named_in(each)} for each in either):
-        raise UsageError(f"It needs one of these sets of keys, unmixed: {' | '.join(either)}.")
+        ways = (re.sub(r" (\[?)", r" \1and ", each) for each in either)
+        raise UsageError(f"Give {', or '.join(ways)}, but no mixture of these.")
     return values
 
 

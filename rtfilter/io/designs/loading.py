@@ -109,6 +109,6 @@ def find_design(design: PathLike) -> Path:
 def ready_designs() -> dict[str, Path]:
     """They lie at the top of a checkout, and inside the package in a wheel."""
     package = Path(__file__).resolve().parents[2]
-    checkout = (package.parent / "pyproject.toml").exists() and not (package / "designs").is_dir()
+    checkout = all((package.parent / name).exists() for name in ("pyproject.toml", "designs"))
     folder = (package.parent if checkout else package) / "designs"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
