@@ -15,6 +15,7 @@ from typing import Any, Self
 from rtfilter.errors import Error
 
 MOST_CHANNELS = 32
+PROGRAM = "rtfilter"  # a mixer remembers volumes and mutes under this name
 NO_INDEX = 0xFFFFFFFF  # also, in a buffer's size, "the server's choice"
 
 _PATIENCE_SECONDS = 4.0
@@ -104,7 +105,7 @@ def text(value: bytes | None) -> str:
 class Client:
     """One connection, for one thread at a time. No request waits for more than a few seconds."""
 
-    def __init__(self, name: str = "rtfilter") -> None:
+    def __init__(self, name: str = PROGRAM) -> None:
         self.library = pulse = library()
         self.loop = c_void_p(pulse.pa_mainloop_new())
         api = c_void_p(pulse.pa_mainloop_get_api(self.loop))

@@ -51,9 +51,9 @@ class VirtualMicrophone(LiveStream):
             raise UsageError("A virtual microphone needs an output. To record only, use live.")
 
     def _open(self, cleanup: ExitStack) -> None:
-        super()._open(cleanup)
+        with ExitStack() as self._starting:
+            super()._open(cleanup)
         if self._source:
-            self._source.end_relay()
             self.rig.duties.add("source", self._source.poll, awaited=True)
 
     def _plan(self, cleanup: ExitStack, design_rate: float | None, audio: Any) -> Route:
@@ -69,7 +69,7 @@ class VirtualMicrophone(LiveStream):
         route = request.join(real, None, design_rate)
         feed = source.create(route.rate, channels := min(route.channels, 2))
         if self.hurried and self._design is None:  # a design may mute what nobody is to hear
-            source.relay(real)
+            self._starting.enter_context(source.relaying(real))
         return replace(route, output=feed, output_channels=channels)
 
 

@@ -2,11 +2,14 @@
 
 import logging
 import re
+import subprocess
+import sys
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from rtfilter.errors import Error
-from rtfilter.live.libpulse import Client, NoServer, text
+from rtfilter.live.libpulse import PROGRAM, Client, NoServer, text
 from rtfilter.live.route import Device
 from rtfilter.live.server import module_settings, server_devices
 
@@ -22,6 +25,8 @@ _OWNER = "rtfilter mic"  # a client of the server, which is there for as long as
 _MARK = "rtfilter.made=1"  # on each module, so that no other is ever unloaded
 _LOOK_SECONDS = 0.5
 _RELAY_MILLISECONDS = 60
+_GUARD = f"import sys; sys.stdin.read(); import {__name__} as x; x.end_relay(x.Client())"
+"""A module outlives a process that is killed, and the call would go on hearing the room."""
 
 
 class _Taken(Error):
@@ -58,23 +63,30 @@ class VirtualSource:
         self._load("module-remap-source", SOURCE, source)
         return feed
 
-    def relay(self, microphone: Device) -> None:
+    @contextmanager
+    def relaying(self, microphone: Device) -> Iterator[None]:
         """Have the server itself pass the sound on, which needs nothing compiled.
 
         It may neither move to another device, nor misread the name and take its default.
         """
-        if microphone.served and re.fullmatch(r"[\w.-]+", microphone.name):
-            self._client.load_module(
-                "module-loopback",
-                f"source={microphone.name} sink={_FEED} latency_msec={_RELAY_MILLISECONDS} "
-                f'source_dont_move=true sink_dont_move=true sink_input_properties="{_MARK}"',
-            )
-
-    def end_relay(self) -> None:
-        with suppress(NoServer):  # it went with the server
-            for index, settings in self._modules():
-                if "sink" in settings:
-                    self._client.unload_module(index)
+        if not (microphone.served and re.fullmatch(r"[\w.-]+", microphone.name)):
+            yield
+            return
+        words = f"source={microphone.name} sink={_FEED} latency_msec={_RELAY_MILLISECONDS}"
+        words += " source_dont_move=true sink_dont_move=true"
+        for side in "source-output", "sink-input":
+            # Named as our own streams are, so that a mute which the mixer remembers holds for it.
+            known = f"module-stream-restore.id={side}-by-application-name:{PROGRAM}"
+            known += f" application.name={PROGRAM}"
+            words += f' {side.replace("-", "_")}_properties="{known} {_MARK}"'
+        command = sys.executable, "-P", "-c", _GUARD
+        with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as guard:
+            try:
+                self._client.load_module("module-loopback", words)
+                yield
+            finally:
+                end_relay(self._client)
+                guard.kill()
 
     def poll(self) -> None:
         """Make it again if it has gone, as it does when the server is restarted."""
@@ -86,7 +98,7 @@ class VirtualSource:
                 gone, self._client = self._client, _claim()
                 gone.close()
             # Listing devices instead would make the server's audio threads answer too.
-            if len(self._modules()) < len(_NAMES):
+            if len(_modules(self._client)) < len(_NAMES):
                 self._remove()
                 self.create(*self._format)
                 log.info("The microphone %s is there again.", SOURCE)
@@ -102,12 +114,8 @@ class VirtualSource:
         with self._client, suppress(NoServer):  # its modules went with it
             self._remove()
 
-    def _modules(self) -> list[tuple[int, dict[str, str]]]:
-        modules = self._client.each("module", lambda info: (info.index, text(info.argument)))
-        return [(index, module_settings(words)) for index, words in modules if _MARK in words]
-
     def _remove(self) -> None:
-        ours = self._modules()
+        ours = _modules(self._client)
         # From the top down, or the server would move the source, or other programs, to the next.
         for name in None, _FEED, _SPARE:
             for index, settings in ours:
@@ -135,6 +143,18 @@ class VirtualSource:
             f"The sound server would not make the virtual microphone ({self._client.problem}). "
             "It must allow module-null-sink and module-remap-source to be loaded."
         )
+
+
+def end_relay(client: Client) -> None:
+    with suppress(NoServer):  # it went with the server
+        for index, settings in _modules(client):
+            if "sink" in settings:
+                client.unload_module(index)
+
+
+def _modules(client: Client) -> list[tuple[int, dict[str, str]]]:
+    modules = client.each("module", lambda info: (info.index, text(info.argument)))
+    return [(index, module_settings(words)) for index, words in modules if _MARK in words]
 
 
 def _claim() -> Client:

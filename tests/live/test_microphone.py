@@ -2,6 +2,7 @@
 
 import logging
 import signal
+import sys
 from contextlib import contextmanager
 
 import pytest
@@ -157,3 +158,40 @@ def test_the_call_goes_on_when_its_recordings_disk_fills(server, start, tmp_path
         assert mic.finish(signal.SIGINT) == 1
     assert "take.wav" in mic.json["recording_error"]
     assert size / 6 - RATE < len(soundfile.read(take)[0]) <= size / 6
+
+
+@pytest.mark.parametrize("stream_kind", ["source-output", "sink-input"])
+def test_the_relay_keeps_a_mute_that_the_mixer_remembers(server, client, monkeypatch, stream_kind):
+    def slow_to_compile(*arguments, **options):
+        with capturing(server, "rtfilter") as call:
+            assert_silent(call)
+        return Connection(*arguments, **options)
+
+    if "PipeWire" not in server.pactl("info"):
+        server.pactl("load-module", "module-stream-restore")
+    with speaking(server):
+        with VirtualMicrophone(auto=False, denoise=False, input="usb"):
+            listed = server.pactl("list", f"{stream_kind}s").split("#")
+            (ours,) = (x.split()[0] for x in listed if 'application.name = "rtfilter"' in x)
+            server.pactl(f"set-{stream_kind}-mute", ours, 1)
+            with capturing(server, "rtfilter") as call:
+                wait_until(lambda: call.frames > RATE // 2, "the mute to be remembered")
+        monkeypatch.setattr("rtfilter.live.rig.Connection", slow_to_compile)
+        stream = VirtualMicrophone(auto=False, denoise=False, input="usb")
+        stream.hurried = True
+        with stream:
+            pass
+
+
+def test_the_relay_ends_with_a_process_that_is_killed(server):
+    script = (
+        "import time, rtfilter.live.rig as rig; from rtfilter.cli.app import main\n"
+        "rig.SignalPath = lambda *_, **__: time.sleep(600)\n"
+        "main(['mic', '--input', 'usb'])"
+    )
+    with speaking(server) as sent, server.run(sys.executable, "-c", script) as process:
+        wait_until(lambda: "loopback" in server.pactl("list", "short", "modules"), "the relay")
+        with capturing(server, "rtfilter") as call:
+            wait_until(lambda: delay(sent, call), "the relayed voice")
+        process.kill()
+        wait_until(lambda: "loopback" not in server.pactl("list", "short", "modules"), "its end")
