@@ -127,6 +127,11 @@ def test_ready_designs_do_what_they_say(name, stopped, passed):
     assert gains[len(stopped) :].min() > 0.89
 
 
+def test_a_list_without_quotes_may_hold_narrow_spaces(saved):
+    text = "[[filter]]\ntype = bandpass\norder = 2\ncutoff = [1\u202fkHz, 2\u2009kHz]"
+    assert read_design(saved(text)).entries[0]["cutoff"] == [1000, 2000]
+
+
 def test_a_ready_design_says_which_rate_it_needs():
     with pytest.raises(rt.Error, match="needs a rate above 37,000 Hz"):
         rt.load_design("fm-pilot", 16000)
@@ -176,7 +181,7 @@ def test_an_accent_far_into_a_file_is_read(saved, encoding):
         (NOTCH + "source = 1", "leads to one channel"),
         (NOTCH + "Width = 3", "given twice"),
         (NOTCH + "[oops\n", "line 6"),
-        ("[[filter]]\ntype = 'gain'", "filter 1: Give gain, or factor, but"),
+        ("[[filter]]\ntype = 'gain'", "filter 1: Give gain, or factor."),
         ("[[filter]]\nrate = 8000\ntaps = [1]\na = [1]", r"Give taps, or sos, or b \[and a\], or"),
         ("[[filter]]\ntaps = [1]", "Missing 'rate'"),
         ('[[filter]]\nfile = "gone.txt"', "Cannot read"),

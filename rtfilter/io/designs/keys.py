@@ -47,7 +47,7 @@ def read_table(
     chosen = values.keys() - named_in(usage)
     if either and not any({*required_in(each)} <= chosen <= {*named_in(each)} for each in either):
         ways = (re.sub(r" (\[?)", r" \1and ", each) for each in either)
-        raise UsageError(f"Give {', or '.join(ways)}, but no mixture of these.")
+        raise UsageError(f"Give {', or '.join(ways)}{', but no mixture of these' * bool(chosen)}.")
     return values
 
 

@@ -67,7 +67,8 @@ def _quoted(match: re.Match[str]) -> str:
         tomllib.loads(f"key = {value}")
     except tomllib.TOMLDecodeError:
         if value.startswith("[") and value.endswith("]"):
-            return f"{key}{[item.strip() for item in value[1:-1].split(',') if item.strip()]} "
+            items = (f"'{item.strip()}'" for item in value[1:-1].split(",") if item.strip())
+            return f"{key}[{', '.join(items)}] "
         return f"{key}'{value}' "
     return match[0]
 
