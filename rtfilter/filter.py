@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rtfilter.arguments import real_array, sample_rate, vector, whole
-from rtfilter.errors import UsageError
+from rtfilter.arguments import brief, real_array, sample_rate, vector, whole
+from rtfilter.errors import Error, UsageError
 from rtfilter.factoring import MAX_FACTORED_ORDER
 from rtfilter.spec import Spec
 from rtfilter.transfer import Form, TransferFunction
+from rtfilter.wording import counted
 
 MAX_TAPS = 2**20
 MAX_SECTIONS = MAX_FACTORED_ORDER // 2
@@ -119,10 +120,39 @@ class Filter(TransferFunction):
         return self.form, self.rate, self.channels, self.source, *coefficients
 
     def __repr__(self) -> str:
-        size = f"IIR of order {self.order}" if self.recursive else f"FIR of {self.order + 1} taps"
         place = f", channels={self.channels}" if self.channels else ""
         place += "" if self.source is None else f", source={self.source}"
-        return f"<Filter: {size} at {self.rate:g} Hz{place}>"
+        return f"<Filter: {size_text([self])} at {self.rate:g} Hz{place}>"
+
+
+def size_text(filters: Sequence[Filter]) -> str:
+    order = sum(each.order for each in filters)
+    if any(each.recursive for each in filters):
+        return f"IIR of order {order:,}"
+    return f"FIR of {counted(order + 1, 'tap')}" if filters else "No filter"
+
+
+def as_chain(filters: Any) -> list[Filter]:
+    chain = list(filters) if np.iterable(filters) else [filters]
+    if not all(isinstance(filter, Filter) for filter in chain):
+        raise UsageError(
+            f"It takes a Filter or a list of Filters, not {brief(filters)}. Make one with "
+            "Filter.from_taps, Filter.from_sos, rtfilter.design or rtfilter.load_design."
+        )
+    if len(rates := sorted({filter.rate for filter in chain})) > 1:
+        raise UsageError(
+            f"The filters are for different sample rates ({rates[0]:g} and {rates[-1]:g} Hz). "
+            "Design them all for the rate of the audio."
+        )
+    return chain
+
+
+def check_rate(chain: Iterable[Filter], rate: float, audio: str) -> None:
+    if others := {filter.rate for filter in chain} - {rate}:
+        raise Error(
+            f"The filter is for {max(others):g} Hz and {audio} is at {rate:g} Hz. "
+            "Design it for that rate, or use a design file of recipes."
+        )
 
 
 def _channel(value: Any) -> int:

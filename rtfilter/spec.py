@@ -53,8 +53,7 @@ class Spec:
         # The highest edge is the one that says which rate would do.
         highest, band = max((np.max(checked[name]), name) for name in ("passband", "stopband"))
         audible(f"The {band} edge", highest, rate)
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        vars(self).update(checked)
         if any(low >= high for low, high in pairwise(self.edges)):
             raise UsageError(
                 f"A {kind} needs {_RISING_ORDER[kind]}, but the passband is "

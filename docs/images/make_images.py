@@ -27,8 +27,8 @@ from rtfilter.report.comparing import Request, compare
 from rtfilter.report.figure import picture
 from rtfilter.report.palette import LEVEL_COLOUR_MAP
 from rtfilter.report.spectra import Bands, level_range, spectrogram
-from rtfilter.report.wording import hertz_tick
 from rtfilter.tones.cleaning_options import METHODS
+from rtfilter.wording import hertz_tick
 
 HERE = Path(__file__).resolve().parent
 CLIP = HERE.parents[1] / "audio" / "speech_hum.wav"

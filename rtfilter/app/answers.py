@@ -16,7 +16,7 @@ from starlette.routing import Route
 from rtfilter.app.errors import Exists, UnknownFile, explain
 from rtfilter.errors import Error, UsageError
 from rtfilter.io.atomic import write_errors
-from rtfilter.report.wording import plain
+from rtfilter.wording import plain
 
 MOST_UPLOAD_BYTES = 4_000_000_000
 _MOST_JSON_BYTES = 1 << 24

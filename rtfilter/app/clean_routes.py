@@ -29,7 +29,7 @@ from rtfilter.app.errors import UnknownFile
 from rtfilter.app.export import Export, Proposal, propose_file, propose_folder
 from rtfilter.app.library import Library
 from rtfilter.errors import Error
-from rtfilter.report.wording import plain
+from rtfilter.wording import plain
 
 _LONGEST_WAIT_SECONDS, _DECODING_WAIT_SECONDS, _WAIT_STEP_SECONDS = 10.0, 0.4, 0.02
 _MOST_SOUND_SECONDS = 4

@@ -20,8 +20,7 @@ from rtfilter.app.rendering import Rendering
 from rtfilter.app.samples import Samples
 from rtfilter.app.search import Progress, Search
 from rtfilter.app.sources import Listing
-from rtfilter.io.stamps import stamp_of
-from rtfilter.report.wording import plain
+from rtfilter.io.atomic import stamp_of
 from rtfilter.tones.cleaning import sources_to_remove
 from rtfilter.tones.cleaning_options import CleaningOptions
 from rtfilter.tones.model.description import programme_level
@@ -29,6 +28,7 @@ from rtfilter.tones.model.findings import Findings
 from rtfilter.tones.model.segment import merged
 from rtfilter.tones.model.source import Source
 from rtfilter.tones.pipeline import findings_of, obstacle_to_judging, sources_of
+from rtfilter.wording import plain
 
 NOISE_KEY = 0
 """Of the background noise, beside the keys of the sources."""

@@ -10,7 +10,7 @@ from rtfilter.app.history import History
 from rtfilter.files.command import as_argument, clean_command
 from rtfilter.files.planning import single_output
 from rtfilter.files.tasks import Clean
-from rtfilter.report.wording import plain
+from rtfilter.wording import plain
 
 
 @dataclass(frozen=True)

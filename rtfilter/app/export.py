@@ -19,7 +19,7 @@ from rtfilter.files.planning import Job, plan
 from rtfilter.files.tasks import Clean
 from rtfilter.io.atomic import check_output, write_errors
 from rtfilter.io.audio.formats import container_for
-from rtfilter.report.wording import counted, plain
+from rtfilter.wording import counted, plain
 
 _CLOSING_SECONDS = 5.0
 

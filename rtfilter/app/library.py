@@ -18,6 +18,7 @@ from rtfilter.app.samples import Samples
 from rtfilter.errors import Error
 from rtfilter.files.planning import plan
 from rtfilter.io.atomic import write_errors
+from rtfilter.io.audio.recording import read_errors
 
 _MOST_OPEN = 3
 """Each open file holds its sources, and perhaps a decoded copy."""
@@ -100,12 +101,8 @@ class Library:
 def _files_of(given: str | None) -> list[str]:
     if given is None:
         return []
-    try:
+    with read_errors(given):
         mode = os.stat(given).st_mode  # noqa: PTH116 (an empty name must not mean this folder)
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        reason = "there is no such file" if isinstance(error, FileNotFoundError) else reason
-        raise Error(f"Cannot read {given}: {reason}.") from None
     if stat.S_ISREG(mode):
         return [os.path.join(os.curdir, given) if given == "-" else given]  # noqa: PTH118
     if not stat.S_ISDIR(mode):

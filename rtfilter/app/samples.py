@@ -15,11 +15,7 @@ from rtfilter.tones.audio.recording import BLOCK_FRAMES
 
 _SAMPLE = np.dtype(np.float32)
 """The search rounds to this too, so it finds the same in the copy as in the file."""
-
-
-class Closed(Error):
-    def __init__(self) -> None:
-        super().__init__("The file has been closed. Open it again.")
+_CLOSED = "The file has been closed. Open it again."
 
 
 class Samples:
@@ -56,7 +52,7 @@ class Samples:
     def read(self, first: int, count: int) -> NDArray[np.floating]:
         """(count, channels). What lies outside the recording, or is not decoded yet, is silent."""
         if self._closed:
-            raise Closed
+            raise Error(_CLOSED)
         start, stop = max(first, 0), min(first + count, self.available)
         if start >= stop:
             return np.zeros((count, self.channels))
@@ -86,7 +82,7 @@ class Samples:
         width = self.channels * _SAMPLE.itemsize
         with self._progress:
             if self._closed:
-                raise Closed
+                raise Error(_CLOSED)
             self._copy.seek(first * width)
             stored = self._copy.read(count * width)
         return np.frombuffer(stored, _SAMPLE).reshape(count, self.channels)

@@ -14,7 +14,7 @@ from rtfilter.engine.choice import StructureError, damped
 from rtfilter.engine.processor import Processor
 from rtfilter.filter import Filter
 from rtfilter.structures.catalogue import STRUCTURES
-from rtfilter.structures.precision import MAX_DATA_BITS, Precision
+from rtfilter.structures.precision import MAX_DATA_BITS, Arithmetic, Precision
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,7 @@ class Settings:
     seconds: float = 0.1  # of timing for each result
 
     def options(self, structure: str) -> dict[str, Any]:
-        damping = self.damping if structure == "frequency-sampling" else None
-        return {"structure": structure, "damping": damping}
+        return Arithmetic(structure, Precision(damping=self.damping)).arguments
 
 
 def run_suite(

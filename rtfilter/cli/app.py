@@ -39,19 +39,9 @@ class _Program(click.Group):
 
     def invoke(self, context: click.Context) -> None:
         try:
-            if "-h" not in context.args and "--help" not in context.args:
-                _defer_numpy_tools()
             super().invoke(context)
         except KeyboardInterrupt:  # click would give the status of a failure
             sys.exit(128 + signal.SIGINT)
-
-
-def _defer_numpy_tools() -> None:
-    """SciPy touches every name in NumPy, which would load these for a tenth of a second."""
-    import numpy
-
-    for name in ("f2py", "testing"):
-        vars(numpy).setdefault(name, lazy_loader.load(f"numpy.{name}", suppress_warning=True))
 
 
 def _answer(flag: str, help: str, text: Callable[[click.Command], str]) -> click.Option:
@@ -76,7 +66,7 @@ def _program(commands: Sequence[str]) -> click.Group:
     )
 
 
-def _prepare_process(command: str | None) -> None:
+def _prepare_process(command: str | None, *, helping: bool) -> None:
     """Settings for the whole process, so not for a caller that runs commands inside its own."""
     # Imports make many objects and no garbage. Searching them slows the start and the exit.
     gc.set_threshold(200_000)
@@ -87,6 +77,12 @@ def _prepare_process(command: str | None) -> None:
     if command in ("clean", "detect", "apply"):
         # These fill the cores themselves. A BLAS thread a core would compete, and reserve memory.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if command and not helping:
+        import numpy
+
+        # SciPy touches every name in NumPy, which would load these for a tenth of a second.
+        for name in ("f2py", "testing"):
+            vars(numpy).setdefault(name, lazy_loader.load(f"numpy.{name}", suppress_warning=True))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that its encoding cannot spell
 
@@ -95,7 +91,7 @@ def main(arguments: list[str] | None = None) -> None:
     words = sys.argv[1:] if arguments is None else arguments
     command = words[0] if words and words[0] in COMMANDS else None
     if arguments is None:
-        _prepare_process(command)
+        _prepare_process(command, helping="-h" in words or "--help" in words)
         if sys.platform == "win32":
             from rtfilter.cli.wildcards import expand
 

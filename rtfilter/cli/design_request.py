@@ -24,7 +24,7 @@ _LIST_KEYS = ("amplitudes", "bands", "frequencies", "gains", "weights", "respons
 
 
 def requested_design(
-    kind: str, extra: Sequence[str], options: Mapping[str, Any], rate: str | None
+    kind: str, extra: Sequence[str], options: Mapping[str, Any], rate: float | None
 ) -> tuple[Design, float]:
     """`options` are those that were given, in the order in which they were typed."""
     name = next((name for name in RECIPES if spelling(name) == spelling(kind)), None)

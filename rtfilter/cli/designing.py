@@ -14,13 +14,13 @@ from rtfilter.design.limits import IIR_METHODS, METHODS
 from rtfilter.design.paths import named_chains
 from rtfilter.design.summary import Facts, summarize
 from rtfilter.errors import Error, UsageError
-from rtfilter.files.applying import checked_arithmetic
 from rtfilter.filter import Filter
 from rtfilter.io.designs.loading import Design, read_design
 from rtfilter.io.designs.saving import DesignOutput
 from rtfilter.structures.cost import operation_count
-from rtfilter.structures.precision import Precision
+from rtfilter.structures.precision import Arithmetic, Precision
 
+_SET_THE_SIZE = {"cutoff", "length", "order", "window", "transform"}
 _WITH_A_STRUCTURE = ("csv", "json", "npz", "c", "cmsis")
 
 
@@ -39,7 +39,8 @@ def make_design(
     saving = output is not None or format is not None or coefficients
     apart({"-o": output or ("-" if saving else None), "--plot": plot}, as_json)
     check_outputs({"--plot": plot}, design.sources, force)
-    structure, precision = checked_arithmetic(**arithmetic)
+    how = Arithmetic.of(**arithmetic)
+    structure, precision = how.structure, how.precision
     if not design.path and str(design.entries[0].get("method")).lower() == "all":
         if saving or precision.bits:
             raise UsageError("--method all only compares. Choose one method to save or to round.")
@@ -51,7 +52,7 @@ def make_design(
 
         precision = checked_precision(structure, precision)
     if target:
-        target = replace(target, structure=structure, precision=precision)
+        target = replace(target, how=Arithmetic(structure, precision))
     if precision.bits or format == "cmsis":
         from rtfilter.io.designs import fitting
 
@@ -88,12 +89,12 @@ def report_designs(
     designs: Sequence[str],
     force: bool,
     as_json: bool,
-    rate: str | None = None,
+    rate: float | None = None,
     plot: str | None = None,
     **arithmetic: Any,
 ) -> None:
-    structure, precision = checked_arithmetic(**arithmetic)
-    if structure != "auto" and not precision.bits:
+    how = Arithmetic.of(**arithmetic)
+    if how.structure != "auto" and not how.precision.bits:
         raise UsageError("Structures differ only once they are rounded. Add --bits or --data-bits.")
     read = {given: read_design(given) for given in designs}
     check_outputs({"--plot": plot}, [x for each in read.values() for x in each.sources], force)
@@ -104,13 +105,13 @@ def report_designs(
         filters = realized = design.filters(sample_rate)
         name = design.name if names.count(design.name) == 1 else given
         drawn.append((name, filters, sample_rate))
-        if precision.bits:
+        if how.precision.bits:
             from rtfilter.engine.rounding import checked
 
-            realized = [checked(each, structure, precision).realized() for each in filters]
-            drawn.append((f"{name}, {precision.bits}-bit", realized, sample_rate))
+            realized = [checked(each, how.structure, how.precision).realized() for each in filters]
+            drawn.append((f"{name}, {how.precision.bits}-bit", realized, sample_rate))
         about = _design_facts(design, filters, sample_rate, realized)
-        facts.append(about | _rounded_facts(filters, structure, precision))
+        facts.append(about | _rounded_facts(filters, how.structure, how.precision))
     _draw(plot, drawn)
     if as_json:
         print_json(facts[0] if len(designs) == 1 else {"designs": facts})
@@ -121,13 +122,7 @@ def report_designs(
 def _compare_methods(design: Design, rate: float, plot: str | None, as_json: bool) -> bool:
     """The same spec by every method, and whether any meets it. One that cannot gives its reason."""
     entry = design.entries[0]
-    if "passband" not in entry or entry.keys() & {
-        "cutoff",
-        "length",
-        "order",
-        "window",
-        "transform",
-    }:
+    if "passband" not in entry or entry.keys() & _SET_THE_SIZE:
         raise UsageError(
             "--method all compares the smallest filters for one spec. Give a lowpass, highpass, "
             "bandpass or bandstop with --passband and --stopband, and no size, window or transform."

@@ -20,6 +20,7 @@ from rtfilter.io.atomic import STANDARD_OUTPUT, STANDARD_STREAM, check_output, w
 from rtfilter.io.audio.formats import container_for
 from rtfilter.io.temporary import clear_abandoned
 from rtfilter.report.reporters import Reporter
+from rtfilter.wording import printable
 
 Describe = Callable[[Result], Iterable[str]]
 """Gives all the lines for one file."""
@@ -109,7 +110,7 @@ class Request(Batch):
                 tally[result["status"]] += 1
                 show(tally.total() / len(jobs))
                 if not self.as_json and not sys.stderr.isatty():
-                    where = terminal.printable(result["input"])
+                    where = printable(result["input"])
                     terminal.note(f"[{tally.total()}/{len(jobs)}] {result['status']}: {where}")
                 _tell(result)
 
@@ -165,7 +166,7 @@ def _summary(result: Result, summarize: Summarize) -> str:
     if outcome == "done":
         outcome = "; ".join(heading + summarize(part) for heading, part in _by_track(result))
     arrow = f" -> {result['output']}" if result["output"] and not result["error"] else ""
-    return terminal.printable(f"{result['input']}{arrow}: {outcome}")
+    return printable(f"{result['input']}{arrow}: {outcome}")
 
 
 @contextmanager

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
-from rtfilter.cli.terminal import printable, table
+from rtfilter.cli.terminal import table
 from rtfilter.files import verdict
 from rtfilter.files.results import Result
 from rtfilter.tones.model.kinds import Reason
 from rtfilter.tones.options import DetectionOptions
+from rtfilter.wording import counted, printable
 
 _MOST_SOURCES, _MOST_DOUBTS = 8, 3
 _MORE = ", which --verbose lists"
@@ -34,7 +35,7 @@ def _doubts(result: Result, verbose: bool) -> Iterator[str]:
     fate = verdict.fate(result).capitalize()
     if not shown:
         if doubts:
-            faint = verdict.counted(len(doubts), "doubtful source")
+            faint = counted(len(doubts), "doubtful source")
             yield f"{fate}: {faint}, too faint to hear. --verbose has more."
         return
     left = fate if "action" in result else "Doubtful"

@@ -111,7 +111,7 @@ SUBTYPE = option(
     "Sample format, such as PCM_16, PCM_24 or FLOAT [default: the input's].",
     offers=names_in("io.audio.formats:SUBTYPE_NAMES"),
 )
-DESIGN_RATE = option("HZ", "Sample rate [default: the design's, or 48000].")
+DESIGN_RATE = option("HZ", "Sample rate [default: the design's, or 48000].", rate)
 METHODS = names_in("tones.cleaning_options:METHODS")
 STRUCTURES = names_in("structures.catalogue:STRUCTURES")
 METHOD = option(

@@ -16,7 +16,9 @@ from rtfilter.cli.declaring import option
 from rtfilter.cli.terminal import note, print_json, say, warn
 from rtfilter.errors import Error, UsageError
 from rtfilter.io.atomic import STANDARD_STREAM
-from rtfilter.report.wording import counted
+from rtfilter.live.notices import listening
+from rtfilter.live.portaudio import hushed
+from rtfilter.wording import counted
 
 if TYPE_CHECKING:
     from rtfilter.live.stream import LiveStream
@@ -70,7 +72,7 @@ def run(design: str | None, *, as_json: bool, **settings: Any) -> None:
 
     stopping = signals.handling(fade_out, "SIGINT", "SIGBREAK", *signals.STOPS)
     try:
-        with _own_standard_error(), stopping, _messages(), stream:
+        with _own_standard_error(), stopping, listening(_tell), stream:
             started.set()
             stream.wait(_MEASURING_SECONDS)
             _introduce(stream, idle=design is None and not (stream.auto or stream.denoise))
@@ -143,18 +145,10 @@ def _own_standard_error() -> Iterator[None]:
     if sys.platform == "win32" or replaced:
         yield
         return
-    sys.stderr.flush()
-    saved = os.dup(2)
     # Left open, since a thread that is compiling may yet have something to say.
-    ours = os.fdopen(saved, "w", 1, sys.stderr.encoding, "backslashreplace", closefd=False)
-    nowhere = os.open(os.devnull, os.O_WRONLY)
-    os.dup2(nowhere, 2)
-    os.close(nowhere)
-    try:
-        with redirect_stderr(ours):
-            yield
-    finally:
-        os.dup2(saved, 2)
+    ours = os.fdopen(os.dup(2), "w", 1, sys.stderr.encoding, "backslashreplace", closefd=False)
+    with hushed(), redirect_stderr(ours):
+        yield
 
 
 def _conclude(summary: dict[str, Any], tell: Callable[[str], None]) -> None:
@@ -171,20 +165,6 @@ def _health(summary: dict[str, Any]) -> str:
     )
 
 
-class _Lines(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        with suppress(OSError):  # a closed terminal must not stop the sound
-            (warn if record.levelno >= logging.WARNING else note)(record.getMessage())
-
-
-@contextmanager
-def _messages() -> Iterator[None]:
-    log, handler = logging.getLogger("rtfilter.live"), _Lines()
-    level = log.level
-    log.setLevel(logging.INFO)
-    log.addHandler(handler)
-    try:
-        yield
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(level)
+def _tell(record: logging.LogRecord) -> None:
+    with suppress(OSError):  # a closed terminal must not stop the sound
+        (warn if record.levelno >= logging.WARNING else note)(record.getMessage())

@@ -7,10 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TextIO
 
-
-def printable(text: object) -> str:
-    """Spell out control characters, so that a file name cannot steer the terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+from rtfilter.wording import printable
 
 
 def say(text: str = "", *, file: TextIO | None = None) -> None:
@@ -30,11 +27,10 @@ def complain(text: str) -> None:
 
 
 def table(rows: Iterable[Mapping[str, object]]) -> str:
-    """Each row maps headings to cells. Rows that repeat and columns that are empty are left out."""
-    distinct = list({tuple(row.values()): row for row in rows}.values())
-    columns = []
-    for heading in dict.fromkeys(heading for row in distinct for heading in row):
-        cells = [printable(row.get(heading, "-")) for row in distinct]
+    """Each row maps headings to cells. Columns that are empty are left out."""
+    rows, columns = list(rows), []
+    for heading in dict.fromkeys(heading for row in rows for heading in row):
+        cells = [printable(row.get(heading, "-")) for row in rows]
         if set(cells) - {"", "-"}:
             numeric = all(cell[:1] in "+-0123456789" for cell in cells)
             pad, width = str.rjust if numeric else str.ljust, max(map(len, [heading, *cells]))

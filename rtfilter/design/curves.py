@@ -7,7 +7,7 @@ from scipy import linalg
 from rtfilter.arguments import sample_rate, vector, whole
 from rtfilter.design.analysis import chain_response
 from rtfilter.design.least_squares import solve_normal_equations
-from rtfilter.design.limits import MAX_LEAST_SQUARES_TAPS, DesignError, caution
+from rtfilter.design.limits import MAX_LENGTH, DesignError, caution
 from rtfilter.design.linear_phase import Array, Symmetry
 from rtfilter.errors import UsageError
 from rtfilter.filter import Filter
@@ -117,7 +117,7 @@ def caution_if_wild(made: Filter, amplitudes: Array) -> bool:
 
 
 def _length(length: int, least: int) -> int:
-    return whole("The length", length, least, MAX_LEAST_SQUARES_TAPS)
+    return whole("The length", length, least, MAX_LENGTH["least-squares"])
 
 
 def _sampled(curve: Curve, hz: Array) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from rtfilter.design.least_squares import least_squares_taps
 from rtfilter.design.limits import MAX_LENGTH
 from rtfilter.design.linear_phase import Array, Symmetry
 from rtfilter.design.sampling import sampled_taps
-from rtfilter.design.search import Attempt, LengthSearch
+from rtfilter.design.search import Attempt, LengthSearch, best
 from rtfilter.design.windowed import FIXED_WINDOWS, windowed_taps
 from rtfilter.filter import Filter
 from rtfilter.measurement import MAX_OVERSHOOT
@@ -75,7 +75,7 @@ def shortest_fir(spec: Spec, method: str, window: str | None, odd: bool) -> Atte
 def fir_at(spec: Spec, method: str, length: int, window: str | None = None) -> Attempt:
     """The best that `method` does with `length` taps, whether or not it is enough."""
     if method == "window":
-        return _best(_windowed(spec, length, name) for name in _windows(spec, method, window))
+        return best(_windowed(spec, length, name) for name in _windows(spec, method, window))
     return _DESIGNERS[method](spec, length)
 
 
@@ -97,17 +97,12 @@ def _attempt(taps: Array, spec: Spec, name: str, fitted: Iterable[Band] = ()) ->
     return Attempt.of(made.described(f"{name} {spec.kind}", spec, fitted), spec)
 
 
-def _best(attempts: Iterable[Attempt]) -> Attempt:
-    return min(attempts, key=lambda attempt: attempt.shortfall)
-
-
 def _equiripple(spec: Spec, length: int) -> Attempt:
-    tried = []
-    for bands in narrowings(bands_of(spec), length):
-        tried.append(_attempt(equiripple_taps(Symmetry(length), bands), spec, "equiripple", bands))
-        if tried[-1].measurement.overshoot <= MAX_OVERSHOOT:
-            break
-    return _best(tried)
+    attempts = (
+        _attempt(equiripple_taps(Symmetry(length), bands), spec, "equiripple", bands)
+        for bands in narrowings(bands_of(spec), length)
+    )
+    return best(attempts, lambda attempt: attempt.measurement.overshoot <= MAX_OVERSHOOT)
 
 
 def _least_squares(spec: Spec, length: int) -> Attempt:
@@ -127,7 +122,7 @@ def _least_squares(spec: Spec, length: int) -> Attempt:
             ]
         if tried[-1].measurement.overshoot <= MAX_OVERSHOOT:
             break
-    return _best(tried)
+    return best(tried)
 
 
 def _frequency_sampling(spec: Spec, length: int) -> Attempt:
@@ -141,7 +136,7 @@ def _frequency_sampling(spec: Spec, length: int) -> Attempt:
                 return tried[-1]
             if tried[-1].measurement.overshoot <= MAX_OVERSHOOT:
                 break
-    return _best(tried)
+    return best(tried)
 
 
 def _windowed(spec: Spec, length: int, window: str | None, attenuation: float = 0.0) -> Attempt:

@@ -9,17 +9,14 @@ from rtfilter.errors import Error
 
 # Each limit keeps a search for the smallest filter within a few seconds.
 MAX_EQUIRIPPLE_TAPS = 4095
-MAX_LEAST_SQUARES_TAPS = 4095
-MAX_SAMPLING_TAPS = 16383
-MAX_WINDOW_TAPS = 2**19 - 1
 MAX_ORDER = 400  # of an IIR's low-pass prototype
 
 MAX_LENGTH = {
     "equiripple": MAX_EQUIRIPPLE_TAPS,
-    "kaiser": MAX_WINDOW_TAPS,
-    "window": MAX_WINDOW_TAPS,
-    "least-squares": MAX_LEAST_SQUARES_TAPS,
-    "frequency-sampling": MAX_SAMPLING_TAPS,
+    "kaiser": 2**19 - 1,
+    "window": 2**19 - 1,
+    "least-squares": 4095,
+    "frequency-sampling": 16383,
 }
 FIR_METHODS = tuple(MAX_LENGTH)
 IIR_METHODS = ("butterworth", "chebyshev1", "chebyshev2", "elliptic")

@@ -7,7 +7,7 @@ import numpy as np
 from rtfilter.arguments import audible, brief, sample_rate, vector, whole
 from rtfilter.design.bands import Band, usable_span
 from rtfilter.design.curves import caution_if_wild
-from rtfilter.design.limits import MAX_SAMPLING_TAPS
+from rtfilter.design.limits import MAX_LENGTH
 from rtfilter.design.linear_phase import Array, Symmetry
 from rtfilter.design.minimax import minimax
 from rtfilter.errors import UsageError
@@ -32,9 +32,8 @@ def frequency_sampling(
     frequency in Hz.
     """
     rate = sample_rate(rate)
-    symmetry = Symmetry(
-        whole("The length", length, 1 + antisymmetric, MAX_SAMPLING_TAPS), antisymmetric
-    )
+    most = MAX_LENGTH["frequency-sampling"]
+    symmetry = Symmetry(whole("The length", length, 1 + antisymmetric, most), antisymmetric)
     if not isinstance(amplitudes, Iterable):
         raise UsageError(f"The amplitudes must be a list of numbers, not {brief(amplitudes)}.")
     given = list(amplitudes)

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from rtfilter.filter import Filter
@@ -34,6 +34,16 @@ class Attempt:
         return self.measurement.met
 
 
+def best(attempts: Iterable[Attempt], enough: Callable[[Attempt], bool] | None = None) -> Attempt:
+    """The one with the least shortfall. No more are made after one that is `enough`."""
+    tried = []
+    for attempt in attempts:
+        tried.append(attempt)
+        if enough and enough(attempt):
+            break
+    return min(tried, key=lambda attempt: attempt.shortfall)
+
+
 @dataclass
 class LengthSearch:
     """Effort is counted in estimates of cost, so that the result is repeatable.
@@ -58,7 +68,7 @@ class LengthSearch:
         if self._shortest is not None:
             self._creep_down(self._shortest)
         if self._shortest is None:
-            return min(self._tried.values(), key=lambda attempt: attempt.shortfall)
+            return best(self._tried.values())
         return self._tried[self._shortest]
 
     @property

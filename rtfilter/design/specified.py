@@ -1,5 +1,7 @@
 """Design from a Spec. The result is measured, and returned only if it meets the Spec."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from rtfilter.arguments import choice, whole
@@ -7,7 +9,7 @@ from rtfilter.design.analog import MAX_INVARIANT_POLES, TRANSFORMS
 from rtfilter.design.classical import classical_for, least_order
 from rtfilter.design.fir_methods import estimated_length, fir_at, shortest_fir
 from rtfilter.design.limits import FIR_METHODS, MAX_LENGTH, MAX_ORDER, METHODS, DesignError
-from rtfilter.design.search import Attempt
+from rtfilter.design.search import Attempt, best
 from rtfilter.design.windowed import WINDOWS
 from rtfilter.errors import UsageError
 from rtfilter.filter import Filter
@@ -47,7 +49,7 @@ def from_spec(
         return found.filter
     enough = None if size is None else _sufficient(spec, method, window, transform, size % 2 == 1)
     if enough is None:
-        remedy = _remedy(spec, method, window, transform)
+        remedy = _remedy(spec, method, transform)
     elif (taps := enough.taps) is not None and size in range(taps.size, MAX_LENGTH[method] + 1, 2):
         # The error does not fall steadily with length, but zeros at both ends change nothing.
         padded = np.pad(taps, (found.filter.order - enough.order) // 2)
@@ -107,7 +109,7 @@ def _smallest(spec: Spec, method: str, window: str | None, transform: str, odd: 
         if needed > 1.1 * MAX_LENGTH[method]:
             raise DesignError(
                 f"The {method} {spec.kind} would need about {needed:,} taps, and the limit is "
-                f"{MAX_LENGTH[method]:,}. {_remedy(spec, method, window, transform)}"
+                f"{MAX_LENGTH[method]:,}. {_remedy(spec, method, transform)}"
             )
         return shortest_fir(spec, method, window, odd)
     least, limit = least_order(spec, method, transform), MAX_ORDER
@@ -116,14 +118,10 @@ def _smallest(spec: Spec, method: str, window: str | None, transform: str, odd: 
     if least > limit:
         raise DesignError(
             f"The {method} {spec.kind} would need order {least:,}, and the limit is {limit}. "
-            + _remedy(spec, method, window, transform)
+            + _remedy(spec, method, transform)
         )
-    tried = []
-    for order in range(least, min(least + (1 if transform == "bilinear" else 6), limit) + 1):
-        tried.append(_iir_at(spec, method, order, transform))
-        if tried[-1].met:
-            break
-    return min(tried, key=lambda attempt: attempt.shortfall)
+    orders = range(least, min(least + (1 if transform == "bilinear" else 6), limit) + 1)
+    return best((_iir_at(spec, method, order, transform) for order in orders), lambda x: x.met)
 
 
 def _iir_at(spec: Spec, method: str, order: int, transform: str) -> Attempt:
@@ -131,13 +129,9 @@ def _iir_at(spec: Spec, method: str, order: int, transform: str) -> Attempt:
     label = f"{method} {spec.kind}" + (
         "" if transform == "bilinear" else f", {transform}-invariant"
     )
-    tried = []
-    for margin in (1e-4, 0.0, 0.02) if transform == "bilinear" else (1e-4, 0.03, 0.15, 0.4, 0.7):
-        made = classical_for(spec, method, order, transform, margin)
-        tried.append(Attempt.of(made.described(label, spec), spec))
-        if tried[-1].met:
-            break
-    return min(tried, key=lambda attempt: attempt.shortfall)
+    margins = (1e-4, 0.0, 0.02) if transform == "bilinear" else (1e-4, 0.03, 0.15, 0.4, 0.7)
+    made = (classical_for(spec, method, order, transform, margin) for margin in margins)
+    return best((Attempt.of(x.described(label, spec), spec) for x in made), lambda x: x.met)
 
 
 def _size_text(made: Filter, spec: Spec) -> str:
@@ -156,17 +150,15 @@ def _sufficient(
     return found.filter if found.met else None
 
 
-def _remedy(spec: Spec, method: str, window: str | None, transform: str) -> str:
+def _remedy(spec: Spec, method: str, transform: str) -> str:
     others = ["the bilinear transform"] if transform != "bilinear" else []
     length = estimated_length(spec, "kaiser")
     if method in FIR_METHODS and method != "kaiser" and length <= 0.9 * MAX_LENGTH["kaiser"]:
         others.append(f"method kaiser (about {length:,} taps)")
     if method != "elliptic":
         order = least_order(spec, "elliptic")
-        try:
+        with suppress(DesignError):  # then it is no remedy
             if order <= MAX_ORDER and _iir_at(spec, "elliptic", order, "bilinear").met:
                 others.append(f"method elliptic (order {order})")
-        except DesignError:
-            pass  # then it is no remedy
     relax = "iden the transition band, or allow more ripple or less attenuation."
     return f"Use {' or '.join(others)}; or w{relax}" if others else f"W{relax}"

@@ -10,11 +10,11 @@ import numpy as np
 
 from rtfilter.engine.accuracy import stage_error
 from rtfilter.errors import Error
-from rtfilter.filter import MAX_SECTIONS, Filter
-from rtfilter.measurement import sections_are_stable
+from rtfilter.filter import MAX_SECTIONS, Filter, size_text
+from rtfilter.measurement import is_stable
+from rtfilter.structures import polynomials
 from rtfilter.structures.catalogue import realize
 from rtfilter.structures.forms import Refusal, has_exact_sections
-from rtfilter.structures.polynomials import is_stable, settling_frames
 from rtfilter.structures.stage import Options, Stage
 from rtfilter.structures.timing import BlockTime, block_times
 
@@ -61,9 +61,9 @@ class Link:
 def links_of(filters: Sequence[Filter], structure: str, channels: int = 1) -> list[Link]:
     """Neighbours made of sections become one cascade, whose kernel runs several at once."""
     for filter in filters:
-        if not _is_stable(filter):
+        if not (polynomials.is_stable(filter.ba[1]) if filter.form == "ba" else is_stable(filter)):
             raise Error(
-                f"The {describe(filter)} is unstable: it has a pole on or outside the unit "
+                f"The {size_text([filter])} is unstable: it has a pole on or outside the unit "
                 "circle, so no structure can run it. Check the signs of its denominator, and "
                 "give a high order as sections, not as one polynomial."
             )
@@ -92,12 +92,6 @@ def _joined(filters: list[Filter], channels: int) -> Iterator[Link]:
         yield from _joined(filters[len(filters) // 2 :], channels)
 
 
-def _is_stable(filter: Filter) -> bool:
-    if filter.form == "ba":
-        return is_stable(filter.ba[1])
-    return filter.form == "taps" or sections_are_stable(filter.sos[:, 4:])
-
-
 def fastest_stage(link: Link, frames: int, options: Options) -> tuple[str, Stage]:
     """The fastest exact structure, or failing that the most accurate acceptable one."""
     tried = []
@@ -112,7 +106,7 @@ def fastest_stage(link: Link, frames: int, options: Options) -> tuple[str, Stage
             tried.append((error, name, stage))
     if not tried:
         raise Error(
-            f"No structure can run the {describe(link.filter)} accurately. Give it as "
+            f"No structure can run the {size_text([link.filter])} accurately. Give it as "
             "second-order sections (Filter.from_sos), not as one polynomial."
         )
     return min(tried, key=lambda entry: entry[0])[1:]
@@ -138,7 +132,7 @@ def named_stages(links: Sequence[Link], structure: str, options: Options) -> lis
             working = {fastest_stage(each, frames, plain)[0] for each in links}
             remedy = f"{working.pop()}, or auto" if len(working) == 1 else AUTO
             raise StructureError(
-                f"The {structure} structure cannot run the {describe(link.filter)}, because "
+                f"The {structure} structure cannot run the {size_text([link.filter])}, because "
                 f"{refusal}. Use {remedy}.",
                 str(refusal),
             ) from None
@@ -161,7 +155,9 @@ def _measured(structure: str, filter: Filter, options: Options) -> tuple[Stage, 
         raise Refusal("rounding its coefficients to double precision would make it unstable")
     frames = stage.probe_frames
     if filter.form == "sos" and not filter.recursive and structure != "cascade":
-        frames = max(frames, settling_frames(filter))  # multiplying sections out can lose digits
+        frames = max(
+            frames, polynomials.settling_frames(filter)
+        )  # multiplying sections out can lose digits
     return stage, stage_error(stage, damped(filter, options.damping), frames) if frames else 0.0
 
 
@@ -171,9 +167,3 @@ def damped(filter: Filter, damping: float) -> Filter:
         return filter
     taps = filter.ba[0]
     return Filter.from_taps(taps * damping ** np.arange(taps.size), filter.rate)
-
-
-def describe(filter: Filter) -> str:
-    if filter.recursive:
-        return f"IIR filter of order {filter.order:,}"
-    return f"FIR filter of {filter.order + 1:,} taps"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 from numpy.typing import ArrayLike, NDArray
 
-from rtfilter.arguments import brief, choice, whole
+from rtfilter.arguments import whole
 from rtfilter.design.limits import caution
 from rtfilter.engine.chain import Chain
 from rtfilter.engine.choice import AUTO, PRESUMED_FRAMES, fastest_stage, links_of, named_stages
@@ -15,13 +15,13 @@ from rtfilter.engine.entry import Entry, entry
 from rtfilter.engine.rounding import Realization, checked
 from rtfilter.engine.schedule import Route
 from rtfilter.errors import Error, UsageError
-from rtfilter.filter import MAX_CHANNELS, Filter
+from rtfilter.filter import MAX_CHANNELS, Filter, as_chain
 from rtfilter.keywords import python_names
 from rtfilter.routing import audible_channels, channels_text, missing_channels, steps
-from rtfilter.structures.catalogue import STRUCTURES
-from rtfilter.structures.precision import Precision
+from rtfilter.structures.precision import Arithmetic
 from rtfilter.structures.saturation import OVERFLOWS
 from rtfilter.structures.stage import Options
+from rtfilter.wording import counted
 
 _FLOAT64, _FLOAT32 = np.dtype(np.float64), np.dtype(np.float32)
 
@@ -68,13 +68,12 @@ class Processor:
         data_bits: int | None = None,
         damping: float | None = None,
     ) -> None:
-        self._filters = _as_chain(filters)
-        self._structure = choice("structure", structure, (AUTO, *STRUCTURES))
+        self._filters = as_chain(filters)
+        how = Arithmetic.of(structure, bits=bits, data_bits=data_bits, damping=damping)
+        self._structure, self._precision = how.structure, how.precision
         self._channels = whole("channels", channels, 1, MAX_CHANNELS)
         if block_size is not None:
             block_size = whole("block_size", block_size, 1, 2**62)
-        self._precision = Precision(bits, data_bits, damping)
-        self._precision.check(self._structure)
         self._options = Options(block_size, self._precision.damping or 1.0)
         self._links = links_of(self._filters, self._structure, self._channels)
         self._routes = _routes([link.filter for link in self._links], self._channels)
@@ -179,29 +178,11 @@ class Processor:
         )
 
 
-def _as_chain(filters: Any) -> tuple[Filter, ...]:
-    chain = tuple(filters) if np.iterable(filters) else (filters,)
-    if not all(isinstance(filter, Filter) for filter in chain):
-        raise UsageError(
-            f"A Processor takes a Filter or a list of Filters, not {brief(filters)}. Make one with "
-            "Filter.from_taps, Filter.from_sos, rtfilter.design or rtfilter.load_design."
-        )
-    rates = sorted({filter.rate for filter in chain})
-    if len(rates) > 1:
-        raise UsageError(
-            f"The filters are for different sample rates ({rates[0]:g} and {rates[-1]:g} Hz). "
-            "Design them all for the rate of the audio."
-        )
-    return chain
-
-
 def _routes(filters: Sequence[Filter], channels: int) -> list[Route]:
     heard = audible_channels(filters, channels)
     if missing := missing_channels(filters, channels):
-        lack = (
-            f"The design uses {channels_text(missing)}, but the audio has only "
-            f"{channels} channel{'s' * (channels > 1)}."
-        )
+        has = counted(channels, "channel")
+        lack = f"The design uses {channels_text(missing)}, but the audio has only {has}."
         if not any(heard):
             raise Error(
                 f"{lack} To use one channel's filters on all, save them with "
@@ -231,7 +212,7 @@ def _as_samples(block: ArrayLike, channels: int) -> NDArray[Any]:
     if found != channels and samples.shape != (0,):
         transposed = samples.ndim == 2 and len(samples) == channels and found > channels
         raise UsageError(
-            f"A block of shape {samples.shape} has {found} channel{'s' * (found != 1)}, but this "
+            f"A block of shape {samples.shape} has {counted(found, 'channel')}, but this "
             f"Processor has {channels}. Make it with channels={found}"
             + (", or transpose the block to (frames, channels)." if transposed else ".")
         )

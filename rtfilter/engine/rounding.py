@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rtfilter.engine.accuracy import stage_output
-from rtfilter.engine.choice import AUTO, StructureError, describe, links_of, named_stages
-from rtfilter.filter import MAX_TAPS, Filter
+from rtfilter.engine.choice import AUTO, StructureError, links_of, named_stages
+from rtfilter.filter import MAX_TAPS, Filter, size_text
 from rtfilter.structures.catalogue import realize
 from rtfilter.structures.forms import Refusal, symmetric_form
 from rtfilter.structures.graph import output_response
@@ -75,7 +75,7 @@ def checked(
         return made._replace(stage=realize_integers(made.stage, precision.data_bits))
     except Refusal as refusal:
         raise StructureError(
-            f"The {name} structure cannot run the {describe(filter)} in integers, because "
+            f"The {name} structure cannot run the {size_text([filter])} in integers, because "
             f"{refusal}. Use another structure.",
             str(refusal),
         ) from None
@@ -99,7 +99,7 @@ def rounded(
     if not stage.stable:
         raise UnstableError(
             f"With {precision.bits}-bit coefficients the {structure} structure makes the "
-            f"{describe(filter)} unstable. Use more bits or {remedy}.",
+            f"{size_text([filter])} unstable. Use more bits or {remedy}.",
             "rounding makes it unstable",
         )
     return Realization(filter, structure, stage)

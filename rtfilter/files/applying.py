@@ -7,37 +7,24 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, ClassVar
 
-from rtfilter.arguments import choice
 from rtfilter.design.limits import cautions
-from rtfilter.errors import Error, UsageError
 from rtfilter.files import results
 from rtfilter.files.output import BlockPairs, OutputOptions, write_output
 from rtfilter.files.results import Result
 from rtfilter.files.tracks import ProgressBar, Task, showing
-from rtfilter.filter import Filter
+from rtfilter.filter import Filter, as_chain, check_rate
 from rtfilter.io.atomic import PathLike
 from rtfilter.io.audio.pcm import block_frames
 from rtfilter.io.audio.reader import AudioReader
 from rtfilter.io.designs.loading import find_design, load_design, read_design
-from rtfilter.structures.catalogue import STRUCTURES
-from rtfilter.structures.precision import Precision
-
-
-def checked_arithmetic(structure: str = "auto", **lengths: Any) -> tuple[str, Precision]:
-    structure, precision = (
-        choice("structure", structure, ("auto", *STRUCTURES)),
-        Precision(**lengths),
-    )
-    precision.check(structure)
-    return structure, precision
+from rtfilter.structures.precision import Arithmetic
 
 
 @dataclass(frozen=True)
 class Apply(Task):
     design: Path | Sequence[Filter]
     output_options: OutputOptions
-    structure: str
-    precision: Precision
+    how: Arithmetic
     _identity: bytes = field(default_factory=lambda: os.urandom(8))
     infix: ClassVar[str] = "filtered"
     reads_once = True
@@ -47,16 +34,13 @@ class Apply(Task):
         cls, design: PathLike | Filter | Sequence[Filter], options: OutputOptions, **arithmetic: Any
     ) -> "Apply":
         """Check all that can be checked before a sample rate is known."""
-        structure, precision = checked_arithmetic(**arithmetic)
-        if (precision.data_bits or 32) <= 16 and options.dither is None:
+        how = Arithmetic.of(**arithmetic)
+        if (how.precision.data_bits or 32) <= 16 and options.dither is None:
             options = replace(options, dither=False)  # they fit 16 bits exactly
         if isinstance(design, str | os.PathLike):
             reads = [str(Path(each).absolute()) for each in read_design(design).sources]
-            return cls(find_design(design).absolute(), options, structure, precision, reads=reads)
-        filters: tuple[Any, ...] = tuple(design) if isinstance(design, Sequence) else (design,)
-        if not all(isinstance(each, Filter) for each in filters):
-            raise UsageError("A design is a path, a name, a Filter or a list of Filters.")
-        return cls(filters, options, structure, precision)
+            return cls(find_design(design).absolute(), options, how, reads=reads)
+        return cls(as_chain(design), options, how)
 
     def _process(self, audio: AudioReader, source: str, output: str, bar: ProgressBar) -> Result:
         self.output_options.check(output, output, audio.format)
@@ -65,10 +49,8 @@ class Apply(Task):
             if filters:
                 from rtfilter.engine.processor import Processor
 
-                layout = {"channels": audio.channels, "block_size": block_frames(audio.channels)}
-                processor = Processor(
-                    filters, structure=self.structure, **layout | vars(self.precision)
-                )
+                size, how = block_frames(audio.channels), self.how.arguments
+                processor = Processor(filters, channels=audio.channels, block_size=size, **how)
         pairs: BlockPairs = ((x, processor.process(x) if processor else x) for x in audio.blocks())
         with showing(bar, "Filtering", audio):
             written = write_output(
@@ -88,12 +70,7 @@ class Apply(Task):
             filters, said = _load(self.design, audio.rate, audio.channels, self._identity)
             warnings += said
             return filters
-        for each in self.design:
-            if each.rate != audio.rate:
-                raise Error(
-                    f"The filter is for {each.rate:g} Hz and {audio.name} is at {audio.rate:g} Hz. "
-                    "Design it for that rate, or use a design file of recipes."
-                )
+        check_rate(self.design, audio.rate, audio.name)
         return list(self.design)
 
 

@@ -7,6 +7,7 @@ import shlex
 import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 from pathlib import PurePath
 
 from rtfilter.tones.cleaning_options import CleaningOptions
@@ -26,7 +27,7 @@ def clean_command(
 ) -> str:
     """`more` are further words, such as "-o" and a name. Defaults are left out."""
     names = [inputs] if isinstance(inputs, str) else inputs
-    words = ["rtfilter", "clean", *map(as_argument, names), *flags_for(options), *more]
+    words = ["rtfilter", "clean", *map(as_argument, names), *chain(*_flags(options)), *more]
     return " ".join(quoted(word, platform) for word in words)
 
 
@@ -42,10 +43,6 @@ def as_argument(path: str) -> str:
     """A name that starts with a hyphen would be taken for an option."""
     dashed = path.startswith("-") and path != "-"
     return f"{os.curdir}{os.sep}{PurePath(path)}" if dashed else path
-
-
-def flags_for(options: CleaningOptions) -> list[str]:
-    return [word for flag in _flags(options) for word in flag]
 
 
 def _flags(options: CleaningOptions) -> Iterator[tuple[str, ...]]:

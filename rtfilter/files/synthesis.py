@@ -1,21 +1,20 @@
 """Writing test signals to a file, alone or added to a recording."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rtfilter.arguments import number, positive, whole
 from rtfilter.errors import UsageError
 from rtfilter.io.atomic import check_output
 from rtfilter.io.audio.formats import HIGHEST_RATE, LOWEST_RATE, MOST_CHANNELS, AudioFormat
+from rtfilter.io.audio.pcm import silence
 from rtfilter.io.audio.reader import open_audio
 from rtfilter.io.audio.writer import create_audio
 from rtfilter.tones.audio import signals
-from rtfilter.tones.audio.recording import BLOCK_FRAMES
 
 LONGEST_SECONDS = 24 * 3600
 _ADVICE = "The peak is {excess:g} dB too high: lower --level or --amplitude."
@@ -100,7 +99,7 @@ def synthesise(
             )
             seconds = positive("--duration", 5 if duration is None else duration, LONGEST_SECONDS)
             frames = max(1, round(seconds * form.rate))
-            blocks: Iterable[NDArray[np.float64]] = _silence(frames, form.channels)
+            blocks = silence(frames, form.channels)
         else:
             form, frames, blocks = audio.format, audio.count_frames(), audio.blocks()
         parts = mixture.parts(form.rate, frames, default_level=-20 if audio is None else -34)
@@ -119,8 +118,3 @@ def synthesise(
         "clipped": writer.clipped,
         "warnings": [*(audio.warnings if audio else ()), *writer.warnings],
     }
-
-
-def _silence(frames: int, channels: int) -> Iterator[NDArray[np.float64]]:
-    for first in range(0, frames, BLOCK_FRAMES):
-        yield np.zeros((min(BLOCK_FRAMES, frames - first), channels))

@@ -63,7 +63,8 @@ class Report(Protocol):
 class Reporter(Protocol):
     def path_for(self, source: str) -> str: ...
 
-    def begin(self, source: str, cleaning: Cleaning, audio: AudioReader) -> Report: ...
+    def begin(self, source: str, cleaning: Cleaning, audio: AudioReader) -> Report | str:
+        """Text is the reason why there can be none."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,8 @@ class Clean(Task):
         with showing(bar, "Finding tones", audio):
             cleaning = Cleaning(audio, self.options)
         filters = cleaning.filters_to_save() if self.design_path else []
-        report = self.reporter.begin(source, cleaning, audio) if self.reporter else None
+        begun = self.reporter.begin(source, cleaning, audio) if self.reporter else None
+        report, refusals = (None, [begun]) if isinstance(begun, str) else (begun, [])
         background = BackgroundMeter(audio.rate, self.options.detection.span)
 
         def pairs() -> BlockPairs:
@@ -104,6 +106,7 @@ class Clean(Task):
         command = partial(self._command, source, output)
         outcome = results.about_cleaning(cleaning, background.finish(), command)
         result = results.done(source, output, audio) | outcome | written
+        result["warnings"] += refusals
         if self.design_path:
             from rtfilter.io.designs.saving import save_design
 

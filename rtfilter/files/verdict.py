@@ -10,6 +10,7 @@ from rtfilter.tones.model.description import minutes, relative_level
 from rtfilter.tones.model.regions import clock
 from rtfilter.tones.options import DetectionOptions
 from rtfilter.tones.pipeline import SHORTEST_SECONDS
+from rtfilter.wording import counted
 
 Source = dict[str, Any]
 
@@ -20,10 +21,6 @@ _LEAST_FALL_DB = 3.0
 _AS_ASKED_DB = 1.0
 _NOTHING_TAKEN_DB = -45.0
 """Against the programme. The separator takes about this much of a clean recording."""
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def loudest_first(sources: list[Source]) -> list[Source]:

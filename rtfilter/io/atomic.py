@@ -103,6 +103,12 @@ def identity(path: PathLike, *, descriptor: int = 0) -> tuple[int, int] | str | 
     return os.path.normcase(os.path.realpath(path))
 
 
+def stamp_of(path: Path) -> tuple[int, int, int] | None:
+    """It changes when the file does. None if there is no file."""
+    found = _status(path.absolute())
+    return found and (found.st_mtime_ns, found.st_size, found.st_ino)
+
+
 def _status(path: PathLike, *, descriptor: int = 0) -> os.stat_result | None:
     try:
         return os.fstat(descriptor) if os.fspath(path) == STANDARD_STREAM else Path(path).stat()

@@ -40,12 +40,6 @@ def list_devices() -> list[Device]:
     ] + served
 
 
-def describe(device: Device) -> dict[str, object]:
-    """A device as `rtfilter devices --json` gives it."""
-    keys = "number name description host inputs outputs rate default_input default_output"
-    return {key: getattr(device, key) for key in keys.split()}
-
-
 def _is_alias(device: Device) -> bool:
     return device.host == "ALSA" and device.name in SERVER_ALIASES
 

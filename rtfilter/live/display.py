@@ -18,6 +18,7 @@ from rich.text import Text
 from rtfilter.live.automatic import describe
 from rtfilter.live.notices import alarms
 from rtfilter.live.stream import LiveStream
+from rtfilter.wording import printable
 
 _REFRESH_SECONDS = 0.1
 _METER_FLOOR_DB = -60.0
@@ -100,7 +101,7 @@ class Panel:
         before, after = self._path.latest(len(self._window))
         levels = zip(("in", "out"), self._path.peaks(), strict=True)
         top = [self._heading(summary), *(self._level(*level, width) for level in levels)]
-        warnings = [Text(_printable(alarm), "bold red") for alarm in alarms(summary)]
+        warnings = [Text(printable(alarm), "bold red") for alarm in alarms(summary)]
         bottom = [
             *self._tones(),
             *self._notches(),
@@ -211,7 +212,3 @@ class Panel:
             ),
             Text(f"b bypass   {removed}s next structure   q quit", "dim"),
         ]
-
-
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)

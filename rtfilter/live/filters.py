@@ -5,43 +5,28 @@ import os
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rtfilter.arguments import choice
 from rtfilter.design.limits import cautions
 from rtfilter.design.paths import signal_paths
 from rtfilter.engine.processor import Processor
-from rtfilter.errors import Error, UsageError
-from rtfilter.filter import Filter
-from rtfilter.io.atomic import PathLike
+from rtfilter.errors import Error
+from rtfilter.filter import Filter, as_chain, check_rate
+from rtfilter.io.atomic import PathLike, stamp_of
 from rtfilter.io.designs.loading import find_design, read_design
-from rtfilter.io.stamps import stamp_of
 from rtfilter.live.notices import saying_if_slow
 from rtfilter.live.path import SignalPath, Slot
-from rtfilter.structures.catalogue import STRUCTURES
-from rtfilter.structures.precision import Precision
+from rtfilter.structures.precision import STRUCTURE_CHOICES, Arithmetic
 
 log = logging.getLogger("rtfilter.live")
 
 Design = PathLike | Filter | Sequence[Filter] | None
 
-STRUCTURE_CHOICES = ("auto", *STRUCTURES)
 _USUAL_BLOCK = 256  # what structures are chosen for when the device picks its own blocks
-
-
-@dataclass(frozen=True)
-class Arithmetic:
-    """How filters are computed."""
-
-    structure: str = "auto"
-    precision: Precision = Precision()  # noqa: RUF009 (it is frozen)
-
-    def __post_init__(self) -> None:
-        choice("structure", self.structure, STRUCTURE_CHOICES)
 
 
 class FilterSlot:
@@ -58,19 +43,10 @@ class FilterSlot:
     def prepare(self, filters: Sequence[Filter], how: Arithmetic) -> Processor:
         """Check and compile filters for this slot, without running them."""
         path = self._path
-        for each in filters:
-            if each.rate != path.rate:
-                raise Error(
-                    f"The filter is for {each.rate:,g} Hz but the stream runs at "
-                    f"{path.rate:,g} Hz. Design it for {path.rate:,g} Hz."
-                )
+        check_rate(filters, path.rate, "the stream")
         with _logged_cautions():
             processor = Processor(
-                filters,
-                structure=how.structure,
-                channels=path.channels,
-                block_size=self._block_size,
-                **how.precision.arguments(how.structure),
+                filters, channels=path.channels, block_size=self._block_size, **how.arguments
             )
         processor.chain.prepare_for_callback()
         return processor
@@ -164,10 +140,8 @@ def _logged_cautions() -> Iterator[None]:
 
 
 def _as_filters(design: Any) -> list[Filter]:
-    filters = [] if design is None else design if isinstance(design, Sequence) else [design]
-    if not all(isinstance(each, Filter) for each in filters):
-        raise UsageError("A design must be a path, a name, a Filter or a list of Filters.")
-    return list(filters)
+    """An iterator is refused, because a design is read more than once."""
+    return as_chain([] if design is None else design if isinstance(design, Sequence) else [design])
 
 
 def requirements(design: Design) -> tuple[list[Path], float | None]:

@@ -3,7 +3,7 @@
 import logging
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -27,6 +27,20 @@ def alarms(summary: dict[str, Any]) -> list[str]:
     if summary["recording_error"]:
         found.append(summary["recording_error"])
     return found
+
+
+@contextmanager
+def listening(hear: Callable[[logging.LogRecord], None]) -> Iterator[None]:
+    """Within the block, `hear` gets every event and warning, on the thread that logs it."""
+    handler, level = logging.Handler(), log.level
+    vars(handler).update(emit=hear)
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
 
 
 @contextmanager

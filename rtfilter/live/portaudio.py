@@ -30,7 +30,7 @@ _open_streams: list["PortAudioStream"] = []  # one that hung stays: PortAudio ma
 def portaudio() -> Any:
     """The sounddevice module. Importing it starts PortAudio, so only live commands do."""
     try:
-        with hushed():
+        with _lock, hushed():
             import sounddevice
     except OSError:
         raise Error(
@@ -45,21 +45,20 @@ def portaudio() -> Any:
 @contextmanager
 def hushed() -> Iterator[None]:
     """Hide the lines that ALSA and PortAudio print for each format that a device refuses."""
-    with _lock:
-        sys.stderr.flush()
-        saved = os.dup(2)
-        try:
-            with open(os.devnull, "w") as nowhere:  # noqa: PTH123
-                os.dup2(nowhere.fileno(), 2)
-            yield
-        finally:
-            os.dup2(saved, 2)
-            os.close(saved)
+    sys.stderr.flush()
+    saved = os.dup(2)
+    try:
+        with open(os.devnull, "w") as nowhere:  # noqa: PTH123
+            os.dup2(nowhere.fileno(), 2)
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
 
 
 def rescan() -> None:
     """PortAudio looks for devices only when it starts, which would end any open stream."""
-    with hushed():
+    with _lock, hushed():
         if "sounddevice" in sys.modules and not _open_streams:
             library = portaudio()
             try:
@@ -119,7 +118,7 @@ def takes(device: Device, direction: str, channels: int, rate: int) -> bool:
     library = portaudio()
     check = getattr(library, f"check_{direction}_settings")
     try:
-        with hushed():
+        with _lock, hushed():
             check(
                 device.number,
                 channels=channels,
@@ -150,7 +149,7 @@ class PortAudioStream:
         self._devices = devices = route.devices
         kind = "duplex" if len(devices) == 2 else "input" if route.input else "output"
         aliased = any(d.host == "ALSA" and d.name in SERVER_ALIASES for d in devices)
-        with self._refusals(), hushed():
+        with self._refusals(), _lock, hushed():
             self._stream = library._StreamBase(
                 kind,
                 samplerate=route.rate,

@@ -12,13 +12,14 @@ from rtfilter.io.audio.reader import open_audio
 from rtfilter.live.cleaning import Cleaning
 from rtfilter.live.connection import Connection
 from rtfilter.live.duties import Duties
-from rtfilter.live.filters import Arithmetic, Design, DesignSlot, FilterSlot, requirements
+from rtfilter.live.filters import Design, DesignSlot, FilterSlot, requirements
 from rtfilter.live.notices import ZERO_SECONDS, saying_if_slow, warn_of_zeros
 from rtfilter.live.path import SignalPath
 from rtfilter.live.player import Player
 from rtfilter.live.recorder import Recorder
 from rtfilter.live.request import Request
 from rtfilter.live.route import Route
+from rtfilter.structures.precision import Arithmetic
 
 log = logging.getLogger("rtfilter.live")
 

@@ -11,12 +11,12 @@ from rtfilter.arguments import choice, switch
 from rtfilter.errors import UsageError
 from rtfilter.io.atomic import PathLike
 from rtfilter.live.cleaning import Cleaning
-from rtfilter.live.filters import Arithmetic, Design
+from rtfilter.live.filters import Design
 from rtfilter.live.layout import MONITORS
 from rtfilter.live.request import Request
 from rtfilter.live.rig import Rig
 from rtfilter.live.route import Route
-from rtfilter.structures.precision import Precision
+from rtfilter.structures.precision import Arithmetic
 from rtfilter.tones.live.steering import Notch, Steering
 from rtfilter.tones.model.tone import Tone
 
@@ -79,8 +79,8 @@ class LiveStream:
         data_bits: int | None = None,
         damping: float | None = None,
     ) -> None:
-        self._design, self._how = design, Arithmetic(structure, Precision(bits, data_bits, damping))
-        self._how.precision.check(structure)
+        self._design = design
+        self._how = Arithmetic.of(structure, bits=bits, data_bits=data_bits, damping=damping)
         if self._how.precision.bits and design is None:
             raise UsageError("A word length applies to a design. Name one.")
         steering = Steering(

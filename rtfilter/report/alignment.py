@@ -1,7 +1,6 @@
 """Finding the excerpt in audio that another program made, to the sample."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -23,15 +22,8 @@ _LEAST_GAIN_DB = 0.5  # an MP3 encoder lowers everything by nearly this much
 _MOST_SPREAD_DB = 1.5  # between the cells' quartiles: a lossy codec gives less, a compressor more
 
 
-@dataclass(frozen=True)
-class Match:
-    position: int
-    """The frame of the other audio at which the excerpt starts."""
-    inverted: bool
-
-
-def find_excerpt(excerpt: Array, other: Array, rate: float) -> Match | None:
-    """Where `excerpt` lies wholly inside `other`; None if nowhere. Both are (frames, channels).
+def find_excerpt(excerpt: Array, other: Array, rate: float) -> tuple[int, bool] | None:
+    """Where `excerpt` starts in `other`, and whether it is inverted. Both are (frames, channels).
 
     The correlation is whitened, because hum alone matches itself once in every cycle.
     """
@@ -82,7 +74,7 @@ def find_gain(excerpt: Array, other: Array, rate: float) -> float | None:
 
 def _look_closer(
     excerpt: Array, other: Array, position: int, rate: float
-) -> tuple[float, int, Match]:
+) -> tuple[float, int, tuple[int, bool]]:
     """The best match near `position`, after its score and the count of bins that the two share.
 
     Bands count by how coherent they are.
@@ -104,8 +96,4 @@ def _look_closer(
     chance = (np.abs(ours * theirs) ** 2).sum(axis=(0, 1))
     shared = (coherence > _COHERENT) & (np.abs(cross) ** 2 > _OVER_CHANCE * chance)
     shared &= np.abs(our_power) > _LEAKAGE * np.abs(our_power).max()
-    return (
-        abs(correlation[best]),
-        int(shared.sum()),
-        Match(position, inverted=bool(correlation[best] < 0)),
-    )
+    return abs(correlation[best]), int(shared.sum()), (position, bool(correlation[best] < 0))

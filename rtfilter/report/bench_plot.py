@@ -13,8 +13,8 @@ from rtfilter.bench.tables import Row
 from rtfilter.io.atomic import PathLike
 from rtfilter.report.figure import picture
 from rtfilter.report.palette import LIGHT, SERIES
-from rtfilter.report.wording import counted, plain
 from rtfilter.structures.catalogue import STRUCTURES
+from rtfilter.wording import counted, plain
 
 _COLOUR = dict(zip(STRUCTURES, SERIES[1:], strict=False))
 _MARKER = dict(zip(STRUCTURES, "osD^vP*X", strict=True))

@@ -10,9 +10,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from rtfilter.report.palette import LIGHT, SERIES
 from rtfilter.report.spectra import Array, Bands
-from rtfilter.report.wording import clock_text, hertz_tick
 from rtfilter.tones.model.findings import Findings
 from rtfilter.tones.model.tone import Tone
+from rtfilter.wording import clock_text, hertz_tick
 
 if TYPE_CHECKING:
     from rtfilter.tones.model.source import Source

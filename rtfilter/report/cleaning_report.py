@@ -18,10 +18,10 @@ from rtfilter.report.page import write_page
 from rtfilter.report.responses import gain_curve
 from rtfilter.report.sections import Section, chart, filled_columns
 from rtfilter.report.versions import Comparison, Version
-from rtfilter.report.wording import plain
 from rtfilter.tones.cleaning import Cleaning
 from rtfilter.tones.model.kinds import Form
 from rtfilter.tones.model.source import Source
+from rtfilter.wording import plain
 
 _MOST_SOURCES = 8
 _MOST_PANELS = 12

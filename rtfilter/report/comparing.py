@@ -13,17 +13,17 @@ from rtfilter.design.limits import cautions
 from rtfilter.errors import Error, UsageError
 from rtfilter.io.audio.reader import AudioReader, open_audio
 from rtfilter.io.designs.loading import load_design
+from rtfilter.report import excerpt
 from rtfilter.report.design_versions import bulk_delay, design_makers
 from rtfilter.report.downmix import downmix_for, mixed
-from rtfilter.report.excerpt import DEFAULT_SECONDS, ExcerptPicker, cut, playable_frames
 from rtfilter.report.other_audio import version_from_file
-from rtfilter.report.page import Page, write_page
+from rtfilter.report.page import write_page
 from rtfilter.report.responses import gain_curve
 from rtfilter.report.versions import MOST_VERSIONS, Comparison, Maker, Version
-from rtfilter.report.wording import clock_text
 from rtfilter.structures.precision import Precision
 from rtfilter.tones.cleaning import Cleaning
 from rtfilter.tones.cleaning_options import MAX_ORDER, METHODS, CleaningOptions
+from rtfilter.wording import clock_text
 
 # Everything plays low enough for the loudest version, so one runaway would silence the others.
 _LOUDEST_DB = 40
@@ -46,7 +46,11 @@ class Request:
     precisions: Sequence[Precision]
     files: Sequence[str]
     start: float | None = None
-    duration: float = DEFAULT_SECONDS
+    duration: float = excerpt.DEFAULT_SECONDS
+
+    def __post_init__(self) -> None:
+        if self.duration < excerpt.SHORTEST_SECONDS:
+            raise UsageError(f"--duration must be at least {excerpt.SHORTEST_SECONDS:g} s.")
 
 
 def cleanings_for(
@@ -72,7 +76,7 @@ def cleanings_for(
 
 def compare(
     recording: str, output: str, request: Request, progress: Callable[[float], None]
-) -> Page:
+) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     with open_audio(recording) as audio:
         notes: list[str] = []
         makers = _makers(audio, request, notes)
@@ -137,16 +141,16 @@ def _excerpt(audio: AudioReader, request: Request, versions: int) -> Comparison:
         )
     start, downmix = round((request.start or 0) * rate), downmix_for(audio.format)
     wanted = round(min(request.duration * rate, length - start))
-    frames = playable_frames(title, audio.rate, wanted, downmix, versions)
+    frames = excerpt.playable_frames(title, audio.rate, wanted, downmix, versions)
     findings = Cleaning(audio, request.search).findings
     if request.start is None and frames < length:
-        picker = ExcerptPicker(findings.tones, rate, frames)
+        picker = excerpt.ExcerptPicker(findings.tones, rate, frames)
         for block in audio.blocks():
             picker.add(mixed(block, downmix)[:, :, None])
         start, layers = picker.finish()
         original = layers[:, :, 0]
     else:
-        original = cut(audio.blocks(), start, frames, downmix).astype(np.float32)
+        original = excerpt.cut(audio.blocks(), start, frames, downmix).astype(np.float32)
     return Comparison(
         title=title,
         rate=rate,
@@ -170,10 +174,11 @@ def _cleaned(
         notes.append(f"Left out {label}. {refusal}")
         return None
     differences = (before - after for before, after in cleaning.blocks())
+    removed = excerpt.cut(differences, base.start, len(base.original), base.downmix)
     return Version(
         label=label,
         detail=detail,
-        removed=cut(differences, base.start, len(base.original), base.downmix).astype(np.float32),
+        removed=removed.astype(np.float32),
         delay=int(bulk_delay(cleaning.filters)),
         response=gain_curve(cleaning.filters),
     )

@@ -13,13 +13,13 @@ from rtfilter.design.paths import signal_paths
 from rtfilter.engine.processor import Processor
 from rtfilter.engine.rounding import UnstableError
 from rtfilter.errors import Error
-from rtfilter.filter import Filter
+from rtfilter.filter import Filter, size_text
 from rtfilter.report.excerpt import between, cut
-from rtfilter.report.filter_names import size_text
 from rtfilter.report.responses import GroupDelay, gain_curve, measured_gain_curve
 from rtfilter.report.versions import Comparison, Maker, Version
 from rtfilter.routing import is_routed
-from rtfilter.structures.precision import Precision
+from rtfilter.structures.forms import symmetric_form
+from rtfilter.structures.precision import Arithmetic, Precision
 from rtfilter.tones.audio.recording import BLOCK_FRAMES, Recording
 
 # A recursive filter starts this long before the excerpt, to be in the state that `apply` gives it.
@@ -54,9 +54,7 @@ def design_makers(
     for label, structure, precision in ways:
         detail = f"{name}, {precision}" if rounding else name
         try:
-            makers.append(
-                maker(label, detail, structure=structure, **precision.arguments(structure))
-            )
+            makers.append(maker(label, detail, **Arithmetic(structure, precision).arguments))
         except Error as refusal:
             refusals[label] = refusal
     if rounding and len(refusals) == len(ways):
@@ -103,11 +101,8 @@ def bulk_delay(filters: Sequence[Filter]) -> float:
     for each in filters:
         if (taps := each.taps) is None or not taps.any():
             continue
-        size = np.abs(taps)
-        first, last = np.flatnonzero(size)[[0, -1]]
-        core = taps[first : last + 1]
-        asymmetry = min(np.abs(core - sign * core[::-1]).max() for sign in (1, -1))
-        delay += (first + last) / 2 if asymmetry <= 1e-6 * size.max() else size.argmax()
+        symmetric = symmetric_form(taps)
+        delay += (symmetric[0].size - 1) / 2 if symmetric else np.abs(taps).argmax()
     return float(delay)
 
 

@@ -19,8 +19,7 @@ def downmix_for(audio: AudioFormat) -> Array:
     count = audio.channels
     if count <= 2:
         return np.eye(count)
-    marked = speakers.is_marked(audio.channel_mask, count)
-    mask = (audio.channel_mask if marked else speakers.USUAL_MASKS.get(count)) or 0
+    mask = (audio.channel_mask if audio.marked else speakers.USUAL_MASKS.get(count)) or 0
     # A channel that names no speaker goes to both sides, as the centre and LFE do.
     bits = [*(1 << n for n in range(mask.bit_length()) if mask >> n & 1), *[0] * count][:count]
     sides = np.array([(not bit & _RIGHT, not bit & _LEFT) for bit in bits], float)

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtfilter.errors import Error
+from rtfilter.io.audio.pcm import silence
 from rtfilter.report.downmix import mixed
 from rtfilter.report.spectra import Array, frame_powers, window_size
-from rtfilter.tones.audio.recording import BLOCK_FRAMES
 from rtfilter.tones.model.tone import Tone
 
 DEFAULT_SECONDS = 20.0
@@ -42,16 +42,14 @@ def playable_frames(name: str, rate: float, wanted: int, downmix: Array, version
 
 def between(blocks: Iterable[Array], channels: int, start: int, stop: int) -> Iterator[Array]:
     """From frame `start` to `stop` of a stream, and no further, with silence beyond its ends."""
-    if start < 0:
-        yield np.zeros((min(0, stop) - start, channels))
+    yield from silence(min(0, stop) - start, channels)
     position = 0
     for block in blocks if stop > 0 else ():
         if position + len(block) > start:
             yield block[max(0, start - position) : stop - position]
         if (position := position + len(block)) >= stop:
             return
-    for first in range(max(position, start), stop, BLOCK_FRAMES):
-        yield np.zeros((min(BLOCK_FRAMES, stop - first), channels))
+    yield from silence(stop - max(position, start), channels)
 
 
 def cut(blocks: Iterable[Array], start: int, frames: int, downmix: Array) -> Array:

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from rtfilter.io.atomic import PathLike, atomic_file
 from rtfilter.report.palette import LIGHT
-from rtfilter.report.wording import plain
+from rtfilter.wording import plain
 
 _STYLE: dict[Any, Any] = {
     "font.size": 10,

@@ -4,20 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rtfilter.filter import Filter
-from rtfilter.report.wording import counted
+from rtfilter.filter import Filter, size_text
 from rtfilter.spec import edges_text
 
 _MOST_NAMED = 3
-
-
-def size_text(filters: Sequence[Filter]) -> str:
-    order = sum(each.order for each in filters)
-    if not filters:
-        return "No filter"
-    if any(each.taps is None for each in filters):
-        return f"IIR of order {order:,}"
-    return f"FIR of {counted(order + 1, 'tap')}"
 
 
 def chain_text(filters: Sequence[Filter]) -> str:

@@ -20,7 +20,7 @@ from rtfilter.report.filter_names import chain_text
 from rtfilter.report.palette import LIGHT, SERIES
 from rtfilter.report.responses import gain_decibels, plotting_grid
 from rtfilter.report.spectra import Array
-from rtfilter.report.wording import counted, plain
+from rtfilter.wording import counted, plain
 
 _MASK: dict[str, Any] = {"color": LIGHT["tone"], "alpha": 0.11, "linewidth": 0}
 _FAR = 1000.0  # dB: beyond any axis

@@ -21,14 +21,14 @@ def version_from_file(path: str, label: str, base: Comparison, notes: list[str])
         around = _read_like(base, audio, label, base.start - reach, frames + 2 * reach, notes)
         notes += audio.warnings
     match = find_excerpt(base.original, around, base.rate)
-    position = match.position if match else reach
+    position, inverted = match or (reach, False)
     samples = around[position : position + frames]
     if match is None:
         notes.append(
             f"{label} seems unrelated to the original: it matches at no delay up to "
             f"{SEARCH_SECONDS:g} s. It plays unaligned, and its figures mean little."
         )
-    elif match.inverted:
+    elif inverted:
         samples = -samples
         notes.append(f"{label} had its polarity inverted; the page inverts it back.")
     if match and (gain := find_gain(base.original, samples, base.rate)):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from rtfilter.report.measures import Measures, measure
 from rtfilter.report.sections import Section, SpectrogramPainter
 from rtfilter.report.templates import render
 from rtfilter.report.versions import Comparison, Version
-from rtfilter.report.wording import NOTHING, clock_text, counted, decibel_text, hertz_tick, plain
+from rtfilter.wording import NOTHING, clock_text, counted, decibel_text, hertz_tick, plain
 
 MOST_BYTES = 30_000_000
 _PICTURE_BYTES_EACH = 1_000_000  # what a version's spectrograms and curves seldom exceed
@@ -39,15 +39,6 @@ class Entry:
     """The label of an earlier version that is identical."""
 
 
-class Page(NamedTuple):
-    """What was written. The excerpt may be shorter than the one asked for."""
-
-    document: dict[str, Any]
-    """As `compare --json` prints it, so its keys are public."""
-    rows: list[dict[str, Any]]
-    """Of its table: the original, then each version."""
-
-
 def write_page(
     path: PathLike,
     comparison: Comparison,
@@ -56,8 +47,11 @@ def write_page(
     more_charts: Sequence[Section] = (),
     tables: Sequence[Section] = (),
     index: str | None = None,
-) -> Page:
-    """`index` is the address of a page that lists this one."""
+) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """Returns what `compare --json` prints, and the rows of the page's table, the original first.
+
+    `index` is the address of a page that lists this one.
+    """
     room = MOST_BYTES - _PICTURE_BYTES_EACH * (1 + len(comparison.versions))
     while room > MOST_BYTES / 10:
         tracks, track_of = encode(comparison)
@@ -93,7 +87,7 @@ def write_page(
         )
         if len(html) < MOST_BYTES:
             write_bytes(path, html)
-            return Page(_document(path, comparison, entries, notes), rows)
+            return _document(path, comparison, entries, notes), rows
         # The pictures took more than their share.
         room = size - (len(html) - MOST_BYTES) - _PICTURE_BYTES_EACH // 2
     raise Error(f"The page would take over {MOST_BYTES / 1e6:.0f} MB. Compare fewer versions.")

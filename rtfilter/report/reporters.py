@@ -16,8 +16,8 @@ from rtfilter.files.results import Result
 from rtfilter.files.tasks import Report
 from rtfilter.io.atomic import write_bytes, write_errors
 from rtfilter.io.audio.reader import AudioReader
-from rtfilter.report.wording import counted, plain
 from rtfilter.tones.cleaning import Cleaning
+from rtfilter.wording import counted, plain
 
 _LONGEST_STEM = 40
 _MOST_SOURCES = 4
@@ -49,7 +49,7 @@ class Reporter:
         mark = hashlib.sha256(os.fsencode(Path(source).absolute())).hexdigest()[:8]
         return str(self.folder / f"{stem}-{mark}.html")
 
-    def begin(self, source: str, cleaning: Cleaning, audio: AudioReader) -> Report:
+    def begin(self, source: str, cleaning: Cleaning, audio: AudioReader) -> Report | str:
         from rtfilter.report.cleaning_report import CleaningReport
 
         if self.folder is None:
@@ -62,7 +62,7 @@ class Reporter:
         try:
             return CleaningReport(cleaning, audio, page, index)
         except Error as error:  # a recording that a browser cannot play is still cleaned
-            return _NoPage(str(error))
+            return f"It has no page in the report. {error}"
 
     def has_index(self) -> bool:
         """Whether an earlier run's is there, which a resumed one may renew."""
@@ -98,14 +98,3 @@ def _lines(result: Result) -> list[str]:
     if doubts := len(result["doubtful_sources"]):
         lines.append(f"{verdict.fate(result).capitalize()}: {counted(doubts, 'doubtful source')}.")
     return lines
-
-
-@dataclass(frozen=True)
-class _NoPage:
-    reason: str
-
-    def add(self, before: object, after: object) -> None:
-        pass
-
-    def write(self, result: Result) -> None:
-        result["warnings"].append(f"It has no page in the report. {self.reason}")

@@ -25,7 +25,7 @@ from rtfilter.report.spectra import (
     spectrogram,
 )
 from rtfilter.report.versions import Comparison
-from rtfilter.report.wording import NOTHING
+from rtfilter.wording import NOTHING
 
 _WIDTHS = {"wide": 1076, "medium": 680, "narrow": 344}
 _SPECTROGRAM_ROWS = 720

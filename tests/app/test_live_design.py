@@ -15,9 +15,8 @@ from rtfilter.app.live.scope import Scope
 from rtfilter.app.live.settings import VIRTUAL, Settings
 from rtfilter.app.live.sources import Sources
 from rtfilter.cli import streaming
-from rtfilter.live.filters import Arithmetic
 from rtfilter.live.path import SignalPath
-from rtfilter.structures.precision import Precision
+from rtfilter.structures.precision import Arithmetic, Precision
 from rtfilter.tones.model.regions import Region
 from rtfilter.tones.model.tone import Tone
 

@@ -158,6 +158,12 @@ def test_inspect_gives_the_peak_of_a_whole_chain(cli, tmp_path):
     assert "Together they peak at +4.000 dB." in cli("inspect", "eq.txt").out
 
 
+def test_inspect_lists_each_of_two_equal_resonances(cli):
+    section = design.notch(1000, 8000).sos
+    rt.save_design("twice.toml", rt.Filter.from_sos(np.vstack([section, section]), 8000))
+    assert cli("inspect", "twice.toml").out.partition("resonance Hz")[2].count("1000.00") == 2
+
+
 def test_an_unstable_filter_is_reported_and_not_exported(cli):
     rt.save_design("wild.toml", rt.Filter.from_ba([1], [1, -1.9, 1.01], 8000))
     assert cli("inspect", "wild.toml", "--json").json["filters"][0]["stable"] is False

@@ -41,6 +41,15 @@ def test_each_help_has_an_example_that_uses_real_options(cli, name):
         assert cli(*shlex.split(example, comments=True)[1:], "--help").status == 0
 
 
+def test_a_program_that_calls_main_keeps_its_numpy_as_it_is():
+    script = "import sys\nfrom rtfilter.cli.app import main\n"
+    script += (
+        "try: main(['inspect', '--ring', 'x', 'y'])\nfinally: print('numpy.f2py' in sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout == "False\n"
+
+
 def test_a_misspelt_command_gets_a_suggestion(cli):
     run = cli("claen")
     assert (run.status, "'clean'" in run.err) == (2, True)

@@ -20,9 +20,10 @@ import rtfilter as rt
 from rtfilter.live.automatic import Automatic
 from rtfilter.live.bridge import Bridge
 from rtfilter.live.cleaning import Cleaning
-from rtfilter.live.filters import Arithmetic, FilterSlot
+from rtfilter.live.filters import FilterSlot
 from rtfilter.live.path import CALLBACK, SignalPath
 from rtfilter.structures.catalogue import STRUCTURES
+from rtfilter.structures.precision import Arithmetic
 from rtfilter.tones.live.steering import Steering
 
 RATE = 8000

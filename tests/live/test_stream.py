@@ -295,6 +295,12 @@ def test_a_recording_can_start_and_stop_while_the_stream_runs(opened, card, tmp_
     np.testing.assert_allclose(sf.read(take)[0], MONO[3000:9000], atol=1e-6)
 
 
+def test_a_structure_that_is_spelled_another_way_takes_its_damping(opened):
+    taps = rt.Filter.from_taps(np.ones(8) / 8, RATE)
+    with opened(taps, structure="Frequency_Sampling", damping=0.5) as stream:
+        assert stream.rig.design.how.arguments["damping"] == 0.5
+
+
 def test_the_structure_can_be_set_while_the_stream_runs(opened, card):
     with opened("hum50", structure="cascade") as stream:
         with pytest.raises(rt.Error, match="FIR"):

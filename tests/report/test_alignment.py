@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from rtfilter.report.alignment import Match, find_excerpt
+from rtfilter.report.alignment import find_excerpt
 
 AUDIO = Path(__file__).parents[2] / "audio"
 SPEECH, RATE = soundfile.read(AUDIO / "speech.wav", always_2d=True)
@@ -19,7 +19,7 @@ HUM = 0.3 * np.sin(2 * np.pi * 50 * np.arange(len(SPEECH)) / RATE)[:, None]
 def test_any_delay_and_gain_are_found_under_loud_hum(position, gain, hum_was_removed):
     noisy = (SPEECH + HUM)[: 3 * RATE]
     other = gain * (SPEECH[: 3 * RATE] if hum_was_removed else noisy)
-    assert find_excerpt(noisy[position:][:RATE], other, RATE) == Match(position, gain < 0)
+    assert find_excerpt(noisy[position:][:RATE], other, RATE) == (position, gain < 0)
 
 
 @pytest.mark.parametrize("samples", [SPEECH, TUNE], ids=["speech", "tune"])
@@ -27,7 +27,7 @@ def test_any_delay_and_gain_are_found_under_loud_hum(position, gain, hum_was_rem
 def test_a_copy_with_most_of_its_spectrum_gone_is_found(samples, band):
     taps = signal.firwin(801, band, pass_zero=False, window=("kaiser", 12), fs=RATE)
     other = np.round(signal.oaconvolve(samples, taps[:, None]) * 2**15) / 2**15
-    assert find_excerpt(samples[RATE : 5 * RATE], other, RATE) == Match(RATE + 400, False)
+    assert find_excerpt(samples[RATE : 5 * RATE], other, RATE) == (RATE + 400, False)
 
 
 @pytest.mark.parametrize("other", [TUNE + HUM, 0 * TUNE], ids=["tune", "silence"])
@@ -44,4 +44,4 @@ def test_a_copy_that_a_gate_has_cut_up_is_found():
     spectra = signal.stft(SPEECH[:, 0], nperseg=512)[2]
     gains = np.random.default_rng(0).uniform(0, 1, spectra.shape) ** 2
     gated = signal.istft(spectra * gains)[1][: len(SPEECH), None]
-    assert find_excerpt(SPEECH[RATE : 4 * RATE], gated, RATE) == Match(RATE, False)
+    assert find_excerpt(SPEECH[RATE : 4 * RATE], gated, RATE) == (RATE, False)

@@ -203,7 +203,7 @@ def test_silence_makes_a_page_that_says_so(cli):
         (["--method", "notch", "--order", 4], 2, "Add --method fir"),
         (["--method", "notch", "--add", "1k@2-3"], 2, "takes no times"),
         (["hum50", "--reduction", 6], 2, "Add --method track"),
-        (["--duration", 0.05], 1, "at least 0.1 s"),
+        (["--duration", 0.05], 2, "at least 0.1 s"),
         (["--duration", "nan"], 2, "such as 90 or 1:30"),
         (["--start", "1:00", "--tone", 50], 1, "past the end"),
         (["gone.wav"], 1, "no such file"),

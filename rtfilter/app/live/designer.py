@@ -14,12 +14,11 @@ from rtfilter.app.export import checked_name
 from rtfilter.app.history import History, id_of, write_private
 from rtfilter.app.live.draft import Draft, Entry
 from rtfilter.errors import Error
-from rtfilter.io.atomic import check_output, write_text
+from rtfilter.io.atomic import check_output, stamp_of, write_text
 from rtfilter.io.designs.design import USUAL_RATE
 from rtfilter.io.designs.loading import find_design, read_design
-from rtfilter.io.stamps import stamp_of
 from rtfilter.live.stream import LiveStream
-from rtfilter.report.wording import plain
+from rtfilter.wording import plain
 
 
 class Designer:

@@ -19,8 +19,7 @@ from rtfilter.io.designs.recipes import read_entry
 from rtfilter.io.designs.saving import DesignOutput
 from rtfilter.io.designs.toml_text import design_text, parse_design
 from rtfilter.io.text import read_text
-from rtfilter.live.filters import Arithmetic
-from rtfilter.structures.precision import Precision
+from rtfilter.structures.precision import Arithmetic, Precision
 
 Entry = Mapping[str, Any]
 
@@ -118,7 +117,7 @@ class Draft:
     def c_header(self, rate: float) -> tuple[str, str]:
         """A file's name, and what `rtfilter design --format c` prints."""
         design = replace(self._design, path=Path(self.name or "design"))
-        output = DesignOutput(design, None, "c", False, self.how.structure, self.how.precision)
+        output = DesignOutput(design, None, "c", False, self.how)
         return f"{design.name}.h", output.write(self.filters(rate), rate) or ""
 
     def added(self, kind: str, hz: float | None) -> "Draft":

@@ -17,7 +17,7 @@ from rtfilter.app.answers import Query, async_route, binary, receive_file, route
 from rtfilter.app.edits import written
 from rtfilter.app.library import Library
 from rtfilter.errors import Error
-from rtfilter.structures.precision import MAX_BITS
+from rtfilter.structures.precision import MAX_BITS, STRUCTURE_CHOICES
 
 if TYPE_CHECKING:
     from rtfilter.app.live.draft import Draft
@@ -85,7 +85,7 @@ class LiveRoutes:
 
     def close(self) -> None:
         if self._opened:
-            self._opened.close()
+            self._opened.stop()
 
     @property
     def _session(self) -> "Session":
@@ -114,7 +114,6 @@ class LiveRoutes:
         self._session  # noqa: B018 (one thread at a time makes the imports)
         from rtfilter.app.live.settings import device_choices
         from rtfilter.io.designs.loading import read_design, ready_designs
-        from rtfilter.live.filters import STRUCTURE_CHOICES
 
         try:
             devices = device_choices()

@@ -18,10 +18,10 @@ from rtfilter.app.live.sources import Sources
 from rtfilter.errors import Error, UsageError
 from rtfilter.io.atomic import write_text
 from rtfilter.live.microphone import VirtualMicrophone
-from rtfilter.live.notices import alarms
+from rtfilter.live.notices import alarms, listening
 from rtfilter.live.stream import LiveStream
-from rtfilter.report.wording import plain
 from rtfilter.tones.model.regions import Region
+from rtfilter.wording import plain
 
 _LOOK_SECONDS = 0.1
 _UNATTENDED_LOOKS = 40
@@ -30,18 +30,6 @@ _CLOSING_SECONDS = 6.0
 _GONE_DB = 10.0
 """A line that has fallen less, and still stands out, is heard to stay."""
 _FIGURES = ("seconds", "latency_ms", "dropouts", "load", "structures", "channels", "clipped_input")
-
-
-class _Events(logging.Handler):
-    """The last warnings of this run, each with its time. What lasts is an alarm instead."""
-
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.said: deque[str] = deque(maxlen=2)
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if not getattr(record, "lasting", False):
-            self.said.append(f"{time.strftime('%H:%M:%S')} {record.getMessage()}")
 
 
 class Session:
@@ -58,8 +46,7 @@ class Session:
         self._failure: str | None = None
         self._recorded: str | None = None
         self._lock, self._denoising = threading.Lock(), threading.Lock()
-        self._events = _Events()
-        logging.getLogger("rtfilter.live").addHandler(self._events)
+        self._warnings: deque[str] = deque(maxlen=2)
 
     @property
     def active(self) -> bool:
@@ -74,7 +61,7 @@ class Session:
             if not self.active:
                 self._stopping.clear()
                 self._failure = None
-                self._events.said.clear()
+                self._warnings.clear()
                 self._run_number += 1
                 self._unattended = 0
                 self._thread = threading.Thread(target=self._run, daemon=True)
@@ -84,10 +71,6 @@ class Session:
         self._stopping.set()
         if self._thread:
             self._thread.join(_CLOSING_SECONDS)
-
-    def close(self) -> None:
-        self.stop()
-        logging.getLogger("rtfilter.live").removeHandler(self._events)
 
     def change(self, given: dict[str, Any]) -> None:
         """Refuses, and changes nothing, if the stream would."""
@@ -207,8 +190,13 @@ class Session:
         if self._unattended > _UNATTENDED_LOOKS:
             self._stopping.set()
 
+    def _hear(self, record: logging.LogRecord) -> None:
+        """What lasts is an alarm instead."""
+        if record.levelno >= logging.WARNING and not getattr(record, "lasting", False):
+            self._warnings.append(f"{time.strftime('%H:%M:%S')} {record.getMessage()}")
+
     def _notes(self) -> list[str]:
-        notes = list(self._events.said)
+        notes = list(self._warnings)
         if isinstance(self._stream, VirtualMicrophone):
             notes.append(f"Choose “{self._stream.name}” as the microphone in your call.")
         if self._stream and self._stream.rig.route.may_howl:
@@ -228,7 +216,7 @@ class Session:
         design = self._scratch / "design.toml"
         try:
             write_text(design, self.designer.draft.text)
-            with self._build(design) as stream:
+            with listening(self._hear), self._build(design) as stream:
                 try:
                     self._adopt(stream)
                     while not self._stopping.is_set() and not stream.wait(_LOOK_SECONDS):

@@ -11,11 +11,11 @@ from rtfilter.arguments import choice, number
 from rtfilter.errors import Error
 from rtfilter.files.command import as_argument, quoted
 from rtfilter.live.devices import choose_input, list_devices
-from rtfilter.live.filters import Arithmetic
 from rtfilter.live.layout import MONITORS
 from rtfilter.live.portaudio import rescan
 from rtfilter.live.request import NO_OUTPUT
 from rtfilter.live.route import AWAITED, Device
+from rtfilter.structures.precision import Arithmetic
 from rtfilter.tones.model.kinds import Content
 from rtfilter.tones.model.regions import Region
 

@@ -4,7 +4,7 @@ import threading
 
 import click
 
-from rtfilter.cli.browser import open_address
+from rtfilter.cli.browser import open_page
 from rtfilter.cli.declaring import argument, declared, option
 from rtfilter.cli.terminal import note
 
@@ -29,8 +29,8 @@ def command(given: str | None, port: int | None, no_open: bool) -> None:
     def ready(address: str) -> None:
         print(address, flush=True)
         note("Only this computer can open that address. Press Ctrl-C to stop.")
-        if not no_open:
-            _open_browser(address)
+        if not no_open:  # some browsers' commands return only when their window closes
+            threading.Thread(target=open_page, args=[address], daemon=True).start()
 
     serve(given, port or 0, ready)
     stopped.set()
@@ -40,12 +40,3 @@ def _leave_at_once(stopped: threading.Event) -> None:
     """A search cannot be interrupted, and Python aborts if it ends under one that is in C++."""
     if stopped.is_set() and threading.active_count() > 1:
         os._exit(0)
-
-
-def _open_browser(address: str) -> None:
-    def run() -> None:
-        if not open_address(address):
-            note("No browser would start. Paste the address into one.")
-
-    # Some browsers' commands return only when their window closes.
-    threading.Thread(target=run, daemon=True).start()

@@ -2,7 +2,7 @@ from typing import Any
 
 from rtfilter.cli import options, slips
 from rtfilter.cli.declaring import Given, declared
-from rtfilter.report.wording import counted
+from rtfilter.wording import counted
 
 
 @declared(

@@ -1,7 +1,8 @@
 from rtfilter.cli import options
 from rtfilter.cli.declaring import Given, declared, option, repeated
-from rtfilter.cli.terminal import print_json, printable, progress_bar, say, table
+from rtfilter.cli.terminal import print_json, progress_bar, say, table
 from rtfilter.errors import Error, UsageError
+from rtfilter.wording import printable
 
 _MOST_SAMPLES = 2**24  # in one block, over all channels
 
@@ -26,7 +27,7 @@ _MOST_SAMPLES = 2**24  # in one block, over all channels
 def command(
     design: str | None,
     trials: Given,
-    rate: str | None,
+    rate: float | None,
     csv: str | None,
     plot: str | None,
     as_json: bool,
@@ -66,7 +67,7 @@ def command(
     found = None if design is None else read_design(design)
     check_outputs({"--csv": csv, "--plot": plot}, found.sources if found else [], force)
     if found is None:
-        designs = default_designs(USUAL_RATE if rate is None else options.rate(rate))
+        designs = default_designs(rate or USUAL_RATE)
     elif filters := found.filters(found.chosen_rate(rate)):
         designs = {found.name: filters}
     else:
@@ -102,7 +103,9 @@ def _print(findings: dict[str, list[Given]], designs: list[str], hardware: str) 
             tables.rounding_row(x["structure"], x["rounded"]) for x in results if x["rounded"]
         ]
         say(printable(name))
-        say("\n\n".join(filter(None, [table(map(tables.speed_row, results)), table(rounded)])))
+        parts = map(tables.speed_row, results), rounded  # each block size with each word length
+        distinct = ({tuple(row.values()): row for row in part}.values() for part in parts)
+        say("\n\n".join(filter(None, map(table, distinct))))
         reasons: dict[str, list[str]] = {}
         for refused in rows("refused", name):
             reasons.setdefault(refused["reason"], []).append(refused["structure"])

@@ -74,7 +74,9 @@ _ENTRY = {
     force=options.FORCE,
     as_json=options.JSON,
 )
-def command(kind: str, extra: tuple[str, ...], entry: Given, rate: str | None, **rest: Any) -> None:
+def command(
+    kind: str, extra: tuple[str, ...], entry: Given, rate: float | None, **rest: Any
+) -> None:
     """Design a filter and measure it, or export a design to another program.
 
     \b

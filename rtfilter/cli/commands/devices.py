@@ -14,13 +14,14 @@ def command(everything: bool, as_json: bool) -> None:
     Example:
       rtfilter devices
     """
-    from rtfilter.live.devices import describe, list_devices
+    from rtfilter.live.devices import list_devices
 
     devices = [device for device in list_devices() if everything or not device.repeated]
-    if as_json:
-        print_json({"devices": [describe(device) for device in devices]})
-        return
     fields = "number", "name", "host", "inputs", "outputs", "rate"
+    if as_json:
+        keys = *fields, "description", "default_input", "default_output"
+        print_json({"devices": [{key: getattr(each, key) for key in keys} for each in devices]})
+        return
     rows = [
         {name: getattr(each, name) for name in fields}
         | {"default": ", ".join(["input"] * each.default_input + ["output"] * each.default_output)}

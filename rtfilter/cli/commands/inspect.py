@@ -1,7 +1,7 @@
 from rtfilter.cli import options
 from rtfilter.cli.declaring import Given, declared, option
 from rtfilter.cli.terminal import print_json, say, table
-from rtfilter.errors import Error, UsageError
+from rtfilter.errors import UsageError
 from rtfilter.quantities import quantity
 
 _MOST_RING_SECONDS = 60
@@ -64,14 +64,14 @@ def _report_ring(given: str, as_json: bool) -> None:
 
     from rtfilter.design.ringing import measure_ring, q_from_ring
     from rtfilter.io.audio.reader import open_audio
+    from rtfilter.report.excerpt import between
 
     ratio, frequency = quantity(given, {"": 0}), None
     if ratio is None:
         with open_audio(given) as audio:
-            frames = min(int(_MOST_RING_SECONDS * audio.rate), 2**24 // audio.channels)
-            channels = audio.read(0, frames)
-            if not channels.size:
-                raise Error(f"{given} holds no samples.")
+            most = int(_MOST_RING_SECONDS * audio.rate), 2**24 // audio.channels
+            start = between(audio.blocks(), audio.channels, 0, min(*most, audio.count_frames()))
+            channels = np.concatenate(list(start))
             ratio, period = measure_ring(channels[:, np.argmax(np.abs(channels).max(axis=0))])
             frequency = audio.rate / period
     q = q_from_ring(ratio)

@@ -2,7 +2,6 @@ from rtfilter.cli import options, slips
 from rtfilter.cli.declaring import Given, argument, declared, option, repeated
 from rtfilter.cli.options import decibels, hertz, number
 from rtfilter.cli.terminal import print_json, say, warn
-from rtfilter.errors import UsageError
 
 
 @declared(
@@ -38,10 +37,10 @@ def command(recording: str | None, output: str, mixture: Given, form: Given, as_
       rtfilter synth speech.wav --tone 1.2k --rising -o rising.wav
       rtfilter synth --sweep 20 20k --duration 10 -o sweep.wav
     """
+    from rtfilter.cli.outputs import apart
     from rtfilter.files.synthesis import Mixture, synthesise
 
-    if as_json and output == "-":
-        raise UsageError("--json and -o - both need standard output. Drop one.")
+    apart({"-o": output}, as_json)
     slips.check_no_frequency([recording] if recording else [], mixture)
     made = synthesise(Mixture(**mixture), recording, output, **form)
     for warning in made["warnings"]:

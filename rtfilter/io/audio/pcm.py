@@ -20,6 +20,12 @@ def block_frames(channels: int) -> int:
     return max(_BLOCK_SAMPLES // channels, 4096)
 
 
+def silence(frames: int, channels: int) -> Blocks:
+    step = block_frames(channels)
+    for start in range(0, frames, step):
+        yield np.zeros((min(step, frames - start), channels))
+
+
 def integers(raw: bytes, width: int, big_endian: bool = False) -> NDArray[np.signedinteger]:
     """Integers of `width` bytes, each in the top bytes of a word."""
     word = 1 << (width - 1).bit_length()

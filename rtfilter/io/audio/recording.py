@@ -75,23 +75,10 @@ class AudioReader:
         return self.frames if self.counted and self.frames else sum(map(len, self.blocks()))
 
     def excerpt(self, start: int, frames: int) -> Block:
-        """If `seekable`: like `read`, without a pass over what is before. For any thread."""
+        """If `seekable`: a stretch, without a pass over what is before. For any thread."""
         assert self.decode_at
         with read_errors(self.name):
             return self._usable(self.decode_at(start, frames))[0]
-
-    def read(self, start: int = 0, frames: int | None = None) -> Block:
-        """An excerpt, which is short if the file ends first."""
-        pieces = [np.empty((0, self.channels))]
-        position = 0
-        for block in self.blocks():
-            stop = None if frames is None else start + frames - position
-            if position + len(block) > start:
-                pieces.append(block[max(start - position, 0) : stop])
-            position += len(block)
-            if stop is not None and stop <= len(block):
-                break
-        return np.concatenate(pieces)
 
     def sample(self, seconds: float) -> Block:
         """About this much of the audio, in half seconds from all through it."""

@@ -10,10 +10,8 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from rtfilter.errors import Error
-from rtfilter.io.audio.pcm import Blocks, block_frames
+from rtfilter.io.audio.pcm import Blocks, silence
 
 _LASTING_SECONDS = 0.5  # longer than a recorder's buffer, whose packets may share one stamp
 _LEAST_JUMP_SECONDS = 0.005  # above the rounding of Matroska's stamps, below one lost packet
@@ -83,16 +81,10 @@ def spliced(blocks: Blocks, splices: Iterator[Splice]) -> Blocks:
             position, owed = stop, owed - skipped
             if upcoming and stop < end:
                 owed -= upcoming.shift
-                yield from _silence(-owed, block.shape[1])
+                yield from silence(-owed, block.shape[1])
                 owed = max(owed, 0)
                 upcoming = next(splices, None)
     deque(splices, maxlen=0)
-
-
-def _silence(frames: int, channels: int) -> Blocks:
-    step = block_frames(channels)
-    for start in range(0, frames, step):
-        yield np.zeros((min(step, frames - start), channels))
 
 
 def describe(splices: list[Splice], rate: float) -> Iterator[str]:

@@ -14,7 +14,6 @@ from rtfilter.io.designs.channels import Channel
 from rtfilter.io.designs.impulse import read_coefficients
 from rtfilter.io.designs.places import at, here
 from rtfilter.io.designs.recipes import DesignSize, build_entry
-from rtfilter.quantities import parse_rate, typed
 
 Entry = dict[str, Any]
 
@@ -84,11 +83,9 @@ class Design:
                     found = read_coefficients(self.folder / entry["file"], entry.get("channel"))
                 yield found.rate or found.noted_rate
 
-    def chosen_rate(self, option: str | None) -> float:
-        """Where there is no audio to go by. `option` is --rate, as it was typed."""
-        if option is not None:
-            return parse_rate(typed(option))
-        return self.rate or self.default_rate or USUAL_RATE
+    def chosen_rate(self, asked: float | None) -> float:
+        """Where there is no audio to go by."""
+        return asked or self.rate or self.default_rate or USUAL_RATE
 
     def at(self, rate: float) -> "Design":
         return self.at_rate(sample_rate(rate)) if self.at_rate else self

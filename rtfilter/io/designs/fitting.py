@@ -21,7 +21,7 @@ from rtfilter.io.designs.recipes import build_entry
 from rtfilter.measurement import decibels, is_stable
 from rtfilter.spec import KINDS, Spec
 from rtfilter.structures.forms import Refusal
-from rtfilter.structures.precision import Precision
+from rtfilter.structures.precision import Arithmetic, Precision
 from rtfilter.structures.words import as_words
 
 _MOST_MARGIN = 24  # dB. Beyond it the rounding alone makes nearly all the error.
@@ -37,11 +37,9 @@ class Rounded(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Target:
+class Target(Arithmetic):
     """Where a design will run."""
 
-    structure: str
-    precision: Precision
     cmsis: bool = False
 
     def __str__(self) -> str:

@@ -1,5 +1,6 @@
 """Coefficients kept in a file of their own: impulse responses as audio, or numbers as text."""
 
+import os
 import re
 from pathlib import Path
 
@@ -64,10 +65,7 @@ def _in_any_case(path: Path) -> Path | None:
 
 def is_audio(path: Path) -> bool:
     """By content. A pipe is taken for text, since a look would use up its start."""
-    try:
-        return path.is_file() and bool(_AUDIO_START.match(read_bytes(path, 12)))
-    except OSError:  # a name that is too long, which reading it will report
-        return False
+    return os.path.isfile(path) and bool(_AUDIO_START.match(read_bytes(path, 12)))  # noqa: PTH113 (never raises)
 
 
 def read_coefficients(path: Path, channel: int | None = None) -> Coefficients:

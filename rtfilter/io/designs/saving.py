@@ -6,9 +6,9 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
-from rtfilter.arguments import brief, choice
+from rtfilter.arguments import choice
 from rtfilter.errors import Error, UsageError
-from rtfilter.filter import MAX_TAPS, Filter
+from rtfilter.filter import MAX_TAPS, Filter, as_chain
 from rtfilter.io.atomic import STANDARD_STREAM, PathLike, check_output, write_bytes, write_text
 from rtfilter.io.designs.design import USUAL_RATE, Design
 from rtfilter.io.designs.export import Export
@@ -18,7 +18,7 @@ from rtfilter.io.designs.tables import read_curve
 from rtfilter.io.designs.toml_text import coefficient_entry, design_text
 from rtfilter.keywords import python_names
 from rtfilter.measurement import is_stable
-from rtfilter.structures.precision import Precision
+from rtfilter.structures.precision import Arithmetic
 
 # Each format's extensions and writer. Some writers bring in numba, so each is imported when used.
 _FORMATS = {
@@ -44,8 +44,7 @@ class DesignOutput:
     path: Path | None  # None for standard output
     format: str
     force: bool
-    structure: str = "auto"
-    precision: Precision = field(default_factory=Precision)
+    how: Arithmetic = field(default_factory=Arithmetic)
 
     @classmethod
     def checked(
@@ -83,7 +82,7 @@ class DesignOutput:
             if self.format == "wav" and self.path:
                 write_impulse_response(self.path, filters, rate)
                 return None
-            job = Export(filters, rate, self.path, self.design.name, self.structure, self.precision)
+            job = Export(filters, rate, self.path, self.design.name, **vars(self.how))
             text = resolve_name(f"{__package__}.{_FORMATS[self.format][1]}")(job)
             for path in job.responses:
                 check_output(path, inputs=self.design.sources, force=self.force)
@@ -126,11 +125,7 @@ def save_design(path: PathLike, filters: Filter | Iterable[Filter], *, force: bo
 
     An extension of another program's format, such as .csv or .yml, exports them in that format.
     """
-    chain = list(filters) if isinstance(filters, Iterable) else [filters]
-    if not all(isinstance(each, Filter) for each in chain):
-        raise UsageError(f"save_design takes a Filter or a list of them, not {brief(filters)}.")
-    if len({each.rate for each in chain}) > 1:
-        raise UsageError("The filters of one design must share a sample rate.")
+    chain = as_chain(filters)
     check_output(path, force=force)
     design = Design(None, "", [{"type": "coefficients"}], [""])
     format = _FORMAT_OF_SUFFIX.get(Path(path).suffix.lower(), "toml")

@@ -68,7 +68,7 @@ def id3_tag(*frames):
 
 def read(path):
     with open_audio(path) as audio:
-        return audio.read(), audio
+        return np.concatenate(list(audio.blocks())), audio
 
 
 def convert(source, output, **options):

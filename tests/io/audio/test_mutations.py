@@ -103,7 +103,7 @@ def test_damaged_streams(tmp_path, monkeypatch):
     def attempt(content, generator):
         monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content)))
         with open_audio("-", once=True) as audio:
-            audio.read()
+            list(audio.blocks())
 
     assert 0 < survivors(attempt, stream, "stream") < ROUNDS
 

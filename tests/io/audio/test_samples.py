@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 
 from rtfilter import Error
 from rtfilter.io.audio.formats import AudioFormat
-from rtfilter.io.audio.reader import open_audio
 from rtfilter.io.audio.rounding import Rounder
 from rtfilter.io.audio.writer import create_audio
 from tests.io.audio.builders import chunk, convert, ffmpeg, fmt, needs, noise, read, riff, run
@@ -151,13 +150,6 @@ def test_dither_only_when_the_depth_falls_and_never_in_silence(tmp_path):
     assert dithered[1000:].std() == pytest.approx(0.5, abs=0.02)
     assert not written(subtype="16", dither=False).any()
     assert written()[1000:].std() == 0 < written(dither=True)[1000:].std()
-
-
-def test_an_excerpt_across_blocks(tmp_path):
-    soundfile.write(path := tmp_path / "in.wav", signal := noise(70_000), 8000, "DOUBLE")
-    with open_audio(path) as audio:
-        assert np.array_equal(audio.read(30_000, 36_000), signal[30_000:66_000])
-        assert np.array_equal(audio.read(69_990, 99), signal[69_990:])
 
 
 @pytest.mark.parametrize("name", ["take.wav", "take.aiff"])

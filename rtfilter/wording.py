@@ -1,4 +1,4 @@
-"""Numbers and names as plots and pages show them."""
+"""Numbers and names as messages, plots and pages show them."""
 
 import math
 import unicodedata
@@ -12,6 +12,11 @@ def plain(text: str) -> str:
         ascii(character)[1:-1] if unicodedata.category(character) in ("Cc", "Cs") else character
         for character in text
     )
+
+
+def printable(text: object) -> str:
+    """Stricter than `plain`, so that a file name cannot steer a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
 
 
 def decibel_text(value: float | None, *, signed: bool = False, unit: str = "dB") -> str:
@@ -34,4 +39,4 @@ def clock_text(seconds: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (abs(count) != 1)}".replace("-", "−")
+    return f"{count:,} {noun}{'s' * (count != 1)}"
