@@ -78,13 +78,12 @@ class Recorder(Judge):
     effects: dict[int, Effect] = field(default_factory=dict)
 
     def is_promising(self, features: Mapping[str, float]) -> bool:
-        if (
-            promising := self.guided
-            or super().is_promising(features)
-            or self.rng.random() < EXPLORED
-        ):
+        if promising := super().is_promising(features) or self.rng.random() < EXPLORED:
             self.record.clues.append((dict(features), []))
         return promising
+
+    def promise(self, features: Mapping[str, float]) -> float:
+        return 0.0 if self.guided else super().promise(features)
 
     def early_odds(self, fit: Fit) -> float:
         return 0.0 if self.guided else super().early_odds(fit)

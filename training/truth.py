@@ -67,8 +67,8 @@ class Truth:
 class PerfectJudge(Judge):
     truth: Truth = field(kw_only=True)
 
-    def is_promising(self, features: Mapping[str, float]) -> bool:
-        return True
+    def promise(self, features: Mapping[str, float]) -> float:
+        return 0.0
 
     def early_odds(self, fit: Fit) -> float:
         return 0.0

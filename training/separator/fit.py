@@ -20,7 +20,7 @@ from training.separator.network import BLOCKS, PATCHES, WIDTH, Separator
 
 CLIPS, OPEN_MIXTURES = 6, 40
 """A step takes the next segment of CLIPS of the open mixtures, so that steps differ."""
-WEIGHTS = torch.tensor([0.1, 0.06, 0.8, 5.0])
+WEIGHTS = torch.tensor([0.17, 0.08, 0.8, 6.0])
 """Of the four `losses`."""
 LIVE_SHARE = 0.45
 RATE, WARM_UP_STEPS = 3e-3, 100

@@ -12,6 +12,10 @@ from torch.nn import functional
 
 from rtfilter.separator.cues import EDGES, FRAME_SECONDS
 
+LOST = 4.0
+"""How many times lost sound counts against noise that is left. It costs words, which noise seldom
+does, and the disturbance leans the other way."""
+
 _BINS = torch.tensor(np.diff(EDGES), dtype=torch.float32)
 _HZ = torch.tensor((EDGES[:-1] + EDGES[1:] - 1) / 2 / FRAME_SECONDS, dtype=torch.float32)
 
@@ -97,7 +101,8 @@ def losses(gain: Tensor, sums: Tensor, level: Tensor, is_speech: Tensor) -> Tens
     weights, astray = _BINS.sqrt(), 0.6 * (1 - agreement.clamp(-1, 1)) * soft_wanted
 
     def distance(size: Tensor) -> Tensor:
-        return (((size - soft_wanted).square() + astray * size) * weights).mean((1, 2))
+        off = (size - soft_wanted).square() + (LOST - 1) * (soft_wanted - size).relu().square()
+        return ((off + astray * size) * weights).mean((1, 2))
 
     scale = (soft_whole.square() * weights).mean((1, 2)) + 1e-4
     loudness = _decibels(distance(soft), distance(soft_whole), scale, 1e-2)

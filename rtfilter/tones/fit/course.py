@@ -3,11 +3,12 @@
 These steps are chosen here once. The fit then runs through all of them in one pass.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from rtfilter.compiler.jit import kernel
 from rtfilter.tones.fit.baseband import OVERLAP, Complexes, Flags, Reals, runs_of
@@ -42,6 +43,8 @@ _EDGE_FRAMES = 2
 """A frame's window reaches so far, so nearer frames see both sides of a step."""
 _JUMP_NATS, _JUMP_OVER_USUAL = 14.0, 16.0
 """A jump must stand out from the noise, and from how the line changes at other times."""
+_VOWEL_SECONDS = 0.5
+"""A level that is up for less time has not jumped: a harmonic of a voice has crossed the line."""
 _LEAST_JUMP, _HOLDING = 0.01, 0.05
 """As squared shares of the amplitude. A line that surely moved by less than the second holds."""
 
@@ -75,6 +78,14 @@ class Course:
     def on(self) -> Flags:
         return np.asarray(self.clear.any(axis=0))
 
+    def cut_at(self, frame: int) -> "Course":
+        """With a splice inside one of its pieces."""
+        pieces = np.sort(np.append(self.pieces, [frame, frame])).reshape(-1, 2)
+        clear = self.clear & _inside(pieces, len(self.on), _EDGE_FRAMES)
+        return replace(
+            self, pieces=pieces, clear=clear, weights=self.weights * clear, spliced=len(pieces) == 2
+        )
+
 
 def course_of(
     frames: Complexes, usable: Flags, core: Flags | None, hold: int, frame_rate: float, keyed: bool
@@ -100,7 +111,8 @@ def course_of(
         return None
     pieces, jumps, slack = runs_of(states > 0), list[int](), np.zeros(len(states))
     if not keyed:
-        jumps, slack = _jumps(z, w * _inside(pieces, len(slack), _EDGE_FRAMES), level, reach)
+        inner, vowel = _inside(pieces, len(slack), _EDGE_FRAMES), _VOWEL_SECONDS * frame_rate
+        jumps, slack = _jumps(z, w * inner, level, reach, round(vowel) | 1)
     pieces = _unbroken(pieces, usable, jumps, reach, keyed)
     clear = usable & _inside(pieces, len(slack), _EDGE_FRAMES)
     if clear.any(axis=0).sum() < _SHORTEST_FRAMES:
@@ -152,7 +164,9 @@ def _lead(z: Complexes, weights: Reals, level: Reals, reach: int, keyed: bool) -
     return (np.log((off + floor) / (on + floor)) - price) * (weights > 0)
 
 
-def _jumps(z: Complexes, weights: Reals, level: Reals, reach: int) -> tuple[list[int], Reals]:
+def _jumps(
+    z: Complexes, weights: Reals, level: Reals, reach: int, vowel: int
+) -> tuple[list[int], Reals]:
     """The frames at which the phase jumps, and the slack that changes of level need."""
     side = reach + _EDGE_FRAMES
     trust = running_sum(weights, reach)
@@ -175,6 +189,8 @@ def _jumps(z: Complexes, weights: Reals, level: Reals, reach: int) -> tuple[list
         holding = change + variance * _JUMP_NATS < _HOLDING * power
         return np.asarray(each.mean(axis=0) * (holding.mean(axis=0) <= 0.5))
 
+    lasting = maximum_filter1d(minimum_filter1d(np.abs(means), vowel), vowel)
+    rise = np.minimum(rise, (lasting[:, 2 * side :] - lasting[:, : -2 * side]) ** 2)
     changes = (rise / (level**2 + variance)).mean(axis=0) * (surprise(rise) > 0.7)
     slack[side:-side] = running_sum(changes, side) / (2 * side) ** 2
     turns, jumps = surprise(turn), []

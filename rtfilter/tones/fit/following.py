@@ -15,10 +15,13 @@ from rtfilter.tones.fit.baseband import Complexes, Reals, carriers_of
 from rtfilter.tones.fit.course import Course
 from rtfilter.tones.fit.glimpse import Carrier, Glimpse, glimpse
 from rtfilter.tones.fit.residual import Residual
+from rtfilter.tones.fit.slips import slips_of, splice_of
 from rtfilter.tones.fit.smoothing import smooth, smooth_track
 from rtfilter.tones.fit.weighting import middle_of, power_of
 from rtfilter.tones.propose.path import Clue, Path
 
+REAL_NATS = 12.0
+"""Less evidence is chance."""
 _BUSY_NATS = 0.25
 """A phase that costs more in each frame may move faster than its frames can show."""
 _MOST_ROUNDS, _CLEAR_ROUNDS = 3, 4
@@ -73,6 +76,31 @@ def follow(seen: Glimpse, residual: Residual) -> Followed:
 
 
 def _follow(seen: Glimpse, residual: Residual) -> Followed:
+    found = _settled(seen, residual)
+    if found.evidence < REAL_NATS:
+        return found
+    guides = seen.path.guides
+    slips = slips_of(found.guides.frames, found.guides.phase_blind_weights, guides)
+    if slips is not None:
+        found = _better_of(found, slips, found.carrier.offsets, found.course, residual)
+    while splice := splice_of(found.carrier, found.course, guides):
+        last, found = found, _better_of(found, *splice, residual)
+        if found is last:
+            break
+    return found
+
+
+def _better_of(
+    found: Followed, drift: Reals, offsets: Reals, course: Course, residual: Residual
+) -> Followed:
+    """It, or the fit that settles from its phase turned so."""
+    path = found.path
+    turned = found.carrier.turned(drift, offsets, found.guides.frames, path.guides, residual)
+    mended = _settled(Glimpse(path, *turned, course), residual)
+    return max(found, mended, key=lambda x: x.evidence)
+
+
+def _settled(seen: Glimpse, residual: Residual) -> Followed:
     path, carrier, frames, course = seen.path, seen.carrier, seen.frames, seen.course
     guides, gain, slack = path.guides, np.ones(len(course.on)), course.breaks + course.level_slack
     fit = smooth_amplitudes(frames, course.clear, course.weights, gain, slack, roughly=True)

@@ -1,6 +1,6 @@
 """All the lines of a followed path. Its phase shows far fainter ones than it needed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,9 +10,10 @@ from rtfilter.tones.fit.amplitudes import Amplitudes, rigid_amplitudes, smooth_a
 from rtfilter.tones.fit.baseband import OVERLAP, Complexes, Flags, Reals
 from rtfilter.tones.fit.following import Followed
 from rtfilter.tones.fit.residual import Residual
-from rtfilter.tones.fit.weighting import local_power, middle_of, power_of, running_sum
+from rtfilter.tones.fit.weighting import local_mean, local_power, middle_of, power_of, running_sum
 from rtfilter.tones.judge.thresholds import LOW_HARMONIC, LOWEST_HZ, ON_THE_GRID
 from rtfilter.tones.propose.mains import off_mains
+from rtfilter.tones.propose.path import MOST_GUIDES, Path
 
 _MOST_HARMONICS = 400
 _ROWS_AT_ONCE = 48
@@ -37,6 +38,12 @@ _STRAYED_SHARE = 0.1
 """Of the time. A voice or a note may cancel a line for less."""
 _STRAY_SHARE = 0.1
 """Of the strongest line's power. The lines that have more say how wide a comb is."""
+_DOUBTFUL, _BETTER_GUIDES = 0.003, 4.0
+"""In radians squared: a phase so unsure leaves -25 dB. It is read again from lines that say so many
+times more about it."""
+_CRAMPED_SHARE, _TREND_SECONDS = 0.02, 0.3
+"""A pitch that is out of reach for so much of the time is looked for again, about its mean over so
+long on each side."""
 _CROSSTALK = 0.1
 """A channel with less than this share of a line's power must prove that it holds the line."""
 
@@ -94,6 +101,37 @@ class Series:
         clarity = (self.fit.weights * power_of(self.fit.values)).sum(axis=-1).max(axis=1)
         scale = self.followed.carrier.frame_rate / OVERLAP / self.followed.course.on.sum()
         return 10 * np.log10(clarity * scale + 1e-6)
+
+    @property
+    def relief(self) -> float:
+        """Nats times seconds, which fits with different frames can compare."""
+        followed = self.followed
+        nats = np.maximum(self.fit.evidence, 0).sum() - followed.phase_cost - followed.gain_cost
+        return float(nats) / followed.carrier.frame_rate
+
+    def better_path(self) -> Path | None:
+        """Along the fit, if it ran to the end of its path's reach or had poor guides."""
+        followed, carrier = self.followed, self.followed.carrier
+        path, on = followed.path, followed.course.on
+        told = self.harmonics**2 * 10 ** (self.prominence / 10)
+        doubt = np.average(self.harmonics**2, weights=self.fit.power.sum(axis=1))
+        best = np.sort(np.argsort(-self.prominence)[:MOST_GUIDES])
+        unguided = (
+            told[best].sum() > _BETTER_GUIDES * told[np.isin(self.harmonics, path.guides)].sum()
+        )
+        astray = np.abs(carrier.pitch - np.interp(carrier.times, path.times, path.pitch))[on]
+        cramped = path.reach and np.mean(astray > path.reach) > _CRAMPED_SHARE
+        if not (cramped or (unguided and doubt * followed.doubt[on].mean() > _DOUBTFUL)):
+            return None
+        trend = local_mean(carrier.pitch, on + 1e-9, round(_TREND_SECONDS * carrier.frame_rate))
+        times = np.clip(carrier.times, path.times[0], path.times[-1])
+        return replace(
+            path,
+            times=times,
+            pitch=np.interp(times, carrier.times, trend if path.reach else carrier.pitch),
+            guides=self.harmonics[best],
+            top=int(self.harmonics[-1]),
+        )
 
 
 def series_along(followed: Followed, residual: Residual) -> Series | None:

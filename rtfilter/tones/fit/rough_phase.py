@@ -84,7 +84,7 @@ def _path(
     part, by_bin = (places - below).astype(np.float32), spectra.swapaxes(1, 2).copy()
     scores = np.einsum("rs,rst->ts", 1 - part, by_bin[row, below % size])
     scores += np.einsum("rs,rst->ts", part, by_bin[row, (below + 1) % size])
-    states = _best_path(scores, stiffness * (step * span * middle_of(numbers)) ** 2)
+    states = best_path(scores, stiffness * (step * span * middle_of(numbers)) ** 2)
 
     path = np.convolve(np.pad(offsets[states], 1, mode="edge"), [0.25, 0.5, 0.25], "valid")
     centres = np.arange(len(path)) * stride + span / 2 - span // 4
@@ -104,7 +104,7 @@ def _clarity(rows: NDArray[np.complex64], reaches: Reals) -> Reals:
     return (_salience(pieces, size).mean(axis=1) * near).max(axis=1)
 
 
-def _best_path(scores: Singles, move_cost: float) -> NDArray[np.int64]:
+def best_path(scores: Singles, move_cost: float) -> NDArray[np.int64]:
     """Viterbi's algorithm over (times, states). A move costs `move_cost` times its square."""
     costs = (move_cost * np.arange(-_WIDEST_MOVE, _WIDEST_MOVE + 1) ** 2).astype(np.float32)
     totals = np.full((len(scores), scores.shape[1] + 2 * _WIDEST_MOVE), -1e30, np.float32)

@@ -56,7 +56,10 @@ class Judge:
     """Log odds that the user adds by pointing."""
 
     def is_promising(self, features: Mapping[str, float]) -> bool:
-        return self._odds("clue", features) > PROMISING
+        return self.promise(features) > PROMISING
+
+    def promise(self, features: Mapping[str, float]) -> float:
+        return self._odds("clue", features)
 
     def early_odds(self, fit: Fit) -> float:
         return self._odds("fit", fit.features)

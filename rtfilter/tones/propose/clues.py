@@ -2,12 +2,19 @@
 
 import math
 
+import numpy as np
+
 from rtfilter.tones.judge.scale import cents_off_scale
 from rtfilter.tones.judge.thresholds import HIGHEST_FITTED_HZ, LOW_HARMONIC
 from rtfilter.tones.propose.mains import off_mains
 from rtfilter.tones.propose.path import Clue
 from rtfilter.tones.propose.salience import Peak
 from rtfilter.tones.propose.spectrogram import Partials, Spectrogram
+
+_AROUND = np.array([-1, 0, 1, -4, -3, 3, 4])
+"""Bins from a clue's: its own three, and those beside it."""
+_MOST_FRAMES, _QUANTILES = 200, np.array([0.1, 0.35, 0.8])
+"""Interference holds its level and stands out even in the lowest. Notes and vowels come and go."""
 
 
 def peak_features(
@@ -42,7 +49,15 @@ def _about_place(clue: Clue, hz: float, spectrogram: Spectrogram, level: float) 
     levels, heights = spectrogram.standing
     place = min(round(hz / spectrogram.step), levels.shape[1] - 1)
     error = min(off_mains(hz / number) for number in range(1, LOW_HARMONIC + 1))
+    near = np.clip(place + _AROUND, 0, levels.shape[1] - 1)
+    around = spectrogram.levels[:: 1 + len(spectrogram.levels) // _MOST_FRAMES, near]
+    own = around[:, :3].max(axis=1)
+    ranked = np.sort([own, own - around[:, 3:].mean(axis=1)])
+    (low, middle, high), contrasts = ranked[:, (_QUANTILES * len(own)).astype(int)].tolist()
     return {
+        **{f"place.contrast_{n}": math.asinh(x / 3) for n, x in enumerate(contrasts)},
+        "place.dips": math.log(middle - low + 0.1),
+        "place.swells": math.log(high - middle + 0.1),
         f"clue.{clue.name.lower()}": 1.0,
         "place.hz": math.log(min(hz, HIGHEST_FITTED_HZ)),
         "place.level": max(float(levels[:, place].max()) - level, -90) / 10,

@@ -23,7 +23,7 @@ class Clue(Enum):
     """A partial that holds its pitch, and may come again at the same level."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Path:
     clue: Clue
     times: Reals

@@ -14,7 +14,7 @@ import numpy as np
 
 from rtfilter.tones.fit.blur import blur_of
 from rtfilter.tones.fit.edges import roughly_gated, with_edges
-from rtfilter.tones.fit.following import follow
+from rtfilter.tones.fit.following import REAL_NATS, follow
 from rtfilter.tones.fit.glimpse import Glimpse, glimpse
 from rtfilter.tones.fit.harmonics import Series, series_along
 from rtfilter.tones.fit.remnant import Remnant
@@ -33,7 +33,6 @@ from rtfilter.tones.propose.salience import salience_of
 from rtfilter.tones.propose.spectrogram import Partials, Spectrogram
 from rtfilter.tones.propose.stretch import Stretch
 
-_REAL_NATS = 12.0
 NEGLIGIBLE_SHARE = 1e-3
 """Taking out less uncovers nothing."""
 _LONE_SHARE = 0.9
@@ -41,6 +40,9 @@ _LONE_SHARE = 0.9
 _SIDEBAND_HARMONIC, _BEEPS_SHARE = 14, 0.25
 """A series whose strongest line is higher may be the sidebands of fast beeps. Those explain
 only the time that they sound, so they win with this share of what the series does."""
+_FEWEST_FAST_BEEPS = 6
+_HIDDEN_SHARE = 0.3
+"""Of what a doubted rival explains. A level path that explains more is fitted after all."""
 _MISFIT_DB = 6.0
 """A lone line that is less prominent is a misfit of whatever is there."""
 _LONE_NATS = 1.5
@@ -70,6 +72,8 @@ class Fitting:
         self._unseen: list[Fit] = []
         """What was taken out since the spectrogram was made."""
         self._partials_paths: dict[int, list[Path]] = {}
+        self._spent: set[Path] = set()
+        """Those that have been fitted, or held nothing. They are no rivals to a later clue."""
 
     def _share(self, fits: Iterable[Fit]) -> float:
         """Of the stretch's power, in those that are believed."""
@@ -107,15 +111,25 @@ class Fitting:
     def _wants(self, low: float, high: float) -> bool:
         return self._options.covers(high) or self._options.covers(low)
 
-    def _best_at(self, path: Path) -> Glimpse | None:
-        """A level path or, if it leaves its line unsettled, the best of its rivals."""
+    def _glimpses_at(self, path: Path) -> list[Glimpse]:
+        """A level path, and before it a rival that explains more of an unsettled line."""
         seen = glimpse(path, self._residual)
         if seen and len(path.guides) > 2 and path.guides[seen.strongest] > _SIDEBAND_HARMONIC:
             hz = path.guides[seen.strongest] * middle_of(seen.carrier.pitch)
             beeps = glimpse(fast_pulse(self._spectrogram, hz), self._residual)
-            if beeps and beeps.explained > _BEEPS_SHARE * seen.explained:
-                return beeps
-        return seen if seen and seen.is_settled else self._best(self._rivals(path, seen), seen)
+            many = beeps and len(beeps.course.pieces) >= _FEWEST_FAST_BEEPS
+            if beeps and many and beeps.explained > _BEEPS_SHARE * seen.explained:
+                return [beeps]
+        best = seen if seen and seen.is_settled else self._best(self._rivals(path, seen), seen)
+        # A rival may be a note that passes over the line, and explain more only for being louder.
+        hidden = (
+            best and seen and best.path.core and seen.explained > _HIDDEN_SHARE * best.explained
+        )
+        return [x for x in (best, hidden and seen) if x]
+
+    def _keep_first(self, glimpses: Iterable[Glimpse | None]) -> bool:
+        """Fit each until one is believed."""
+        return any(self._keep(self._fit(seen)) for seen in glimpses)
 
     def _rivals(self, path: Path, seen: Glimpse | None) -> Iterator[Path]:
         spectrogram, partials = self._spectrogram, self._partials
@@ -139,19 +153,25 @@ class Fitting:
             yield from (x for x in self._paths_from(index) if x.top == 1 or not alone)
 
     def _best(self, paths: Iterable[Path], best: Glimpse | None = None) -> Glimpse | None:
-        for path in paths:
+        for path in (x for x in paths if x not in self._spent):
             if path.clue is Clue.RIDGE and np.ptp(path.times) > SYLLABLE_SECONDS:
                 self._ridges.append(path)
-            rival = glimpse(path, self._residual)
-            if rival and (not best or rival.explained > _SIMPLER * best.explained):
+            if not (rival := glimpse(path, self._residual)):
+                self._spent.add(path)
+            elif not best or rival.explained > _SIMPLER * best.explained:
                 best = rival
         return best
 
     def _fit(self, seen: Glimpse | None) -> Fit | None:
-        if not seen or (followed := follow(seen, self._residual)).evidence < _REAL_NATS:
+        if not seen:
             return None
-        if not (series := series_along(followed, self._residual)):
+        self._spent.add(seen.path)
+        if not (series := self._series(seen)):
             return None
+        if path := series.better_path():
+            again = self._series(glimpse(path, self._residual))
+            if again and again.relief > series.relief:
+                series = again
         if len(series.harmonics) == 1 and series.prominence[0] < _MISFIT_DB:
             return None
         if seen.path.clue is Clue.MAINS and _is_on_the_comb_by_chance(series):
@@ -166,6 +186,11 @@ class Fitting:
         else:
             segments = roughly_gated(segments, self._residual.rate)
         return self._decided(replace(fit, segments=tuple(segments), path=seen.path))
+
+    def _series(self, seen: Glimpse | None) -> Series | None:
+        if not seen or (followed := follow(seen, self._residual)).evidence < REAL_NATS:
+            return None
+        return series_along(followed, self._residual)
 
     def _blur(self, remnant: Remnant) -> Fit | None:
         if not (blur := blur_of(remnant, self._residual.duration, self._wants)):

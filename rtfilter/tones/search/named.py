@@ -67,6 +67,7 @@ class RegionSearch(Search):
             and any(region.meets(x.low, x.high) for each in fit.segments for x in each.lines)
             and no_voice.believes(replace(fit, odds=no_voice.early_odds(fit)))
         ]
+        self._spent.clear()  # those that lose here may be a second sound
         if fits:
             self._keep(
                 replace(max(fits, key=lambda x: x.odds + 2 * math.log(x.energy)), believed=True)
@@ -77,12 +78,13 @@ class RegionSearch(Search):
         for clue, peaks in (Clue.PEAK, self._peaks), (Clue.HUMP, humps_in(spectrogram)):
             inside = [x for x in peaks if region.meets(x.hz, x.hz)]
             for seed in inside[: _CLUES[clue]]:
-                yield self._fit(self._best_at(level_path(clue, seed, peaks, duration)))
+                yield from map(
+                    self._fit, self._glimpses_at(level_path(clue, seed, peaks, duration))
+                )
             if clue is Clue.PEAK and region.is_line and not inside:
                 reach = float(np.ptp(region.band)) / 2
-                yield self._fit(
-                    self._best_at(Path.level(clue, region.low, np.ones(1), duration, reach))
-                )
+                path = Path.level(clue, region.low, np.ones(1), duration, reach)
+                yield from map(self._fit, self._glimpses_at(path))
         near = (
             x
             for x in seeds(spectrogram, partials)

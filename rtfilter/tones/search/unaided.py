@@ -5,12 +5,13 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from itertools import compress
+from itertools import compress, islice
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rtfilter.tones.fit.baseband import Flags, Reals
+from rtfilter.tones.fit.glimpse import glimpse
 from rtfilter.tones.fit.remnant import Remnant
 from rtfilter.tones.fit.residual import Residual
 from rtfilter.tones.judge.company import company_features
@@ -87,8 +88,8 @@ class Search(Fitting):
     def lines(self) -> None:
         """Plain lines first, for they hide the rest. Faint ones last, for they may be scraps."""
         for path in mains_paths(self._salience, self._residual.duration, self._is_free):
-            if (seen := self._best_at(path)) and (fit := self._fit(seen)) and fit.believed:
-                self._keep(fit)
+            fits = (self._fit(seen) for seen in self._glimpses_at(path))
+            self._keep(next((fit for fit in fits if fit and fit.believed), None))
         self._level_lines(_PLAIN_NATS)
         before = self._share(self.fits)
         for _ in range(_MOST_PASSES):
@@ -131,7 +132,7 @@ class Search(Fitting):
             segments = [x for each in old for x in each.segments]
             self._residual.add(segments, 1.0)
             self.fits = [x for x in self.fits if x not in old]
-            new = self._fit(self._best([fit.path]))
+            new = self._fit(glimpse(fit.path, self._residual))
             if not (new and new.believed and self._keep(new)):
                 self._residual.add(segments, -1.0)
                 self.fits += old
@@ -177,8 +178,12 @@ class Search(Fitting):
         return np.asarray(((lows < hz[..., None]) & (hz[..., None] < highs)).any(axis=-1))
 
     def _is_promising(self, features: dict[str, float], misses: int) -> bool:
+        return len(self.fits) < _MOST_FITS and self._judge.is_promising(self._now(features, misses))
+
+    def _now(self, features: dict[str, float], misses: int) -> dict[str, float]:
+        """A clue's features, with those of the search so far."""
         context = self._heard
-        return len(self.fits) < _MOST_FITS and self._judge.is_promising(
+        return (
             features
             | {"speech.speech": context["speech"], "music.music": context["music"]}
             | {"music.interference": context["interference"], "search.misses": math.log1p(misses)}
@@ -191,27 +196,39 @@ class Search(Fitting):
     def _each_peak(self, clue: Clue, peaks: list[Peak], least_lead: float) -> None:
         """It stops at the first that lowers the power by less than `least_lead` nats a frame."""
         misses, passed, duration = 0, 0, self._residual.duration
-        for seed in peaks:
+        seeds = self._untried(clue, peaks)
+        for seed, features in seeds if least_lead else self._likeliest_first(seeds):
             if misses >= self._patience(clue) or passed >= _MOST_PASSED_OVER:
                 break
-            if not self._is_free(seed.hz) or (clue, round(seed.hz)) in self._tried:
+            if not self._is_free(seed.hz):
                 continue
             passed += 1
             # Above the spectrogram there is nothing to judge a clue by, and no programme.
             in_sight = seed.hz < self._spectrogram.step * self._spectrogram.levels.shape[1]
-            features = peak_features(clue, seed, self._spectrogram, self._level)
             if in_sight and not self._is_promising(features, misses):
                 continue
             others = list(compress(peaks, ~self._explained(np.array([x.hz for x in peaks]))))
-            seen = self._best_at(path := level_path(clue, seed, others, duration))
-            if least_lead and (not seen or not (seen.is_settled or seen.mean_lead > least_lead)):
+            seen = self._glimpses_at(path := level_path(clue, seed, others, duration))
+            if least_lead and not (seen and (seen[0].is_settled or seen[0].mean_lead > least_lead)):
                 break
-            believed = self._keep(self._fit(seen))
+            believed = self._keep_first(seen)
             if path.top > 1 and self._is_free(seed.hz):
                 alone = level_path(clue, seed, [], duration)
-                believed |= self._keep(self._fit(self._best_at(alone)))
+                believed |= self._keep_first(self._glimpses_at(alone))
             misses, passed = 0 if believed and self._mattered() else misses + 1, 0
             self._tried.add((clue, round(seed.hz)))
+
+    def _untried(self, clue: Clue, peaks: list[Peak]) -> Iterator[tuple[Peak, dict[str, float]]]:
+        for seed in peaks:
+            if self._is_free(seed.hz) and (clue, round(seed.hz)) not in self._tried:
+                yield seed, peak_features(clue, seed, self._spectrogram, self._level)
+
+    def _likeliest_first(
+        self, seeds: Iterator[tuple[Peak, dict[str, float]]]
+    ) -> Iterator[tuple[Peak, dict[str, float]]]:
+        """In music the highest peaks are notes, and would use up the patience."""
+        while some := list(islice(seeds, _MOST_PASSED_OVER)):
+            yield from sorted(some, key=lambda x: -self._judge.promise(self._now(x[1], 0)))
 
     def _each_partial(self) -> None:
         spectrogram, partials = self._spectrogram, self._partials
