@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,22 +26,27 @@ _SAME_AUDIO = 1e-6
 """As a fraction: more than rounding to float32 changes a fingerprint."""
 
 
+class SearchKeywords(TypedDict, total=False):
+    """`detect` explains each."""
+
+    content: str
+    only: Any
+    add: Any
+    keep: Any
+    learn: Any
+    start: float | str | None
+    end: float | str | None
+    frequency_range: tuple[float, float] | None
+    sensitivity: float
+    frame_size: int | None
+    overlap: float
+
+
 @python_names
 def detect(
     samples: ArrayLike,
     rate: float,
-    *,
-    content: str = "auto",
-    only: Any = None,
-    add: Any = (),
-    keep: Any = (),
-    learn: Any = None,
-    start: float | str | None = None,
-    end: float | str | None = None,
-    frequency_range: tuple[float, float] | None = None,
-    sensitivity: float = 1.0,
-    frame_size: int | None = None,
-    overlap: float = 0.5,
+    **search: Unpack[SearchKeywords],
 ) -> list[Tone]:
     """Return the lines of the hum, buzz, whine and beeps in `samples`, in order of frequency.
 
@@ -50,7 +55,7 @@ def detect(
     "900-1100", "1k@2:10-2:25" or "900-1100@130-145".
 
     content: "speech" finds every tone that is not a voice, and "music" only what cannot be a
-        note. "auto" decides for each part of the recording.
+        note. "auto", the default, decides for each part of the recording.
     only: kinds of source, such as "hum" or ["hum", "beeps"]. Others are left alone.
     add: regions that hold interference, besides what is found. A frequency brings its harmonics.
     keep: regions that belong to the programme. A frequency spares the nearest line.
@@ -58,24 +63,12 @@ def detect(
         throughout.
     start, end: look only between these times, in seconds or as "2:10".
     frequency_range: the lowest and highest frequency to report, in Hz.
-    sensitivity: 0.1 to 10. Above 1, fainter and less steady lines count.
+    sensitivity: 0.1 to 10. Above the default of 1, fainter and less steady lines count.
     frame_size: samples in the short frames that tell pauses from programme when looking for steady
         lines; 40 ms by default. Beyond half a second it changes nothing.
-    overlap: the fraction by which those frames overlap.
+    overlap: the fraction by which those frames overlap; 0.5 by default.
     """
-    options = DetectionOptions(
-        frame_size=frame_size,
-        overlap=overlap,
-        sensitivity=sensitivity,
-        frequency_range=frequency_range,
-        content=content,
-        only=only,
-        keep=keep,
-        add=add,
-        learn=learn,
-        start=start,
-        end=end,
-    )
+    options = DetectionOptions(**search)
     findings = examine(recording_of(samples, rate), options)
     _warn(findings, "Nothing was found")
     return findings.tones
@@ -85,18 +78,7 @@ def detect(
 def find_sources(
     samples: ArrayLike,
     rate: float,
-    *,
-    content: str = "auto",
-    only: Any = None,
-    add: Any = (),
-    keep: Any = (),
-    learn: Any = None,
-    start: float | str | None = None,
-    end: float | str | None = None,
-    frequency_range: tuple[float, float] | None = None,
-    sensitivity: float = 1.0,
-    frame_size: int | None = None,
-    overlap: float = 0.5,
+    **search: Unpack[SearchKeywords],
 ) -> list[Source]:
     """Return the sources of interference: those that `clean` removes, then doubtful ones.
 
@@ -105,19 +87,7 @@ def find_sources(
     from rtfilter.tones.meter.background import Metered
     from rtfilter.tones.model.description import described
 
-    options = DetectionOptions(
-        frame_size=frame_size,
-        overlap=overlap,
-        sensitivity=sensitivity,
-        frequency_range=frequency_range,
-        content=content,
-        only=only,
-        keep=keep,
-        add=add,
-        learn=learn,
-        start=start,
-        end=end,
-    )
+    options = DetectionOptions(**search)
     metered = Metered(recording := recording_of(samples, rate), options.span)
     findings = examine(metered, options)
     _warn(findings, "Nothing was found")
@@ -143,17 +113,7 @@ def clean(
     limit: Any = (),
     denoise: bool = False,
     denoise_limit: float | None = None,
-    content: str = "auto",
-    only: Any = None,
-    add: Any = (),
-    keep: Any = (),
-    learn: Any = None,
-    start: float | str | None = None,
-    end: float | str | None = None,
-    frequency_range: tuple[float, float] | None = None,
-    sensitivity: float = 1.0,
-    frame_size: int | None = None,
-    overlap: float = 0.5,
+    **search: Unpack[SearchKeywords],
 ) -> NDArray[np.floating]:
     """Return a copy of `samples` without its interfering tones: same shape, aligned.
 
@@ -184,17 +144,7 @@ def clean(
         limit=limit,
         denoise=denoise,
         denoise_limit=denoise_limit,
-        content=content,
-        only=only,
-        add=add,
-        keep=keep,
-        learn=learn,
-        start=start,
-        end=end,
-        frequency_range=frequency_range,
-        sensitivity=sensitivity,
-        frame_size=frame_size,
-        overlap=overlap,
+        **search,
     )
     recording, given = recording_of(samples, rate), np.asarray(samples)
     chosen = None if sources is None else _chosen(sources, recording, options)

@@ -233,9 +233,14 @@ def _update(source: Any) -> float:
         for m in range(MODELS):
             source.states[m, 0], source.states[m, 1], source.states[m, 2] = coasted, source.speed, 0
     knots[0], knots[1], knots[2] = knots[1], knots[2], source.phase + source.speed
+    _update_amplitudes(source, rotation(coasted - source.phase), sounding)
+    return total
 
-    # The phase has taken its share of the miss, and the amplitudes get the rest.
-    turn, back = rotation(coasted - source.phase), 1 + 0j
+
+@helper(fastmath=True)
+def _update_amplitudes(source: Any, turn: complex, sounding: bool) -> None:
+    """The phase has taken its share of the miss, by `turn`, and the amplitudes get the rest."""
+    back = 1 + 0j
     for k in range(source.count):
         line = source.harmonics[k]
         back *= turn
@@ -249,7 +254,6 @@ def _update(source: Any) -> float:
         line.before, line.start, line.end = line.start, line.end, 0j
         if source.presence > 0 and not line.kept:
             line.end = share * (line.expected + line.expected_slope)
-    return total
 
 
 @native(types.void(types.intp))

@@ -130,19 +130,9 @@ class Stretch:
 
         # Heavy tails let a quiet moment speak for a loud passage next to it.
         smoother = (1 + ((times[:, None] - times) / (2 * _SMOOTHING_SECONDS)) ** 2) ** -3.0
-        basis = np.polynomial.legendre.legvander(np.linspace(-1, 1, count), 3)
-        course = np.zeros_like(seen)
-        for _ in range(3):
-            weight = 1 / (blur(np.abs(seen - course) ** 2) + 1e-4 * np.abs(course) ** 2 + _TINY)
-            support = weight @ smoother
-            free = (weight * seen) @ smoother / support
-            angles = np.unwrap(np.angle(free))
-            phase = _fit(basis, angles, np.sqrt(support) * np.abs(free) ** 2) @ basis.T
-            along = (seen * np.exp(-1j * phase)).real
-            level = _fit(basis[:, :3], along, weight)
-            amplitude = level @ basis[:, :3].T
-            course = amplitude * np.exp(1j * phase)
-
+        phase, level, amplitude, weight = _courses(seen, smoother)
+        course, support = amplitude * np.exp(1j * phase), weight @ smoother
+        along = (seen * np.exp(-1j * phase)).real
         left = np.abs(seen - course) ** 2
         departure = np.abs((weight * (seen - course)) @ smoother / support) ** 2
         mean = np.maximum(level[:, 0], _TINY)
@@ -200,6 +190,22 @@ class Stretch:
         others = (band + _IMAGE_BANDS[:, None]).clip(0, self._bands.shape[1] - 1)
         sources = np.einsum("colf,lf->col", self._bands[:, others], unwind * weight)
         return np.abs(sources).max(axis=(0, 1)) / weight.sum(axis=1) > 50 * amplitude
+
+
+def _courses(seen: NDArray, smoother: NDArray) -> tuple[NDArray, NDArray, NDArray, NDArray]:
+    """Each row's cubic phase, its quadratic level as terms and as a curve, and its weights."""
+    basis = np.polynomial.legendre.legvander(np.linspace(-1, 1, seen.shape[1]), 3)
+    course = np.zeros_like(seen)
+    for _ in range(3):
+        weight = 1 / (blur(np.abs(seen - course) ** 2) + 1e-4 * np.abs(course) ** 2 + _TINY)
+        support = weight @ smoother
+        free = (weight * seen) @ smoother / support
+        angles = np.unwrap(np.angle(free))
+        phase = _fit(basis, angles, np.sqrt(support) * np.abs(free) ** 2) @ basis.T
+        level = _fit(basis[:, :3], (seen * np.exp(-1j * phase)).real, weight)
+        amplitude = level @ basis[:, :3].T
+        course = amplitude * np.exp(1j * phase)
+    return phase, level, amplitude, weight
 
 
 def blur(power: NDArray) -> NDArray:

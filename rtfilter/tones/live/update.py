@@ -109,14 +109,28 @@ def update_series(series: Any, lines: Any, tracks: Any, channels: int, hop: int)
 
     phase_noise = doubt / precision * (1e6 if restart else 1.0)
     advance_trend(series, lead / precision + 0j, phase_noise, series.process_noise, _PHASE)
-    # The oscillators take up the new phase and frequency, so the amplitudes stay nearly still.
+    _retune(series, lines, tracks, channels, hop)
+    for index in range(series.first * channels, series.stop * channels):
+        track = tracks[index]
+        if restart and power(track.expected) > _TINY:  # a channel without the line stays so
+            _restart(track)
+        process_noise = _AMPLITUDE_NOISE * (power(track.expected) + track.uncertainty)
+        advance_trend(track, track.measured, track.noise * doubt, process_noise, _AMPLITUDE)
+        # An amplitude no larger than its own error is mostly programme: take less of it.
+        strength = power(track.expected)
+        share = gate * strength / (strength + track.uncertainty + _TINY)
+        track.end = share * (track.expected + track.expected_slope)
+
+
+@helper(fastmath=True)
+def _retune(series: Any, lines: Any, tracks: Any, channels: int, hop: int) -> None:
+    """The oscillators take up the new phase and frequency, so the amplitudes stay nearly still."""
     shift, speed = series.expected.real, series.expected_slope.real
     for m in range(MODELS):
         # The leak brings back a model that has run off after a note.
         series.value[m] = 0.99 * (series.value[m] - shift)
         series.slope[m] = 0.99 * (series.slope[m] - speed)
     series.step += speed / hop
-
     for number in range(series.first, series.stop):
         line = lines[number]
         back = rotation(-shift * line.harmonic)
@@ -127,13 +141,5 @@ def update_series(series: Any, lines: Any, tracks: Any, channels: int, hop: int)
             track = tracks[index]
             track.frame *= back
             track.last_short *= back
+            track.measured *= back_at_centre
             track.before, track.start = track.start * back, track.end * back
-            if restart and power(track.expected) > _TINY:  # a channel without the line stays so
-                _restart(track)
-            process_noise = _AMPLITUDE_NOISE * (power(track.expected) + track.uncertainty)
-            measured = track.measured * back_at_centre
-            advance_trend(track, measured, track.noise * doubt, process_noise, _AMPLITUDE)
-            # An amplitude no larger than its own error is mostly programme: take less of it.
-            strength = power(track.expected)
-            share = gate * strength / (strength + track.uncertainty + _TINY)
-            track.end = share * (track.expected + track.expected_slope)
