@@ -18,8 +18,8 @@ def series(hz, count):
     return sum(np.sin(k * phase + k * k) / np.sqrt(k) for k in range(1, count + 1))
 
 
-def wobble(hz):
-    noise = np.random.default_rng(0).standard_normal(len(TIME))
+def wobble(hz, seed=0):
+    noise = np.random.default_rng(seed).standard_normal(len(TIME))
     curve = signal.sosfilt(signal.butter(2, hz, fs=RATE, output="sos"), noise)
     return curve / curve.std()
 
@@ -86,3 +86,18 @@ def test_the_rate_does_not_matter(scene):
     programme, tone = (signal.resample_poly(x, 441, 160) for x in (programme, tone))
     error = rt.clean(programme + tone, 22050) - programme
     assert np.sum(error**2) < np.sum(tone**2) / 10 ** (ENOUGH_DB / 10)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_motor_is_followed_through_the_speech_that_hides_it(scene, seed):
+    rng = np.random.default_rng(seed)
+    motor = series(rng.uniform(280, 700) * (1 + 0.005 * wobble(0.5, seed)), 5)
+    motor *= 0.002 * (1 + seed % 2) / motor.std()
+    assert fall(scene("speech", RATE, SECONDS).programme, motor) == ENOUGH_DB
+
+
+@pytest.mark.parametrize("at", [2.3, 4.1, 6.2])
+def test_a_cut_is_found_in_hum_that_music_hides(scene, at):
+    hiss = 0.01 * np.random.default_rng(0).standard_normal(len(TIME))
+    parts = scene("tune", RATE, SECONDS).programme + hiss, 0.002 * TONES["tune", "hum"]
+    assert fall(*(EDITS["cut"](x, at, 0.317) for x in parts)) > 17

@@ -69,6 +69,8 @@ def blur_of(
         for row, band in enumerate(bands.tolist())
         if powers[:, row].any()
     )
+    if not lines:
+        return None
     times = np.clip(np.array([first, last + 1]) / remnant.frame_rate, 0, duration)
     amplitudes = np.pad(cells.transpose(1, 2, 0), ((3, 4), (0, 0), (0, 0)))
     origin = (first - 3) * remnant.hop
