@@ -156,7 +156,14 @@ def fit_score(records: Sequence[Record]) -> Network:
     names = sorted({name for row in rows for name in row})
     slope, steps = network.cross_entropy(labels, costs), 1500 + len(rows) // 12
     return network.fit(
-        names, table_of(rows, names), slope, (96, 2), steps=steps, members=5, jitter=0.25, decay=0.2
+        names,
+        table_of(rows, names),
+        slope,
+        (96, 32, 2),
+        steps=steps,
+        members=5,
+        jitter=0.25,
+        decay=0.2,
     )
 
 
