@@ -193,7 +193,7 @@ def _lines(
             return None
         numbers, frames, rigid = numbers[likely], frames[likely], rigid.rows(likely)
         weights = weights[likely]
-    fit = smooth_amplitudes(frames, clear, weights, gain, followed.slack, roughly=False)
+    fit = smooth_amplitudes(frames, clear, weights, gain, followed.slack, roughly=not are_guides)
     if not are_guides and (fit.cost > 3 * rigid.cost + 20).any():
         fit = smooth_amplitudes(frames, clear, fit.weights, gain, followed.slack, roughly=False)
     swings = power_of((fit.values - rigid.values)[..., on]).mean(axis=-1) / (fit.power + 1e-300)

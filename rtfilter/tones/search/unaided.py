@@ -46,7 +46,7 @@ _PLAIN_NATS = 0.6
 """Of relief in the mean frame. A line that gives so much is no scrap of something else."""
 _STALE_SHARE = 0.05
 """Of the stretch's power. Where so much has been taken out, the spectrogram misleads."""
-_MINOR_SHARE, _MINOR_DB = 0.02, 25.0
+_MINOR_SHARE, _MINOR_DB = 0.02, 40.0
 """A fit with less of what has been taken out, and less prominence, counts as a miss. A machine
 has endless lines like that."""
 _MOTOR_SWING = 0.12
