@@ -25,8 +25,8 @@ Features = dict[str, float]
 
 _RATES_HZ = {"drift": 0.0, "wander": 0.25, "wow": 1.0, "vibrato": 3.5, "flutter": 8.0}
 """Where each band of a curve's spectrum begins."""
-_CRYSTALS_HZ = (125.0, 1000.0, 15625.0, 15734.26)
-"""Frames of digital buses, and television's lines, leave multiples of these."""
+_CRYSTALS_HZ = (125.0, 1300 / 6, 1000.0, 15625.0, 15734.26)
+"""Frames of digital buses and of GSM phones, and television's lines, leave multiples of these."""
 _LONGEST_REPEAT = 100
 """Frames."""
 _CONTEXT = {
