@@ -16,11 +16,11 @@ import numpy as np
 
 from benchmarks.tables import print_table, table_row
 from rtfilter.tones.audio.recording import recording_of
+from rtfilter.tones.baseband.frames import runs_of
 from rtfilter.tones.cleaning import Cleaning
 from rtfilter.tones.cleaning_options import CleaningOptions
-from rtfilter.tones.fit.baseband import runs_of
+from rtfilter.tones.model import path as paths
 from rtfilter.tones.options import DetectionOptions
-from rtfilter.tones.propose import path as paths
 from rtfilter.tones.search.unaided import Search
 from training.scenes import Scene, Scenes
 from training.truth import PerfectJudge, Truth

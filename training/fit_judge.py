@@ -16,9 +16,9 @@ from pathlib import Path
 import numpy as np
 from scipy import special
 
-from rtfilter.tones.judge.network import Network, fitted
 from rtfilter.tones.judge.score import REMOVE, Judge, life_features
 from rtfilter.tones.link.chains import chains_of
+from rtfilter.tones.model.network import Network, fitted
 from rtfilter.tones.model.segment import Fit
 from training import network
 from training.batches import batches

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage, special
 
+from rtfilter.tones.baseband.weighting import power_of
 from rtfilter.tones.fit.remnant import FEATURES
-from rtfilter.tones.fit.weighting import power_of
 from rtfilter.tones.propose.spectrogram import floor_of
 from training import network
 from training.batches import batches

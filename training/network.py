@@ -1,4 +1,4 @@
-"""Fit the small networks of `rtfilter/tones/judge/network.py` by Adam, in NumPy."""
+"""Fit the small networks of `rtfilter/tones/model/network.py` by Adam, in NumPy."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import linalg, special
 
-from rtfilter.tones.judge.network import Network
+from rtfilter.tones.model.network import Network
 
 BATCH = 256
 Slope = Callable[[np.ndarray, np.ndarray], np.ndarray]

@@ -23,7 +23,7 @@ from rtfilter.app.sources import Listing
 from rtfilter.io.atomic import stamp_of
 from rtfilter.tones.cleaning import sources_to_remove
 from rtfilter.tones.cleaning_options import CleaningOptions
-from rtfilter.tones.model.description import programme_level
+from rtfilter.tones.meter.description import programme_level
 from rtfilter.tones.model.findings import Findings
 from rtfilter.tones.model.segment import merged
 from rtfilter.tones.model.source import Source

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from rtfilter.app.edits import Edits, Limit, region_json
-from rtfilter.tones.model.description import describe
+from rtfilter.tones.meter.description import describe
 from rtfilter.tones.model.kinds import Form, Reason
 from rtfilter.tones.model.regions import Region
 from rtfilter.tones.model.segment import merged

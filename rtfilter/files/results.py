@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from rtfilter.io.audio.reader import AudioReader
-from rtfilter.tones.model.description import described, programme_level
+from rtfilter.tones.meter.description import described, programme_level
 from rtfilter.tones.model.findings import Findings
 from rtfilter.tones.model.kinds import Form
 from rtfilter.tones.model.regions import Region, parse_region

@@ -6,7 +6,7 @@ from typing import Any
 
 from rtfilter.files.results import Result
 from rtfilter.routing import channels_text
-from rtfilter.tones.model.description import minutes, relative_level
+from rtfilter.tones.meter.description import minutes, relative_level
 from rtfilter.tones.model.regions import clock
 from rtfilter.tones.options import DetectionOptions
 from rtfilter.tones.pipeline import SHORTEST_SECONDS

@@ -14,10 +14,10 @@ from rtfilter.keywords import python_names
 from rtfilter.tones.audio.recording import ArrayRecording, recording_of
 from rtfilter.tones.cleaning import Cleaning
 from rtfilter.tones.cleaning_options import CleaningOptions
-from rtfilter.tones.judge.thresholds import LOWEST_HZ
 from rtfilter.tones.model.findings import Findings
 from rtfilter.tones.model.regions import parse_regions
 from rtfilter.tones.model.source import Source
+from rtfilter.tones.model.thresholds import LOWEST_HZ
 from rtfilter.tones.model.tone import Tone
 from rtfilter.tones.options import DetectionOptions
 from rtfilter.tones.pipeline import SHORTEST_SECONDS, examine, findings_of
@@ -85,7 +85,7 @@ def find_sources(
     The options are those of `detect`. Hand any of the sources to `clean` as `sources`.
     """
     from rtfilter.tones.meter.background import Metered
-    from rtfilter.tones.model.description import described
+    from rtfilter.tones.meter.description import described
 
     options = DetectionOptions(**search)
     metered = Metered(recording := recording_of(samples, rate), options.span)

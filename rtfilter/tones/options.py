@@ -11,9 +11,9 @@ import numpy as np
 
 from rtfilter.arguments import choice, number
 from rtfilter.errors import UsageError
-from rtfilter.tones.judge.thresholds import LOWEST_HZ
 from rtfilter.tones.model.kinds import Content, Kind
 from rtfilter.tones.model.regions import Region, parse_regions, parse_span
+from rtfilter.tones.model.thresholds import LOWEST_HZ
 
 
 @dataclass(frozen=True, kw_only=True)

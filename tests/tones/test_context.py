@@ -9,7 +9,7 @@ from scipy import signal
 
 from rtfilter.tones.judge.context.spectra import CONTEXT_RATE
 from rtfilter.tones.judge.context.windows import HEARD, Context, window_features
-from rtfilter.tones.judge.network import fitted
+from rtfilter.tones.model.network import fitted
 
 TIME = np.arange(12 * CONTEXT_RATE) / CONTEXT_RATE
 

@@ -4,10 +4,10 @@ from scipy import linalg, signal
 
 import rtfilter as rt
 from rtfilter.tones.audio.recording import recording_of
+from rtfilter.tones.baseband.frames import FRAME_RATE, OVERLAP
+from rtfilter.tones.baseband.smoothing import _MODELS, smooth
 from rtfilter.tones.cleaning import Cleaning
 from rtfilter.tones.cleaning_options import CleaningOptions
-from rtfilter.tones.fit.baseband import FRAME_RATE, OVERLAP
-from rtfilter.tones.fit.smoothing import _MODELS, smooth
 from rtfilter.tones.model.envelope import Cells, Envelope, demodulate
 from rtfilter.tones.propose.spectrogram import short_spectra
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
 
-from rtfilter.tones.judge.thresholds import ON_TAPE
 from rtfilter.tones.model.kinds import Kind
 from rtfilter.tones.model.regions import Region
+from rtfilter.tones.model.thresholds import ON_TAPE
 from rtfilter.tones.model.tone import Tone
-from rtfilter.tones.propose.mains import off_mains
+from rtfilter.tones.model.tuning import off_mains
 
 _SAME_PITCH = 0.01
 """As a fraction, besides its own wander: how far a source may move between two looks."""

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rtfilter.errors import Error
 from rtfilter.tones.audio.recording import Recording
-from rtfilter.tones.fit.baseband import Reals, hop_for
+from rtfilter.tones.baseband.frames import Reals, hop_for
 
 _HOPS = 1200
 SHARED_HOPS = 80

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rtfilter.tones.fit.baseband import Flags, Reals, runs_of
+from rtfilter.tones.baseband.frames import Flags, Reals, runs_of
 
 _SHORTEST_SECONDS = 0.002
 

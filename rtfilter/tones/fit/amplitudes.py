@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from rtfilter.tones.fit.baseband import OVERLAP, Complexes, Flags, Reals
-from rtfilter.tones.fit.smoothing import smooth
-from rtfilter.tones.fit.weighting import local_power, power_of, weights_for, weights_from
+from rtfilter.tones.baseband.frames import OVERLAP, Complexes, Flags, Reals
+from rtfilter.tones.baseband.smoothing import smooth
+from rtfilter.tones.baseband.weighting import local_power, power_of, weights_for, weights_from
 
 _BLOCK_FRAMES = 16
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
-from rtfilter.tones.fit.baseband import runs_of
+from rtfilter.tones.baseband.frames import runs_of
+from rtfilter.tones.baseband.weighting import power_of
 from rtfilter.tones.fit.remnant import Remnant
-from rtfilter.tones.fit.weighting import power_of
 from rtfilter.tones.model.envelope import Cells, Singles
 from rtfilter.tones.model.kinds import Form
 from rtfilter.tones.model.segment import Line, Segment

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from rtfilter.compiler.jit import kernel
-from rtfilter.tones.fit.baseband import OVERLAP, Complexes, Flags, Reals, runs_of
-from rtfilter.tones.fit.weighting import (
+from rtfilter.tones.baseband.frames import OVERLAP, Complexes, Flags, Reals, runs_of
+from rtfilter.tones.baseband.weighting import (
     local_mean,
     local_power,
     middle_of,

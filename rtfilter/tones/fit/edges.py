@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from rtfilter.compiler.jit import kernel
-from rtfilter.tones.fit.baseband import Reals
+from rtfilter.tones.baseband.frames import Reals
+from rtfilter.tones.baseband.weighting import power_of
 from rtfilter.tones.fit.harmonics import Series
 from rtfilter.tones.fit.residual import Residual
-from rtfilter.tones.fit.weighting import power_of
 from rtfilter.tones.model.envelope import Singles, fade
 from rtfilter.tones.model.segment import Segment
 

@@ -10,15 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rtfilter.tones.baseband.frames import Complexes, Reals, carriers_of
+from rtfilter.tones.baseband.smoothing import smooth, smooth_track
+from rtfilter.tones.baseband.weighting import middle_of, power_of
 from rtfilter.tones.fit.amplitudes import Amplitudes, smooth_amplitudes
-from rtfilter.tones.fit.baseband import Complexes, Reals, carriers_of
 from rtfilter.tones.fit.course import Course
 from rtfilter.tones.fit.glimpse import Carrier, Glimpse, glimpse
 from rtfilter.tones.fit.residual import Residual
 from rtfilter.tones.fit.slips import slips_of, splice_of
-from rtfilter.tones.fit.smoothing import smooth, smooth_track
-from rtfilter.tones.fit.weighting import middle_of, power_of
-from rtfilter.tones.propose.path import Clue, Path
+from rtfilter.tones.model.path import Clue, Path
 
 REAL_NATS = 12.0
 """Less evidence is chance."""

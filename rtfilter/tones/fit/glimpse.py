@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 import scipy.fft
 
-from rtfilter.tones.fit.baseband import Complexes, Flags, Reals, carriers_of
+from rtfilter.tones.baseband.frames import Complexes, Flags, Reals, carriers_of
+from rtfilter.tones.baseband.weighting import middle_of, power_of, running_sum, weights_for
 from rtfilter.tones.fit.course import Course, course_of
 from rtfilter.tones.fit.residual import Residual
 from rtfilter.tones.fit.rough_phase import rough_phase
-from rtfilter.tones.fit.weighting import middle_of, power_of, running_sum, weights_for
 from rtfilter.tones.model.envelope import demodulate, depths_of
-from rtfilter.tones.propose.path import Clue, Path
+from rtfilter.tones.model.path import Clue, Path
 
 _HOP_SECONDS = {Clue.MAINS: 0.025, Clue.PEAK: 0.025, Clue.HUMP: 0.01, Clue.RIDGE: 0.01}
 _HOP_SECONDS |= {Clue.PULSE: 0.005}

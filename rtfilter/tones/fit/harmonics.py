@@ -6,14 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtfilter.tones.baseband.frames import OVERLAP, Complexes, Flags, Reals
+from rtfilter.tones.baseband.weighting import (
+    local_mean,
+    local_power,
+    middle_of,
+    power_of,
+    running_sum,
+)
 from rtfilter.tones.fit.amplitudes import Amplitudes, rigid_amplitudes, smooth_amplitudes
-from rtfilter.tones.fit.baseband import OVERLAP, Complexes, Flags, Reals
 from rtfilter.tones.fit.following import Followed
 from rtfilter.tones.fit.residual import Residual
-from rtfilter.tones.fit.weighting import local_mean, local_power, middle_of, power_of, running_sum
-from rtfilter.tones.judge.thresholds import LOW_HARMONIC, LOWEST_HZ, ON_THE_GRID
-from rtfilter.tones.propose.mains import off_mains
-from rtfilter.tones.propose.path import MOST_GUIDES, Path
+from rtfilter.tones.model.path import MOST_GUIDES, Path
+from rtfilter.tones.model.thresholds import LOW_HARMONIC, LOWEST_HZ, ON_THE_GRID
+from rtfilter.tones.model.tuning import off_mains
 
 _MOST_HARMONICS = 400
 _ROWS_AT_ONCE = 48

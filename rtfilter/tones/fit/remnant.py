@@ -15,12 +15,12 @@ from scipy import special
 from scipy.ndimage import uniform_filter1d
 
 from rtfilter.compiler.jit import kernel
+from rtfilter.tones.baseband.weighting import power_of
 from rtfilter.tones.fit.residual import Residual
-from rtfilter.tones.fit.weighting import power_of
-from rtfilter.tones.judge.network import fitted
 from rtfilter.tones.model.envelope import Reals, Singles
+from rtfilter.tones.model.network import fitted
+from rtfilter.tones.model.path import Path
 from rtfilter.tones.model.segment import Segment
-from rtfilter.tones.propose.path import Path
 from rtfilter.tones.propose.spectrogram import floor_of, short_spectra, window_size
 
 WINDOW_SECONDS = 0.096

@@ -6,7 +6,7 @@ import numpy as np
 
 from rtfilter.tones.audio.pieces import Piece
 from rtfilter.tones.audio.silence import silences
-from rtfilter.tones.fit.baseband import Flags, Reals
+from rtfilter.tones.baseband.frames import Flags, Reals
 from rtfilter.tones.model.envelope import Singles
 from rtfilter.tones.model.octaves import halved
 from rtfilter.tones.model.segment import Segment

@@ -6,8 +6,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from rtfilter.compiler.jit import kernel
-from rtfilter.tones.fit.baseband import OVERLAP, Complexes, Reals, carriers_of
-from rtfilter.tones.fit.weighting import middle_of, power_of, running_sum
+from rtfilter.tones.baseband.frames import OVERLAP, Complexes, Reals, carriers_of
+from rtfilter.tones.baseband.weighting import middle_of, power_of, running_sum
 from rtfilter.tones.model.envelope import Singles
 
 _MOST_ROWS = 8

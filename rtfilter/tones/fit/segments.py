@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rtfilter.tones.fit.baseband import Complexes, Reals, carriers_of
+from rtfilter.tones.baseband.frames import Complexes, Reals, carriers_of
+from rtfilter.tones.baseband.weighting import middle_of, power_of
 from rtfilter.tones.fit.harmonics import Series
 from rtfilter.tones.fit.residual import Residual
-from rtfilter.tones.fit.weighting import middle_of, power_of
 from rtfilter.tones.model.envelope import Envelope
 from rtfilter.tones.model.kinds import Form
 from rtfilter.tones.model.segment import Line, Segment

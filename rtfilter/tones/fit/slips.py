@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rtfilter.tones.fit.baseband import OVERLAP, Complexes, Reals, carriers_of
+from rtfilter.tones.baseband.frames import OVERLAP, Complexes, Reals, carriers_of
+from rtfilter.tones.baseband.weighting import power_of, running_sum
 from rtfilter.tones.fit.course import Course
 from rtfilter.tones.fit.glimpse import Carrier
 from rtfilter.tones.fit.rough_phase import best_path
-from rtfilter.tones.fit.weighting import power_of, running_sum
 
 _BLOCK_FRAMES, _MODEL_BLOCKS = 4, 3
 """The model is read over so many blocks on each side."""

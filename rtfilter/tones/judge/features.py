@@ -9,17 +9,16 @@ import math
 import numpy as np
 import scipy.fft
 
-from rtfilter.tones.fit.baseband import Reals
+from rtfilter.tones.baseband.frames import Reals
+from rtfilter.tones.baseband.weighting import local_power, middle_of, power_of, running_sum
 from rtfilter.tones.fit.blur import Blur
 from rtfilter.tones.fit.harmonics import Series
-from rtfilter.tones.fit.weighting import local_power, middle_of, power_of, running_sum
 from rtfilter.tones.judge.programme import Programme
-from rtfilter.tones.judge.scale import cents_off_scale
-from rtfilter.tones.judge.thresholds import HIGHEST_FITTED_HZ, LOW_HARMONIC
 from rtfilter.tones.model.kinds import Form
+from rtfilter.tones.model.path import Clue
 from rtfilter.tones.model.segment import Line, Segment
-from rtfilter.tones.propose.mains import off_mains
-from rtfilter.tones.propose.path import Clue
+from rtfilter.tones.model.thresholds import HIGHEST_FITTED_HZ, LOW_HARMONIC
+from rtfilter.tones.model.tuning import cents_off_scale, off_mains
 
 Features = dict[str, float]
 

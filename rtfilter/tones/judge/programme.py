@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rtfilter.tones.fit.baseband import Reals
+from rtfilter.tones.baseband.frames import Reals
+from rtfilter.tones.baseband.weighting import power_of
 from rtfilter.tones.fit.residual import Residual
-from rtfilter.tones.fit.weighting import power_of
 from rtfilter.tones.judge.context.spectra import CONTEXT_RATE
 from rtfilter.tones.judge.context.windows import Context
-from rtfilter.tones.judge.scale import HIGHEST_HZ, Scale, scale_of
+from rtfilter.tones.model.tuning import HIGHEST_HZ, Scale, scale_of
 from rtfilter.tones.propose.stretch import Stretch
 
 _CELL_SECONDS = 0.05

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtfilter.tones.judge.network import Network, Singles, fitted
-from rtfilter.tones.judge.thresholds import ON_THE_GRID
 from rtfilter.tones.model.kinds import Content, Reason
+from rtfilter.tones.model.network import Network, Singles, fitted
 from rtfilter.tones.model.segment import Fit, merged
+from rtfilter.tones.model.thresholds import ON_THE_GRID
 
 PROMISING, BELIEVED = -2.0, -1.5
 """Log odds from which a clue is followed, and a fit is taken out so that the search can go on."""

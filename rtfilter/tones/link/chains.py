@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
 
-from rtfilter.tones.judge.thresholds import ON_TAPE
 from rtfilter.tones.model.kinds import Form
 from rtfilter.tones.model.segment import Fit, Segment
-from rtfilter.tones.propose.mains import off_mains
+from rtfilter.tones.model.thresholds import ON_TAPE
+from rtfilter.tones.model.tuning import off_mains
 
 Chain = list[Fit]
 """In order of their starts."""

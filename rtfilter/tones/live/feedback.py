@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from rtfilter.compiler.jit import helper
-from rtfilter.tones.judge.thresholds import CONCERT_PITCH_CENTS, VOICE_HZ
 from rtfilter.tones.live import thresholds as limit
 from rtfilter.tones.live.layout import NOTCHES, TICK_SECONDS, TICKS_A_FRAME
+from rtfilter.tones.model.thresholds import CONCERT_PITCH_CENTS, VOICE_HZ
 
 _WIDTH, _NARROWEST_HZ = 0.07, 30.0  # a tenth of an octave, which also lowers the next few modes
 _FIRST_DB, _STEP_DB, _DEEPEST_DB, _TRIAL_DB = 6.0, 3.0, 24.0, 12.0

@@ -8,7 +8,6 @@ from numba import carray, types
 
 from rtfilter.compiler.jit import helper, native
 from rtfilter.compiler.memory import advance, clear, pointer, stack_doubles
-from rtfilter.tones.judge.thresholds import VOICE_HZ
 from rtfilter.tones.live import thresholds as limit
 from rtfilter.tones.live.feedback import age_notches, notch_if_howl
 from rtfilter.tones.live.layout import (
@@ -23,6 +22,7 @@ from rtfilter.tones.live.layout import (
 from rtfilter.tones.live.partials import FILLED, track_partials
 from rtfilter.tones.live.sources import FIRST_CREDIT, SWITCH
 from rtfilter.tones.live.trend import MODELS, power
+from rtfilter.tones.model.thresholds import VOICE_HZ
 
 _SOURCE_WORDS = SOURCE.itemsize // 8
 _LOWEST_HZ = 65.0  # the window resolves no closer harmonics

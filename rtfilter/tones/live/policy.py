@@ -11,20 +11,20 @@ from enum import IntEnum
 
 import numpy as np
 
-from rtfilter.tones.judge.scale import Scale, cents_off_scale
-from rtfilter.tones.judge.thresholds import (
+from rtfilter.tones.live import thresholds as limit
+from rtfilter.tones.live.spectra import Line
+from rtfilter.tones.live.steering import Steering
+from rtfilter.tones.live.verdict import Verdict
+from rtfilter.tones.model.kinds import Content
+from rtfilter.tones.model.thresholds import (
     CONCERT_PITCH_CENTS,
     LOW_HARMONIC,
     LOWEST_HZ,
     ON_THE_GRID,
     VOICE_HZ,
 )
-from rtfilter.tones.live import thresholds as limit
-from rtfilter.tones.live.spectra import Line
-from rtfilter.tones.live.steering import Steering
-from rtfilter.tones.live.verdict import Verdict
-from rtfilter.tones.model.kinds import Content
-from rtfilter.tones.propose.mains import mains_guesses, off_mains
+from rtfilter.tones.model.tuning import Scale, cents_off_scale, off_mains
+from rtfilter.tones.propose.mains import mains_guesses
 
 _SALIENCE_STEP_HZ = 0.05
 _CROWD_MEMORY = 0.93  # a look: a full crowd is remembered for about 13 s

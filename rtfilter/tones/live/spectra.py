@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
-from rtfilter.tones.judge.thresholds import FALLING_SHARE, LEAST_DECAY_DB
+from rtfilter.tones.model.thresholds import FALLING_SHARE, LEAST_DECAY_DB
 
 _HOP_SECONDS = 0.016
 _HOPS_A_FRAME = 4

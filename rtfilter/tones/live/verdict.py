@@ -14,9 +14,9 @@ from scipy import fft, ndimage
 
 from rtfilter.tones.judge.context.spectra import CONTEXT_RATE
 from rtfilter.tones.judge.context.windows import HEARD, Context
-from rtfilter.tones.judge.network import fitted
 from rtfilter.tones.live.layout import BANDS
 from rtfilter.tones.live.spectra import blur, decibels
+from rtfilter.tones.model.network import fitted
 
 HOP_SECONDS = 0.032
 """A window is four hops long, so bands are about 8 Hz apart."""

@@ -7,8 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from rtfilter.tones.judge.scale import Scale, scale_of
-from rtfilter.tones.judge.thresholds import LOWEST_HZ
 from rtfilter.tones.live.canceller import Canceller, Series, hop_frames
 from rtfilter.tones.live.damper import Damper
 from rtfilter.tones.live.follower import Follower
@@ -18,7 +16,9 @@ from rtfilter.tones.live.spectra import Line, Spectra, Stretch
 from rtfilter.tones.live.stages import Stages
 from rtfilter.tones.live.steering import Notch, Steering
 from rtfilter.tones.live.verdict import Listener, Verdict
+from rtfilter.tones.model.thresholds import LOWEST_HZ
 from rtfilter.tones.model.tone import Tone
+from rtfilter.tones.model.tuning import Scale, scale_of
 
 MOST_LINES = 128
 """Bounds the work in the audio callback."""

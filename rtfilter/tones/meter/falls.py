@@ -16,7 +16,7 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from rtfilter.tones.audio.frames import FRAME_SECONDS, Frame, FrameCutter, frame_size, power_window
-from rtfilter.tones.fit.baseband import Reals
+from rtfilter.tones.baseband.frames import Reals
 from rtfilter.tones.model.kinds import Form
 from rtfilter.tones.model.segment import Mute, Segment
 from rtfilter.tones.model.source import Source

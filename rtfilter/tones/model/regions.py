@@ -14,7 +14,7 @@ import numpy as np
 
 from rtfilter.errors import Error, UsageError
 from rtfilter.quantities import HERTZ, parse_time, quantity
-from rtfilter.tones.judge.thresholds import NAMING_ERROR, NAMING_ERROR_HZ
+from rtfilter.tones.model.thresholds import NAMING_ERROR, NAMING_ERROR_HZ
 from rtfilter.tones.model.tone import Tone
 
 _DASH = re.compile(r"(?<![eE])[-–−]")

@@ -13,7 +13,7 @@ from rtfilter.tones.model.regions import Region
 
 if TYPE_CHECKING:
     from rtfilter.tones.model.envelope import Sound
-    from rtfilter.tones.propose.path import Path
+    from rtfilter.tones.model.path import Path
 
 _SAME_LINE_HZ = 2.5
 

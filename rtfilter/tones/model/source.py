@@ -12,12 +12,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from rtfilter.tones.judge.thresholds import ON_TAPE, RISING
 from rtfilter.tones.model.kinds import Form, Kind, Reason
 from rtfilter.tones.model.regions import Region
 from rtfilter.tones.model.segment import Line, Segment, merged
+from rtfilter.tones.model.thresholds import ON_TAPE, RISING
 from rtfilter.tones.model.tone import Tone
-from rtfilter.tones.propose.mains import off_mains
+from rtfilter.tones.model.tuning import off_mains
 
 _THROUGHOUT = 0.9
 """The share of the recording from which a source is named without times."""

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from rtfilter.tones.judge.scale import cents_off_scale
-from rtfilter.tones.judge.thresholds import HIGHEST_FITTED_HZ, LOW_HARMONIC
-from rtfilter.tones.propose.mains import off_mains
-from rtfilter.tones.propose.path import Clue
+from rtfilter.tones.model.path import Clue
+from rtfilter.tones.model.thresholds import HIGHEST_FITTED_HZ, LOW_HARMONIC
+from rtfilter.tones.model.tuning import cents_off_scale, off_mains
 from rtfilter.tones.propose.salience import Peak
 from rtfilter.tones.propose.spectrogram import Partials, Spectrogram
 

@@ -5,12 +5,12 @@ from itertools import islice
 
 import numpy as np
 
-from rtfilter.tones.fit.baseband import Reals
-from rtfilter.tones.judge.thresholds import LOW_HARMONIC
+from rtfilter.tones.baseband.frames import Reals
 from rtfilter.tones.model.kinds import Form
+from rtfilter.tones.model.path import Clue, Path
 from rtfilter.tones.model.segment import Segment
+from rtfilter.tones.model.thresholds import LOW_HARMONIC
 from rtfilter.tones.propose.mains import mains_guesses
-from rtfilter.tones.propose.path import Clue, Path
 from rtfilter.tones.propose.salience import Peak, Salience
 from rtfilter.tones.propose.series import series_of
 from rtfilter.tones.propose.spectrogram import Spectrogram

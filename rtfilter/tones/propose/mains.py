@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rtfilter.tones.judge.thresholds import LOW_HARMONIC, MAINS_HZ, ON_TAPE, ON_THE_GRID
+from rtfilter.tones.model.thresholds import LOW_HARMONIC, MAINS_HZ, ON_TAPE, ON_THE_GRID
 
 _COMB_TEETH = 100
 _COMB_STEP = 4e-5
@@ -24,11 +24,6 @@ class MainsGuess(NamedTuple):
     fundamental: float
     harmonics: list[int]
     """The clearest ones."""
-
-
-def off_mains(fundamental: float) -> float:
-    """The distance from the nearer mains frequency, as a fraction."""
-    return min(abs(fundamental / nominal - 1) for nominal in MAINS_HZ)
 
 
 def mains_guesses(salience: NDArray[np.floating], step: float) -> list[MainsGuess]:

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtfilter.tones.fit.baseband import Flags, Reals
-from rtfilter.tones.fit.smoothing import smooth_track
-from rtfilter.tones.fit.surroundings import surroundings_of
-from rtfilter.tones.fit.weighting import middle_of
-from rtfilter.tones.propose.path import MOST_GUIDES, Clue, Path
+from rtfilter.tones.baseband.frames import Flags, Reals
+from rtfilter.tones.baseband.smoothing import smooth_track
+from rtfilter.tones.baseband.weighting import middle_of
+from rtfilter.tones.model.path import MOST_GUIDES, Clue, Path
 from rtfilter.tones.propose.series import series_of
 from rtfilter.tones.propose.spectrogram import Partial, Partials, Spectrogram
+from rtfilter.tones.propose.surroundings import surroundings_of
 from rtfilter.tones.propose.tracker import follow
 
 _LONG_SECONDS = 0.35

@@ -14,8 +14,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from rtfilter.compiler.jit import kernel
-from rtfilter.tones.fit.baseband import Reals
-from rtfilter.tones.fit.weighting import running_sum
+from rtfilter.tones.baseband.frames import Reals
+from rtfilter.tones.baseband.weighting import running_sum
 from rtfilter.tones.propose.stretch import Stretch
 
 Singles = NDArray[np.float32]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rtfilter.tones.fit.baseband import Reals
+from rtfilter.tones.baseband.frames import Reals
 
 _MOST_DIVISORS, _MOST_HARMONICS = 60, 160
 _SHOWN_SHARES = np.array([0.25, 0.7])[:, None, None]

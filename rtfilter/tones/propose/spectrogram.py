@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from rtfilter.compiler.jit import helper, kernel
-from rtfilter.tones.fit.weighting import power_of
+from rtfilter.tones.baseband.weighting import power_of
 from rtfilter.tones.model.envelope import Reals, Singles
 from rtfilter.tones.model.octaves import depth_for, halved
 

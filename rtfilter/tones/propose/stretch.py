@@ -5,8 +5,8 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from rtfilter.tones.audio.silence import silent_hops
-from rtfilter.tones.fit.baseband import hop_for, usable_frames
-from rtfilter.tones.fit.weighting import power_of
+from rtfilter.tones.baseband.frames import hop_for, usable_frames
+from rtfilter.tones.baseband.weighting import power_of
 from rtfilter.tones.propose.long_fft import long_rfft
 
 

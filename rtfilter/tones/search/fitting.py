@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from rtfilter.tones.baseband.weighting import middle_of
 from rtfilter.tones.fit.blur import blur_of
 from rtfilter.tones.fit.edges import roughly_gated, with_edges
 from rtfilter.tones.fit.following import REAL_NATS, follow
@@ -20,14 +21,13 @@ from rtfilter.tones.fit.harmonics import Series, series_along
 from rtfilter.tones.fit.remnant import Remnant
 from rtfilter.tones.fit.residual import Residual
 from rtfilter.tones.fit.segments import segments_of
-from rtfilter.tones.fit.weighting import middle_of
 from rtfilter.tones.judge.features import blur_features, series_features
 from rtfilter.tones.judge.programme import Programme
 from rtfilter.tones.judge.score import BELIEVED, Judge
-from rtfilter.tones.judge.thresholds import LOW_HARMONIC
+from rtfilter.tones.model.path import Clue, Path
 from rtfilter.tones.model.segment import Fit, Segment
+from rtfilter.tones.model.thresholds import LOW_HARMONIC
 from rtfilter.tones.options import DetectionOptions
-from rtfilter.tones.propose.path import Clue, Path
 from rtfilter.tones.propose.ridges import fast_pulse, paths_from
 from rtfilter.tones.propose.salience import salience_of
 from rtfilter.tones.propose.spectrogram import Partials, Spectrogram

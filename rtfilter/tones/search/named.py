@@ -10,11 +10,11 @@ import numpy as np
 from rtfilter.tones.fit.residual import Residual
 from rtfilter.tones.judge.score import Judge
 from rtfilter.tones.model.kinds import Content, Form
+from rtfilter.tones.model.path import Clue, Path
 from rtfilter.tones.model.regions import Region
 from rtfilter.tones.model.segment import Fit, Segment
 from rtfilter.tones.options import DetectionOptions
 from rtfilter.tones.propose.level import humps_in, level_path
-from rtfilter.tones.propose.path import Clue, Path
 from rtfilter.tones.propose.ridges import seeds
 from rtfilter.tones.search.unaided import Search
 

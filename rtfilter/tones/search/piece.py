@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from rtfilter.tones.audio.pieces import SHARED_HOPS, Piece
-from rtfilter.tones.fit.baseband import hop_for
+from rtfilter.tones.baseband.frames import hop_for
 from rtfilter.tones.fit.residual import Residual
 from rtfilter.tones.judge.score import Judge
 from rtfilter.tones.model.envelope import Gate, fade

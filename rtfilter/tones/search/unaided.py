@@ -10,7 +10,7 @@ from itertools import compress, islice
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtfilter.tones.fit.baseband import Flags, Reals
+from rtfilter.tones.baseband.frames import Flags, Reals
 from rtfilter.tones.fit.glimpse import glimpse
 from rtfilter.tones.fit.remnant import Remnant
 from rtfilter.tones.fit.residual import Residual
@@ -19,6 +19,7 @@ from rtfilter.tones.judge.context.spectra import CONTEXT_RATE
 from rtfilter.tones.judge.context.windows import Context
 from rtfilter.tones.judge.score import Judge
 from rtfilter.tones.model.kinds import Form
+from rtfilter.tones.model.path import Clue, Path
 from rtfilter.tones.model.segment import Fit
 from rtfilter.tones.options import DetectionOptions
 from rtfilter.tones.propose.clues import partial_features, peak_features
@@ -29,7 +30,6 @@ from rtfilter.tones.propose.level import (
     mains_paths,
     peaks_in,
 )
-from rtfilter.tones.propose.path import Clue, Path
 from rtfilter.tones.propose.ridges import covered, hold_their_pitch, seeds
 from rtfilter.tones.propose.salience import Peak, salience_of
 from rtfilter.tones.propose.stretch import Stretch

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from rtfilter.tones.judge.context.partials import tonal_features
 from rtfilter.tones.judge.context.spectra import CONTEXT_RATE, WINDOW_SECONDS, Features
 from rtfilter.tones.judge.context.voice import voice_features
-from rtfilter.tones.judge.network import fitted
+from rtfilter.tones.model.network import fitted
 
 LONGEST_STEP_SECONDS = 9  # between windows
 SURE = 6  # log odds; a surer window would overrule its neighbours

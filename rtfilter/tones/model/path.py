@@ -5,7 +5,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from rtfilter.tones.fit.baseband import Reals
+from rtfilter.tones.baseband.frames import Reals
 
 
 class Clue(Enum):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtfilter.compiler.jit import kernel
-from rtfilter.tones.fit.baseband import Complexes, Flags, Reals
+from rtfilter.tones.baseband.frames import Complexes, Flags, Reals
 
 _NEAR = 3
 """Frames on each side that a local power is taken over."""

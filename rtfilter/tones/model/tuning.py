@@ -1,4 +1,4 @@
-"""Whether the programme is music on a scale of semitones, and whether a line lies on that scale."""
+"""The scale of semitones that is being played, if any, and how near a line is to it or to mains."""
 
 import math
 from collections.abc import Iterable
@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rtfilter.tones.judge.thresholds import (
+from rtfilter.tones.model.thresholds import (
     CONCERT_PITCH_CENTS,
     IN_TUNE_CENTS,
+    MAINS_HZ,
 )
 
 _STEPS = 10
@@ -59,3 +60,8 @@ def scale_of(power: NDArray[np.floating], step: float, lines: Iterable[float] = 
     if abs(ripple) <= _LEAST_RIPPLE_DB:
         return Scale()
     return Scale(True, 440 * 2 ** float(np.angle(ripple) / (2 * np.pi) / 12))
+
+
+def off_mains(fundamental: float) -> float:
+    """The distance from the nearer mains frequency, as a fraction."""
+    return min(abs(fundamental / nominal - 1) for nominal in MAINS_HZ)

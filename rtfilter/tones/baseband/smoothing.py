@@ -10,7 +10,7 @@ import numpy as np
 
 from rtfilter.compiler.jit import helper, kernel
 from rtfilter.compiler.vector import LANES, broadcast, load, store
-from rtfilter.tones.fit.baseband import FRAME_RATE, OVERLAP, Reals
+from rtfilter.tones.baseband.frames import FRAME_RATE, OVERLAP, Reals
 
 COMPLEXITY_PENALTY = 1.5
 """How many times over a model pays for its freedom. Music beside a line is not white noise, and

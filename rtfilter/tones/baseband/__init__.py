@@ -1,0 +1,1 @@
+"""Lines as slow complex amplitudes: their frames, their weights and their smoothing."""
