@@ -41,7 +41,7 @@ _SIDEBAND_HARMONIC, _BEEPS_SHARE = 14, 0.25
 """A series whose strongest line is higher may be the sidebands of fast beeps. Those explain
 only the time that they sound, so they win with this share of what the series does."""
 _FEWEST_FAST_BEEPS = 6
-_HIDDEN_SHARE = 0.3
+_HIDDEN_SHARE = 0.5
 """Of what a doubted rival explains. A level path that explains more is fitted after all."""
 _MISFIT_DB = 6.0
 """A lone line that is less prominent is a misfit of whatever is there."""
@@ -72,8 +72,8 @@ class Fitting:
         self._unseen: list[Fit] = []
         """What was taken out since the spectrogram was made."""
         self._partials_paths: dict[int, list[Path]] = {}
-        self._spent: set[Path] = set()
-        """Those that have been fitted, or held nothing. They are no rivals to a later clue."""
+        self._spent: dict[Path, float] = {}
+        """Those that have had their turn, with what each explained and did not take out."""
 
     def _share(self, fits: Iterable[Fit]) -> float:
         """Of the stretch's power, in those that are believed."""
@@ -120,12 +120,13 @@ class Fitting:
             many = beeps and len(beeps.course.pieces) >= _FEWEST_FAST_BEEPS
             if beeps and many and beeps.explained > _BEEPS_SHARE * seen.explained:
                 return [beeps]
-        best = seen if seen and seen.is_settled else self._best(self._rivals(path, seen), seen)
-        # A rival may be a note that passes over the line, and explain more only for being louder.
-        hidden = (
-            best and seen and best.path.core and seen.explained > _HIDDEN_SHARE * best.explained
-        )
-        return [x for x in (best, hidden and seen) if x]
+        rivals = [] if seen and seen.is_settled else list(self._rivals(path, seen))
+        best = self._best(rivals, seen)
+        # A partial may be a note that passes over the line, and explain more only for being louder.
+        most = max((self._spent.get(x, 0.0) for x in rivals), default=0.0)
+        order = (best, seen) if best and best.path.core else (best,)
+        most = max(most, best.explained if best else 0.0)
+        return [x for x in order if x and (x.path.core or x.explained > _HIDDEN_SHARE * most)]
 
     def _keep_first(self, glimpses: Iterable[Glimpse | None]) -> bool:
         """Fit each until one is believed."""
@@ -157,7 +158,7 @@ class Fitting:
             if path.clue is Clue.RIDGE and np.ptp(path.times) > SYLLABLE_SECONDS:
                 self._ridges.append(path)
             if not (rival := glimpse(path, self._residual)):
-                self._spent.add(path)
+                self._spent[path] = 0.0
             elif not best or rival.explained > _SIMPLER * best.explained:
                 best = rival
         return best
@@ -165,7 +166,7 @@ class Fitting:
     def _fit(self, seen: Glimpse | None) -> Fit | None:
         if not seen:
             return None
-        self._spent.add(seen.path)
+        self._spent[seen.path] = seen.explained
         if not (series := self._series(seen)):
             return None
         if path := series.better_path():
@@ -219,6 +220,8 @@ class Fitting:
         if fit.believed:
             self._residual.add(fit.segments, -1.0)
             self._unseen.append(fit)
+            if fit.path:
+                self._spent[fit.path] = 0.0
         return fit.believed
 
 
