@@ -199,7 +199,7 @@ def _lines(
             return None
         numbers, frames, rigid = numbers[likely], frames[likely], rigid.rows(likely)
         weights = weights[likely]
-    fit = smooth_amplitudes(frames, clear, weights, gain, followed.slack, roughly=not are_guides)
+    fit = smooth_amplitudes(frames, clear, weights, gain, followed.slack, roughly=False)
     if not are_guides and (fit.cost > 3 * rigid.cost + 20).any():
         fit = smooth_amplitudes(frames, clear, fit.weights, gain, followed.slack, roughly=False)
     swings = power_of((fit.values - rigid.values)[..., on]).mean(axis=-1) / (fit.power + 1e-300)

@@ -20,6 +20,8 @@ _LEAST_LIKENESS = 0.8
 """Of a perfect match. In a room each line turns in its own way, and no turn suits them all."""
 _RAMP_SECONDS = (0.1, 0.25, 0.6)
 """On each side. A fit spreads a step over more time, the more the programme hides it."""
+_MOST_SPLICES = 3
+"""In one stretch. More are the onsets of notes that lie on the line."""
 _LEAST_STEP, _STEP_OVER_USUAL = 0.5, 5.0
 """Radians of the highest line, and re the steps that a quarter of all moments pass."""
 
@@ -54,6 +56,8 @@ def splice_of(
     carrier: Carrier, course: Course, guides: Reals
 ) -> tuple[Reals, Reals, Course] | None:
     """The drift, offsets and course for a cut where the phase ramps from one level to another."""
+    if len(course.pieces) > _MOST_SPLICES:
+        return None
     speed, best, boldest = np.diff(carrier.cycles, prepend=0) * (2 * np.pi), None, _STEP_OVER_USUAL
     for side in (round(seconds * carrier.frame_rate) for seconds in _RAMP_SECONDS):
         inner, whole = running_sum(speed, side), running_sum(speed, 2 * side)

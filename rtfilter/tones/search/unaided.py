@@ -44,6 +44,9 @@ _MOST_PASSED_OVER = 40
 _MOST_FITS, _MOST_PASSES = 60, 6
 _PLAIN_NATS = 0.6
 """Of relief in the mean frame. A line that gives so much is no scrap of something else."""
+_BOLD_BELS = -1.8
+"""Re the programme. The first line that stands so high is fitted even if it is surely a note, so
+that the user can be offered it."""
 _STALE_SHARE = 0.05
 """Of the stretch's power. Where so much has been taken out, the spectrogram misleads."""
 _MINOR_SHARE, _MINOR_DB = 0.02, 40.0
@@ -205,7 +208,8 @@ class Search(Fitting):
             passed += 1
             # Above the spectrogram there is nothing to judge a clue by, and no programme.
             in_sight = seed.hz < self._spectrogram.step * self._spectrogram.levels.shape[1]
-            if in_sight and not self._is_promising(features, misses):
+            bold = not self.fits and not misses and features["place.level"] > _BOLD_BELS
+            if in_sight and not bold and not self._is_promising(features, misses):
                 continue
             others = list(compress(peaks, ~self._explained(np.array([x.hz for x in peaks]))))
             seen = self._glimpses_at(path := level_path(clue, seed, others, duration))
