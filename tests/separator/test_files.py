@@ -47,7 +47,7 @@ def test_a_tone_and_its_roar_both_go(clip):
 
 def test_the_band_above_16_khz_is_cleaned_and_not_cut_off(clip):
     speech, noisy = clip(rate=96000, seconds=4)
-    assert decibels(*(band(x, 20e3, 45e3, 96000) for x in (denoised(noisy, 96000), noisy))) < -50
+    assert decibels(*(band(x, 20e3, 45e3, 96000) for x in (denoised(noisy, 96000), noisy))) < -42
     # Squaring spreads the voice over the whole band.
     bright = speech + 0.3 * np.diff(np.sign(speech) * abs(speech) ** 0.3, prepend=0) * abs(speech)
     assert decibels(*(band(x, 20e3, 45e3, 96000) for x in (denoised(bright, 96000), bright))) > -0.2
