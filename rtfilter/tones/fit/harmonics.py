@@ -129,7 +129,9 @@ class Series:
         cramped = path.reach and np.mean(astray > path.reach) > _CRAMPED_SHARE
         if not (cramped or (unguided and doubt * followed.doubt[on].mean() > _DOUBTFUL)):
             return None
-        trend = local_mean(carrier.pitch, np.where(on, 1, 1e-9), round(_TREND_SECONDS * carrier.frame_rate))
+        trend = local_mean(
+            carrier.pitch, np.where(on, 1, 1e-9), round(_TREND_SECONDS * carrier.frame_rate)
+        )
         times = np.clip(carrier.times, path.times[0], path.times[-1])
         return replace(
             path,

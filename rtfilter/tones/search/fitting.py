@@ -41,6 +41,7 @@ _SIDEBAND_HARMONIC, _BEEPS_SHARE = 14, 0.25
 """A series whose strongest line is higher may be the sidebands of fast beeps. Those explain
 only the time that they sound, so they win with this share of what the series does."""
 _FEWEST_FAST_BEEPS = 6
+"""Fewer pieces are a steady line that was ducked or cut."""
 _HIDDEN_SHARE = 0.5
 """Of what a doubted rival explains. A level path that explains more is fitted after all."""
 _MISFIT_DB = 6.0
