@@ -67,9 +67,10 @@ class VirtualMicrophone(LiveStream):
         self._source = source = cleanup.enter_context(closing(VirtualSource()))
         real = _real_input(source.devices(), request.input)
         route = request.join(real, None, design_rate)
-        feed = source.create(route.rate, channels := min(route.channels, 2))
+        feed = source.add_feed(route.rate, channels := min(route.channels, 2))
         if self.hurried and self._design is None:  # a design may mute what nobody is to hear
             self._starting.enter_context(source.relaying(real))
+        source.publish()
         return replace(route, output=feed, output_channels=channels)
 
 

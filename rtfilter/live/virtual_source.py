@@ -25,6 +25,8 @@ _OWNER = "rtfilter mic"  # a client of the server, which is there for as long as
 _MARK = "rtfilter.made=1"  # on each module, so that no other is ever unloaded
 _LOOK_SECONDS = 0.5
 _RELAY_MILLISECONDS = 60
+_MUTING_SECONDS = 0.3
+"""PipeWire restores a remembered mute a moment after a stream has begun to pass sound."""
 _GUARD = f"import sys; sys.stdin.read(); import {__name__} as x; x.end_relay(x.Client())"
 """A module outlives a process that is killed, and the call would go on hearing the room."""
 
@@ -46,22 +48,22 @@ class VirtualSource:
     def devices(self) -> list[Device]:
         return server_devices(self._client)
 
-    def create(self, rate: int, channels: int) -> Device:
-        """Returns the sink that feeds it."""
+    def add_feed(self, rate: int, channels: int) -> Device:
+        """The sink that is to feed it. Calls cannot hear that until `publish`."""
         if any(device.name in _NAMES for device in self.devices()):
             raise _Taken(
                 f"The sound server already has a device named {SOURCE} or {_FEED}, which rtfilter "
                 "did not make. Remove it: `pactl list short modules` shows its module."
             )
         self._format = rate, channels
-        layout = "mono" if channels == 1 else "front-left,front-right"
-        shape = f"format=float32le rate={rate} channels={channels} channel_map={layout}"
         self._add_sink(_SPARE, "no speakers", -2)
-        feed = self._add_sink(_FEED, "internal", -3, shape)
+        return self._add_sink(_FEED, "internal", -3, _shape(rate, channels)[1])
+
+    def publish(self) -> None:
+        layout, shape = _shape(*self._format)
         source = f"source_name={SOURCE} master={_FEED}.monitor master_channel_map={layout} {shape}"
         source += f' source_properties="device.description={SOURCE} {_MARK}"'
         self._load("module-remap-source", SOURCE, source)
-        return feed
 
     @contextmanager
     def relaying(self, microphone: Device) -> Iterator[None]:
@@ -83,6 +85,7 @@ class VirtualSource:
         with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as guard:
             try:
                 self._client.load_module("module-loopback", words)
+                time.sleep(_MUTING_SECONDS)
                 yield
             finally:
                 end_relay(self._client)
@@ -100,7 +103,8 @@ class VirtualSource:
             # Listing devices instead would make the server's audio threads answer too.
             if len(_modules(self._client)) < len(_NAMES):
                 self._remove()
-                self.create(*self._format)
+                self.add_feed(*self._format)
+                self.publish()
                 log.info("The microphone %s is there again.", SOURCE)
             self._waiting = False
         except _Taken:
@@ -143,6 +147,12 @@ class VirtualSource:
             f"The sound server would not make the virtual microphone ({self._client.problem}). "
             "It must allow module-null-sink and module-remap-source to be loaded."
         )
+
+
+def _shape(rate: int, channels: int) -> tuple[str, str]:
+    """The channel map, and all of the format as a module's arguments."""
+    layout = "mono" if channels == 1 else "front-left,front-right"
+    return layout, f"format=float32le rate={rate} channels={channels} channel_map={layout}"
 
 
 def end_relay(client: Client) -> None:

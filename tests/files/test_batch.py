@@ -165,7 +165,7 @@ def test_any_executor_filters_and_progress():
     [
         ({"metod": "fir"}, "method"),
         ({"design": "bypass", "method": "fir"}, "for cleaning"),
-        ({"design": 5}, "A design is"),
+        ({"design": 5}, "a Filter or a list of Filters"),
         ({"force": True, "skip_existing": True}, "Give one"),
         ({"format": "wax"}, "wav"),
         ({"inputs": "."}, "Add recursive=True"),

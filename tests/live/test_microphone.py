@@ -190,7 +190,7 @@ def test_the_relay_ends_with_a_process_that_is_killed(server):
         "main(['mic', '--input', 'usb'])"
     )
     with speaking(server) as sent, server.run(sys.executable, "-c", script) as process:
-        wait_until(lambda: "loopback" in server.pactl("list", "short", "modules"), "the relay")
+        wait_until(lambda: "\trtfilter\t" in server.pactl("list", "short", "sources"), "the source")
         with capturing(server, "rtfilter") as call:
             wait_until(lambda: delay(sent, call), "the relayed voice")
         process.kill()
