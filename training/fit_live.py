@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage, signal
 
-from rtfilter.tones.live.verdict import History, Listener, floor_of
+from rtfilter.tones.live.verdict import FLOOR_BANDS, History, Listener
+from rtfilter.tones.propose.spectrogram import floor_of
 from training import network
 from training.batches import batches
 from training.scenes import Scenes
@@ -83,7 +84,10 @@ def example(scenes: Scenes, seed: int) -> tuple[list[str], np.ndarray]:
         done, features, coming = now, listener.features(), History(rate, 4)
         coming.add(parts[now - rate // 4 : now + rate // 2])
         mixture, speech, notes, added = coming.last(1).mean(axis=-1).astype(float)
-        tonal, least = np.maximum(added - 3 * floor_of(added), 0), FAINTEST * mixture.sum()
+        tonal, least = (
+            np.maximum(added - 3 * floor_of(added, FLOOR_BANDS), 0),
+            FAINTEST * mixture.sum(),
+        )
         labels = (tonal > least) & (added > notes), (notes > least) & (notes > added)
         odds = np.full(len(mixture), 0.4 / len(mixture))
         # The lines that the damper would take, were they condemned.

@@ -20,8 +20,9 @@ from rtfilter.tones.live.spectra import blur, decibels
 from rtfilter.tones.live.stages import Stage
 from rtfilter.tones.live.steering import Steering
 from rtfilter.tones.live.trend import rotation
-from rtfilter.tones.live.verdict import History, Verdict, floor_of, ranks
+from rtfilter.tones.live.verdict import FLOOR_BANDS, History, Verdict, ranks
 from rtfilter.tones.model.tone import Tone
+from rtfilter.tones.propose.spectrogram import floor_of
 
 # Each of these is Hz, plus a part of the line's frequency.
 _BLUR = 4.0, 0.011  # how wide a line is taken to be
@@ -86,9 +87,7 @@ class Damper(Stage):
         """Renew the lines, given its input since the last look. True if it has or had any."""
         had = self._state["count"].any()
         self._heard.add(heard)
-        searching = self._heard.seconds > _SOONEST_SECONDS and (
-            steering.is_speech or steering.named
-        )
+        searching = self._heard.seconds > _SOONEST_SECONDS and (verdict.matters or steering.named)
         for channel, state in enumerate(self._state):
             found = _lines(self._heard, channel) if searching else []
             found = [
@@ -143,9 +142,9 @@ def _lines(heard: History, channel: int) -> list[list[float]]:
     high = blur(heard.last(_HIGH_LEVEL[0])[channel, low:])
     levels = np.hstack([ranks(power[:low], _LOW_LEVEL[1:]), ranks(high, _HIGH_LEVEL[1:])])[0]
     quiet = ranks(power, (_QUIET,))[0]
-    prominence = (quiet - floor_of(quiet)) * (quiet > levels - _DIP_DB)
+    prominence = (quiet - floor_of(quiet, FLOOR_BANDS)) * (quiet > levels - _DIP_DB)
     faintest = max(decibels(power.mean(axis=1).sum() / 1.5) + _FAINTEST_DB, -90)
-    wanted = (levels > floor_of(levels) + _PEAK_DB) & (levels > faintest)
+    wanted = (levels > floor_of(levels, FLOOR_BANDS) + _PEAK_DB) & (levels > faintest)
     wanted[:3] = False
     peaks = np.flatnonzero(wanted[1:-1] & (levels[1:-1] > np.maximum(levels[:-2], levels[2:]))) + 1
     peaks = peaks[np.argsort(-levels[peaks], kind="stable")]

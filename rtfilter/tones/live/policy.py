@@ -27,7 +27,7 @@ from rtfilter.tones.model.tuning import Scale, cents_off_scale, off_mains
 from rtfilter.tones.propose.mains import mains_guesses
 
 _SALIENCE_STEP_HZ = 0.05
-_CROWD_MEMORY = 0.93  # a look: a full crowd is remembered for about 13 s
+_CROWD_MEMORY = 0.865  # a search: a full crowd is remembered for about 13 s
 _DRONE_LOOKS, _CROWDED_LOOKS = 40, 60
 
 
@@ -105,7 +105,7 @@ class Policy:
         for line in lasting:
             if line.growth > -3 and line.weakest_part > 2:
                 near = [looks for hz, looks in before.items() if abs(hz - line.frequency) < 0.7]
-                self._looks[line.frequency] = max(near, default=Span.USUAL - 1) + 1
+                self._looks[line.frequency] = max(near, default=Span.USUAL - 2) + 2
         # A bell's partials all fall. A lone line that falls may be a whistle whose level sways.
         falling = [x for x in lasting if x.growth < limit.DYING_DB and x.wobble < limit.LEVEL_DB]
         self._dying = [

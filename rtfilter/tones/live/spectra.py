@@ -5,6 +5,7 @@ the pauses of the programme therefore stands out, and a note that is absent from
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -124,28 +125,27 @@ class Stretch:
         band = np.rint(frequencies / self._band_hz).astype(int).clip(max=self._bands.shape[1] - 1)
         offset = frequencies / self._band_hz - band
         gain = np.sinc(offset) / (1 - offset**2)
-        shift = np.exp(-2j * np.pi * frequencies[:, None] * times) / gain[:, None]
+        cycles = frequencies[:, None] * times
+        shift = _phasors(2 * np.pi * (np.rint(cycles) - cycles)) / gain[:, None].astype(np.float32)
         channels = self._bands[:, band] * shift
         seen = channels[scores.argmax(axis=0), np.arange(len(band))]
 
-        # Heavy tails let a quiet moment speak for a loud passage next to it.
-        smoother = (1 + ((times[:, None] - times) / (2 * _SMOOTHING_SECONDS)) ** 2) ** -3.0
+        smoother = _smoother(count, self._frame_seconds)
         phase, level, amplitude, weight = _courses(seen, smoother)
-        course, support = amplitude * np.exp(1j * phase), weight @ smoother
-        along = (seen * np.exp(-1j * phase)).real
-        left = np.abs(seen - course) ** 2
-        departure = np.abs((weight * (seen - course)) @ smoother / support) ** 2
+        unwind, support = _phasors(-phase), weight @ smoother
+        unwound = seen * unwind
+        miss = unwound - amplitude
+        departure = np.abs(_smoothed(weight * miss * unwind.conj(), smoother) / support) ** 2
+        power, left, along = np.abs(seen) ** 2, np.abs(miss) ** 2, unwound.real
         mean = np.maximum(level[:, 0], _TINY)
-        parts = [
-            (weight * along)[:, part].sum(1)
-            / np.sqrt((weight**2 * np.abs(seen) ** 2)[:, part].sum(1) + _TINY)
-            for part in np.array_split(np.arange(count), _PARTS)
-        ]
+        evidence, variance = np.add.reduceat(
+            [weight * along, weight * power * weight], np.arange(_PARTS) * count // _PARTS, axis=-1
+        )
         hz = frequencies[:, None] + np.diff(phase) / (2 * np.pi * self._frame_seconds)
         inner = hz[:, count // 8 : -count // 8]
         first, last = (np.maximum(mean + sign * level[:, 1], 0.01 * mean) for sign in (-1, 1))
         weights = 1 / (blur(np.abs(channels) ** 2) + _TINY)
-        amplitudes = (weights * channels * np.exp(-1j * phase)).sum(-1) / weights.sum(-1)
+        amplitudes = (weights * channels * unwind).sum(-1) / weights.sum(-1)
         powers = np.where(
             scores >= np.minimum(_SHOWING_SCORE, scores.max(axis=0)), np.abs(amplitudes) ** 2, 0
         )
@@ -158,14 +158,14 @@ class Stretch:
             "growth": 2 * decibels(last / first),
             "bulge": level[:, 2] / mean,
             "wobble": decibels((support * departure).sum(1) / support.sum(1) / mean**2),
-            "weakest_part": np.min(parts, axis=0),
-            "clearance": decibels((np.abs(seen) ** 2 + _TINY) / (left + _TINY)).mean(axis=1),
-            "vibrato": self._vibrato(seen * np.exp(-1j * phase) - amplitude, mean),
+            "weakest_part": (evidence / np.sqrt(variance + _TINY)).min(axis=1),
+            "clearance": decibels((power + _TINY) / (left + _TINY)).mean(axis=1),
+            "vibrato": self._vibrato(miss, mean),
         }
         steps = np.diff(along) / mean[:, None]
         falls = -8.7 * count * np.median(steps, axis=1)  # dB, all together
         struck = ((steps < 0).mean(axis=1) > FALLING_SHARE) & (falls > LEAST_DECAY_DB)
-        images = self._are_images(band, np.exp(-1j * phase) * shift, weight, mean)
+        images = self._are_images(band, unwind * shift, weight, mean)
         return [
             Line(
                 powers=powers[:, i],
@@ -194,18 +194,39 @@ class Stretch:
 
 def _courses(seen: NDArray, smoother: NDArray) -> tuple[NDArray, NDArray, NDArray, NDArray]:
     """Each row's cubic phase, its quadratic level as terms and as a curve, and its weights."""
-    basis = np.polynomial.legendre.legvander(np.linspace(-1, 1, seen.shape[1]), 3)
+    basis = np.polynomial.legendre.legvander(np.linspace(-1, 1, seen.shape[1]), 3).astype(
+        np.float32
+    )
     course = np.zeros_like(seen)
     for _ in range(3):
         weight = 1 / (blur(np.abs(seen - course) ** 2) + 1e-4 * np.abs(course) ** 2 + _TINY)
         support = weight @ smoother
-        free = (weight * seen) @ smoother / support
-        angles = np.unwrap(np.angle(free))
+        free = _smoothed(weight * seen, smoother) / support
+        angles = np.angle(free)
+        angles[:, 1:] -= 2 * np.pi * np.rint(np.diff(angles) / (2 * np.pi)).cumsum(axis=1)
         phase = _fit(basis, angles, np.sqrt(support) * np.abs(free) ** 2) @ basis.T
-        level = _fit(basis[:, :3], (seen * np.exp(-1j * phase)).real, weight)
+        turn = _phasors(phase)
+        level = _fit(basis[:, :3], (seen * turn.conj()).real, weight)
         amplitude = level @ basis[:, :3].T
-        course = amplitude * np.exp(1j * phase)
+        course = amplitude * turn
     return phase, level, amplitude, weight
+
+
+@lru_cache(maxsize=8)
+def _smoother(count: int, step: float) -> NDArray[np.float32]:
+    """Heavy tails let a quiet moment speak for a loud passage next to it."""
+    times = np.arange(count, dtype=np.float32) * np.float32(step / (2 * _SMOOTHING_SECONDS))
+    return (1 + (times[:, None] - times) ** 2) ** -3
+
+
+def _smoothed(values: NDArray, smoother: NDArray) -> NDArray:
+    return values.real.copy() @ smoother + 1j * (values.imag.copy() @ smoother)
+
+
+def _phasors(angles: NDArray) -> NDArray:
+    """NumPy vectorises the sine of singles, but not the complex exponential."""
+    singles = angles.astype(np.float32)
+    return np.cos(singles) + 1j * np.sin(singles)
 
 
 def blur(power: NDArray) -> NDArray:
@@ -219,9 +240,9 @@ def blur(power: NDArray) -> NDArray:
 
 def _fit(basis: NDArray, values: NDArray, weights: NDArray) -> NDArray:
     """Weighted least squares, one fit for each row of `values`."""
-    weights = weights / (weights.mean(axis=1, keepdims=True) + 1e-300) + 1e-6
-    weighted = basis.T * weights[:, None]
-    return np.linalg.solve(weighted @ basis, weighted @ values[..., None])[..., 0]
+    weights = weights / (weights.mean(axis=1, keepdims=True, dtype=float) + 1e-300) + 1e-6
+    normal = np.tensordot(weights, basis[:, :, None] * basis[:, None].astype(float), 1)
+    return np.linalg.solve(normal, ((weights * values) @ basis)[..., None])[..., 0].astype("f4")
 
 
 def decibels(ratio: NDArray) -> NDArray:

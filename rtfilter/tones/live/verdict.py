@@ -5,6 +5,8 @@ A note starts from nothing, and takes the voice's place. A small network weighs 
 file cleaner's judgement of what kind of sound it is. `training/fit_live.py` fits it.
 """
 
+import math
+from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,12 +19,17 @@ from rtfilter.tones.judge.context.windows import HEARD, Context
 from rtfilter.tones.live.layout import BANDS
 from rtfilter.tones.live.spectra import blur, decibels
 from rtfilter.tones.model.network import fitted
+from rtfilter.tones.propose.spectrogram import floor_of
 
 HOP_SECONDS = 0.032
 """A window is four hops long, so bands are about 8 Hz apart."""
 _SPANS, _SHARES = (0.25, 0.6, 1.5, 3.0, 8.0), (0.0, 0.15, 0.5, 0.9)  # seconds, and ranks in each
-_CONTEXT_SECONDS = (1.5, 5.0)
-_REACH = 20  # bands on each side that set the floor
+FLOOR_BANDS = 20
+"""On each side of a band. They set its floor."""
+_CONTEXT_LOOKS = (3, 10)
+_MOST_FRAMES = 64  # of a span, that are ranked
+_FAINTEST = 1e-4  # of the power. The stages that heed a verdict take nothing so faint.
+_FEWEST_BANDS = 492  # the network has seen none fewer, at 8 kHz
 _RANGE = 1e-7  # of the mean power: digital silence and a codec's gaps look like any quiet room
 _CONDEMNED, _SPARED = 0.0, 2.5  # log odds of interference, and of a note
 _NEW_DB, _NEW_DOUBT = 10.0, 1.5  # a band that has risen so far takes so much more to condemn
@@ -76,17 +83,30 @@ class Verdict:
 
 
 class Listener:
-    """Hears the input, with its channels together."""
+    """Hears what the canceller has left, with its channels together."""
 
     def __init__(self, rate: float, channels: int) -> None:
         self._history, self._rate = History(rate, channels), rate
-        self._mono = np.zeros(0, np.float32)
-        self._before = np.array(-np.inf)
+        self._before = np.full(BANDS, -np.inf)
+        self._looks: deque[NDArray[np.float32]] = deque(maxlen=_CONTEXT_LOOKS[-1])
+        self._contexts: dict[int, tuple[int, dict[str, float]]] = {}
+        self._count = 0
 
     def add(self, samples: NDArray[np.floating]) -> None:
+        """The half second since the last look."""
         self._history.add(samples)
-        mono = np.concatenate([self._mono, samples.mean(axis=1)], dtype=np.float32)
-        self._mono = mono[-round(_CONTEXT_SECONDS[-1] * self._rate) :]
+        spectrum = fft.rfft(samples.mean(axis=1, dtype=np.float32))
+        self._looks.append(fft.irfft(spectrum, round(len(samples) * CONTEXT_RATE / self._rate)))
+        self._count += 1
+
+    def context(self, looks: int) -> dict[str, float]:
+        """What kind of sound the last looks held. It is renewed when a third of them are new."""
+        count, features = self._contexts.get(looks, (0, {}))
+        if 3 * (self._count - count) >= min(looks, self._count):
+            mono = np.concatenate(list(self._looks)[-looks:])
+            features = Context(mono).during(0, looks / 2)
+            self._contexts[looks] = self._count, features
+        return features
 
     def verdict(self, sensitivity: float) -> Verdict:
         network, verdict = fitted("live"), Verdict(self._history.band_hz)
@@ -94,52 +114,51 @@ class Listener:
         interference, note = network.log_odds(network.table(features)).T
         interference -= _NEW_DOUBT * (features["wide 0.6"] > features["wide 8.0"] + _NEW_DB)
         shift, count = np.log2(sensitivity), len(note)
-        loudest = ndimage.maximum_filter1d(self._history.last(3).max(axis=(0, 2)), 5)
+        loudest = ndimage.maximum_filter1d(self._history.last(3)[:, :count].max(axis=(0, 2)), 5)
         # Two looks must agree, though the line may have moved between them.
-        condemned = np.minimum(interference, self._before) + shift > _CONDEMNED
-        self._before = ndimage.maximum_filter1d(interference, 9)
+        condemned = np.minimum(interference, self._before[:count]) + shift > _CONDEMNED
+        self._before[:count] = ndimage.maximum_filter1d(interference, 9)
+        self._before[count:] = -np.inf
         verdict.ceilings[:count][condemned] = decibels(loudest[condemned]) + _LOUDER_DB
         verdict.notes[:count] = (note - shift > _SPARED) & ~condemned
         return verdict
 
     def features(self) -> dict[str, NDArray]:
-        """A value for each band. None depends on the input's level."""
+        """A value for each band, up to the highest that matters. None depends on the level."""
         history = self._history
-        power = history.last(_SPANS[-1]).mean(axis=0)
+        recent = history.last(1.5).mean(axis=(0, 2))
+        top = (
+            np.flatnonzero(recent > _FAINTEST * recent.sum()).max(initial=_FEWEST_BANDS)
+            + FLOOR_BANDS
+        )
+        power = history.last(_SPANS[-1])[:, :top].mean(axis=0)
         power = blur(power / np.float32(power.sum(axis=0).mean() + 1e-20) + np.float32(_RANGE))
-        total = power.sum(axis=0, keepdims=True)
-        # A line that moves is always somewhere in a wider band.
-        wide = ndimage.uniform_filter1d(power, 9, axis=0).clip(min=_RANGE)
-        floor = floor_of(ranks(power[:, -history.last(3).shape[-1] :], (0.5,))[0])
+        # Frames overlap, so a long span loses little by skipping some.
+        counts = {span: history.last(span).shape[-1] for span in _SPANS}
+        parts = {span: power[:, -n :: math.ceil(n / _MOST_FRAMES)] for span, n in counts.items()}
+        floor = floor_of(ranks(parts[3.0], (0.5,))[0], FLOOR_BANDS)
         features = {
             "octave": np.log2(np.arange(len(power)) + 2),
             "heard": np.log(history.seconds),
             "floor": floor,
         }
-        for span in _SPANS:
-            recent = slice(-history.last(span).shape[-1], None)
-            levels, totals = (ranks(x[:, recent], _SHARES) for x in (power, total))
+        for span, part in parts.items():
+            levels, totals = (ranks(x, _SHARES) for x in (part, part.sum(axis=0, keepdims=True)))
             for share, level, whole in zip(_SHARES, levels, totals, strict=True):
                 features[f"level {span} {share}"] = level - floor
                 features[f"total {span} {share}"] = whole
             for name, level in ("quiet", levels[1]), ("loud", levels[3]):
-                features[f"{name} prominence {span}"] = prominence = level - floor_of(level)
-                features[f"{name} lines {span}"] = np.sqrt(np.maximum(prominence - 8, 0).sum())
+                features[f"{name} prominence {span}"] = over = level - floor_of(level, FLOOR_BANDS)
+                features[f"{name} lines {span}"] = np.sqrt(np.maximum(over - 8, 0).sum())
                 features[f"{name} peak {span}"] = level - level.max()
-            features[f"wide {span}"] = ranks(wide[:, recent], (0.15,))[0] - floor
-        for span in _CONTEXT_SECONDS:
-            mono = self._mono[-round(span * self._rate) :]
-            count = round(len(mono) * CONTEXT_RATE / self._rate)
-            heard = Context(fft.irfft(fft.rfft(mono), count)).during(0, span)
-            features |= {f"{name} {span}": heard[name] for name in HEARD}
+            # A line that moves is always somewhere in a wider band.
+            wide = ndimage.uniform_filter1d(part, 9, axis=0).clip(min=_RANGE)
+            features[f"wide {span}"] = ranks(wide, (0.15,))[0] - floor
+        for looks in _CONTEXT_LOOKS:
+            features |= {f"{name} {looks / 2}": self.context(looks)[name] for name in HEARD}
         return dict(zip(features, np.broadcast_arrays(*features.values()), strict=True))
 
 
 def ranks(power: NDArray, shares: tuple[float, ...]) -> NDArray:
     """For each share, the dB that each band stays under for that share of the frames."""
     return decibels(np.sort(power)[:, [int(share * power.shape[1]) for share in shares]].T)
-
-
-def floor_of(levels: NDArray) -> NDArray:
-    beside = sliding_window_view(np.pad(levels, _REACH, "reflect"), 2 * _REACH + 1)
-    return np.sort(beside)[:, 2 * _REACH // 3 + 1]

@@ -24,7 +24,7 @@ MOST_LINES = 128
 """Bounds the work in the audio callback."""
 
 _HOPS_A_LOOK = 25
-_LOOKS_A_LONG_LOOK = 4
+_LOOKS_APART = {Span.USUAL: 2, Span.SHORT: 2, Span.LONG: 8}  # sooner, little of a span is new
 _SHORT_HIGHEST_HZ = 4000.0
 _PEAK_SCORE = 10.0  # noise alone passes this a few times a look
 _HARMONIC_SCORE = 7.0  # lower, since a series says where to look
@@ -66,7 +66,7 @@ class Watcher:
         # Searching the canceller's output, not its input, shows only what is still to be done.
         self._outputs: deque[NDArray[np.float64]] = deque(maxlen=Span.LONG)
         self._listener, self._verdict = Listener(rate, channels), Verdict()
-        self._input, self._filling, self._undamped = np.zeros((3, self._period, channels))
+        self._filling, self._undamped = np.zeros((2, self._period, channels))
 
     @property
     def frames_to_look(self) -> int:
@@ -80,12 +80,11 @@ class Watcher:
         """Run the stages on at most `frames_to_look` finite frames."""
         start = self.canceller.position % self._period
         part = slice(start, start + len(samples))
-        self._input[part] = samples
         self._filling[part] = cleaned = self.canceller.run(samples)
         self._undamped[part] = cleaned = self._follower.run(cleaned)
         if part.stop == self._period:
             self._outputs.append(self._filling.clip(-LOUDEST, LOUDEST))
-            self._listener.add(self._input.clip(-LOUDEST, LOUDEST))
+            self._listener.add(self._outputs[-1])
         return self._damper.run(cleaned)
 
     def look(self) -> bool:
@@ -98,10 +97,8 @@ class Watcher:
             before, self._verdict = self._verdict, self._listener.verdict(steering.sensitivity)
             self._follower.heed(self._verdict)
             changed |= before.matters or self._verdict.matters
-        spans = [Span.USUAL, Span.SHORT]
-        if self.canceller.position // self._period % _LOOKS_A_LONG_LOOK == 0:
-            spans.append(Span.LONG)
-        spans = [span for span in spans if span <= len(self._outputs)]
+        looks = self.canceller.position // self._period
+        spans = [x for x, n in _LOOKS_APART.items() if looks % n == 0 and x <= len(self._outputs)]
         spectra = None
         for span in spans:
             spectra = spectra or Spectra(self._recent(max(spans)), self.canceller.rate)
