@@ -75,6 +75,8 @@ def test_an_unclear_curve_is_refused(saved, text, message):
         "0.5 -0.25 0.001",
         "Null at 2000\n3 taps\n0.5\n-0.25\n0.001",
         "0,5;-0,25;1,0E-03",
+        "0.5\r\r\n-0.25\r\r\n0.001\r\r\n",
+        "0.5\n# the tail\n-0.25\n0.001\n\n\n",
         "# taps\n0.5,\n-0.25,\n0.001",
         "n,tap\n0,0.5\n1,-0.25\n2,0.001\n",
     ],
@@ -105,3 +107,26 @@ def test_a_long_list_of_taps_is_exact(saved, mark, between):
     taps = np.random.default_rng(0).normal(0, 0.01, 5000).tolist()
     text = "tap\n" + between.join(repr(tap).replace(".", mark) for tap in taps)
     assert rt.load_design(saved(text, "taps.csv"), 8000)[0].taps.tolist() == taps
+
+
+@pytest.mark.parametrize("count", [2, 5000])
+@pytest.mark.parametrize(("between", "empty"), [("\n", ""), ("\n", '""'), (";\n", ""), (",", "")])
+def test_an_empty_cell_among_taps_is_refused(saved, count, between, empty):
+    cells = ["0.123456789012345"] * count
+    text = between.join([*cells[1:], empty, cells[0]])
+    where = f"line 1: cell {count}" if between == "," else f"line {count}: this line"
+    with pytest.raises(rt.Error, match=f"{where} is empty"):
+        rt.load_design(saved(text, "taps.csv"), 8000)
+
+
+@pytest.mark.parametrize("count", [2, 5000])
+def test_an_empty_first_cell_is_refused(saved, count):
+    with pytest.raises(rt.Error, match="line 2: this line is empty"):
+        rt.load_design(saved("tap\n\n" + "0.123456789012345\n" * count, "taps.csv"), 8000)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_wide_text_that_cannot_be_told_from_bytes_is_refused(saved, encoding):
+    text = "Фильтр" * 50 + "\n1\n2"
+    with pytest.raises(rt.Error, match="UTF-16 with no byte-order mark"):
+        rt.load_design(saved(text.encode(encoding), "taps.txt"), 8000)

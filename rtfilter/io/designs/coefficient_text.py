@@ -16,7 +16,7 @@ from rtfilter.io.designs.coefficient_table import (
     with_stable_signs,
 )
 from rtfilter.io.designs.places import Fault, note
-from rtfilter.io.designs.tables import SECTION_COLUMNS, Array, check_count
+from rtfilter.io.designs.tables import SECTION_COLUMNS, Array, check_count, check_unbroken
 
 
 class Coefficients(NamedTuple):
@@ -120,10 +120,12 @@ def _number(line: int, word: str) -> float:
 
 
 def column_in(text: str, start: int, stop: int | None = None) -> Array:
-    """The number on each of these lines, counted from 0, that is not empty."""
+    """The number on each of these lines, counted from 0."""
     check_count(text.count("\n") / 2)
     words = (line.strip(' \t",;\xa0') for line in text.split("\n")[start:stop])
-    return np.array([_number(line, word) for line, word in enumerate(words, start + 1) if word])
+    filled = {line: word for line, word in enumerate(words, start + 1) if word}
+    check_unbroken(list(filled))
+    return np.array([_number(line, word) for line, word in filled.items()])
 
 
 def _line_at(text: str, position: int) -> int:

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -26,6 +26,7 @@ _MAX_HEADING_LINES = 200
 _FAILED_VALUE = re.compile(r"[\s\"]*+(?:#N/A|#[A-Z/0]{3,6}[!?]|[+-]?(?i:nan|inf|n/?a|null)\b)")
 _COMMENT = re.compile(rf"(?!{_FAILED_VALUE.pattern})\s*\"?(#|\*|//|%|```)")
 _NUMBER_START = re.compile(r"[\s\"',;|\[]*[+\-−–]?[.,]?\d[\d.,eE+\-]*\s*(?i:k|k?hz|db)?(?![^\W\d])")
+_COLUMN_NAME = re.compile(r"\"?[^\W\d]\w*+\"?[,;\s]*+")  # a title may stand apart, but not this
 _PLAIN = {"": 0}
 _ANY_UNIT = HERTZ | DECIBELS
 
@@ -120,6 +121,23 @@ def check_count(taps: float) -> None:
         raise Error(f"It holds more than the limit of {MAX_TAPS:,} taps.")
 
 
+def check_unbroken(places: Sequence[int], line: int | None = None) -> None:
+    """Refuse a list of taps that lacks one, which would shift the rest. Even spacing is layout.
+
+    `places` are the lines that hold something or, for a list on one `line`, the columns.
+    """
+    steps = np.diff(places)
+    for gap in np.flatnonzero(steps > (steps.min() if steps.size > 1 else 1))[:1]:
+        empty = places[gap] + 1
+        where = f"cell {empty + 1}" if line else "this line"
+        raise Fault(f"{where} is empty. Write 0 for a zero tap, or delete it.", line or empty)
+
+
+def _named_at(above: list[tuple[int, str]]) -> list[int]:
+    """The number of the last of these lines, if it heads a column."""
+    return [number for number, line in above[-1:] if _COLUMN_NAME.fullmatch(line)]
+
+
 def plain_column(text: str) -> Array | None:
     """The fast way, for the long files that programs write."""
     check_count(sum(map(text.count, "\n,;")) / 2)
@@ -131,6 +149,8 @@ def plain_column(text: str) -> Array | None:
         return None
     numbers = "\n".join(lines[start:]).strip("[] \n")
     one_row = "\n" not in numbers
+    if one_row and re.search(r"[,;\t] *+[,;\t]", numbers):  # an empty cell
+        return None
     if "." in numbers:  # so no comma is a decimal mark
         numbers = numbers.replace(",", " ")
     numbers = numbers.replace(";", " ")
@@ -140,9 +160,13 @@ def plain_column(text: str) -> Array | None:
     if paired_by_commas or (not one_row and re.search(r"\S[ \t]++\S", numbers)):
         return None
     try:
-        return np.array([float(cell.replace(",", ".")) for cell in cells])
+        taps = np.array([float(cell.replace(",", ".")) for cell in cells])
     except ValueError:
         return None
+    filled = [n for n, line in enumerate(numbers.split("\n"), start + 1) if line.strip()]
+    above = [(n, line) for n, line in enumerate(lines[:start], 1) if line.strip(' ,;"')]
+    check_unbroken([] if one_row else _named_at(above) + filled)
+    return taps
 
 
 def parse_table(text: str, least_columns: int) -> Table:
@@ -176,6 +200,12 @@ def parse_table(text: str, least_columns: int) -> Table:
         if count != counts[0]:
             remedy = "If commas are decimal marks, separate the columns with semicolons."
             raise Fault(f"{count} values, where the first row has {counts[0]}. {remedy}", number)
+    if least_columns == len(kept) == 1:
+        first, last = rows[0][0], rows[-1][0]
+        within = [number for number, _ in lines if first <= number <= last]
+        check_unbroken(_named_at([each for each in lines if each[0] < first]) + within)
+    elif least_columns == len(rows) == 1:
+        check_unbroken(kept, rows[0][0])
     rows = [(number, [cells[index] for index in kept]) for number, cells in rows]
     marks = {decimal_mark_of(cell) for _, cells in rows for cell in cells} - {None}
     heading = [line for number, line in lines if number < rows[0][0]]
