@@ -47,7 +47,10 @@ def read_text(path: Path) -> str:
         )
     text = decoded(content)
     if "\0" in text:
-        raise Error(f"{path} is not a text file, or it is damaged. Save it as UTF-8 text.")
+        raise Error(
+            f"{path} is not a text file, or is damaged, or is UTF-16 with no byte-order mark. "
+            "Save it as UTF-8 text."
+        )
     if _LONG_WORD.search(text):
         raise Error(f"{path} holds a word longer than the limit of {_MAX_WORD:,} characters.")
     text = text.replace("\ufeff", "").removesuffix("\x1a")

@@ -1,5 +1,6 @@
 """Carrying metadata from one container to another, and naming what cannot go."""
 
+import re
 from contextlib import suppress
 
 from rtfilter.io.audio import apple, comments, flac, id3, speakers
@@ -45,6 +46,8 @@ _NOT_WORTH_NAMING = ("JUNK", "junk", "PAD ", "FLLR", "PADDING", "free", "fact", 
 _WITH_ID3 = ("WAV", "AIFF", "MP3", "MP2")
 _WITHOUT_TAGS = ("W64", "AU", "NIST")
 _WITHOUT_SPEAKERS = ("AU", "NIST")
+# What text becomes in an encoding that its field does not declare, such as UTF-16 with no mark.
+_GARBLED = re.compile("[\x01-\x08\x0e-\x1f\ufffd]")
 
 
 def carry(
@@ -69,6 +72,7 @@ def carry(
     tags = tags_of(others, source.big_endian)
     lost = metadata.streams + tags.untranslated
     tags.fields = [(name, value) for name, value in tags.fields if name != flac.MASK_FIELD]
+    lost += [f"the spelling of {name}" for name, value in tags.fields if _GARBLED.search(value)]
     lost += _carry_layout(source, target, tags)
     if target.container in _WITH_ID3:
         chunks = _text_chunks_and_id3(tags, whole_id3, target.container, lost, seconds)

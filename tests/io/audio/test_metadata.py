@@ -224,3 +224,10 @@ def test_an_aiff_in_film_order_keeps_it_and_gives_a_wav_its_own(tmp_path):
     assert convert(source, output := tmp_path / "out.wav").warnings == []
     assert list(soundfile.read(output)[0][0] * 8) == [1, 3, 2, 6, 4, 5]
     assert fmt(6, mask=0x3F) in output.read_bytes()
+
+
+def test_a_tag_in_an_undeclared_wide_encoding_is_named(tmp_path):
+    info = chunk(b"LIST", b"INFO" + chunk(b"INAM", "Привет\0".encode("utf-16-le")))
+    (tmp_path / "in.wav").write_bytes(riff(fmt(), info, chunk(b"data", bytes(64))))
+    warnings = convert(tmp_path / "in.wav", tmp_path / "out.flac").warnings
+    assert warnings == ["Not carried into FLAC: the spelling of TITLE."]
