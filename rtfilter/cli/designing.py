@@ -42,8 +42,11 @@ def make_design(
     how = Arithmetic.of(**arithmetic)
     structure, precision = how.structure, how.precision
     if not design.path and str(design.entries[0].get("method")).lower() == "all":
-        if saving or precision.bits:
-            raise UsageError("--method all only compares. Choose one method to save or to round.")
+        if saving or arithmetic:
+            raise UsageError(
+                "--method all only compares. Choose one method to save, to round, or to put in a "
+                "structure."
+            )
         sys.exit(0 if _compare_methods(design, rate, plot, as_json) else 1)
     target = DesignOutput.checked(design, output, format, force) if saving else None
     format = target.format if target else None

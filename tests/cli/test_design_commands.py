@@ -92,6 +92,7 @@ def test_method_all_gives_a_row_for_each(cli):
         ("design hum60 -o hum.xyz", 2, "does not say which format"),
         ("design fm-pilot --format apo", 2, "Name a file with -o"),
         ("design lowpass --passband 3k --stopband 4k --length 9 -o x.toml", 1, "dB short of 60"),
+        ("design lowpass --passband 3k --stopband 4k --method all --structure direct", 2, "only"),
         ("inspect missing.toml", 1, "no design file"),
         ("inspect --plot x.png", 2, "need a design"),
     ],
