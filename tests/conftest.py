@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import signal
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +21,9 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+# A runner that was started in the background would pass an ignored SIGINT on to the commands.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @dataclass
@@ -76,7 +80,9 @@ def _missing(what):
 # For a module only: while Playwright runs it owns this thread's event loop.
 @pytest.fixture(scope="module")
 def browser():
-    chromium = shutil.which("chromium") or _missing("chromium")
+    # The shell is the same engine, without the work of the whole browser's windows.
+    chromium = shutil.which("chromium-headless-shell") or shutil.which("chromium")
+    chromium = chromium or _missing("chromium")
     try:
         from playwright.sync_api import sync_playwright
     except ImportError:

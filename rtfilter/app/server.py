@@ -5,7 +5,7 @@ import secrets
 import socket
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 
 import uvicorn
 from starlette.applications import Starlette
@@ -65,6 +65,8 @@ class Server:
             timeout_graceful_shutdown=_GRACE_SECONDS,
         )
         self._server: uvicorn.Server = uvicorn.Server(config)
+        # `serve` answers signals. uvicorn would answer even one that is to be ignored.
+        self._server.capture_signals = nullcontext  # type: ignore[method-assign,assignment]
 
     def run(self) -> None:
         self._server.run([self._listener])
@@ -78,7 +80,6 @@ def serve(given: str | None, port: int, ready: Callable[[str], None]) -> None:
     sys.setswitchinterval(_SWITCH_SECONDS)
     with ExitStack() as signals, ExitStack() as cleanup:
         server = Server(given, port, cleanup)
-        # uvicorn raises a signal again once it has stopped, which would skip the tidying up.
         signals.enter_context(handling(lambda _: server.stop(), "SIGINT", "SIGBREAK", *STOPS))
         if given is not None and server.library.folder is None:
             server.library.document(server.library.entries[0].id)  # or it is refused now

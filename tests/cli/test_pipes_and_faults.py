@@ -34,14 +34,13 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-def start(*arguments):
-    # A test runner started in the background passes on an ignored SIGINT.
+def start(*arguments, **options):
     return subprocess.Popen(
         [*PROGRAM, *arguments],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
-        preexec_fn=(lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) if POSIX else None,
+        **options,
     )
 
 
@@ -110,6 +109,24 @@ def test_a_signal_in_mid_write(name):
         assert b"Traceback" not in process.stderr.read()
     assert Path("out.flac").read_bytes() == b"earlier"
     assert name == "SIGKILL" or not partial_files()
+
+
+@posix_only
+def test_signals_that_the_parent_ignores_stay_ignored():
+    stops = signal.SIGHUP, signal.SIGINT, signal.SIGTERM
+
+    def ignore():
+        for number in stops:
+            signal.signal(number, signal.SIG_IGN)
+
+    with start("apply", "bypass", "-", "-o", "out.flac", preexec_fn=ignore) as process:
+        process.stdin.write(ENDLESS + bytes(100_000))
+        process.stdin.flush()
+        wait_until(partial_files)
+        for number in stops:
+            process.send_signal(number)
+        process.communicate(timeout=60)
+    assert (process.returncode, Path("out.flac").exists()) == (0, True)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="looks in /proc")
