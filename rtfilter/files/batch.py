@@ -68,20 +68,8 @@ def process_files(
     cleaning: the options of `rtfilter.clean`, such as `method`.
     """
     encoding = OutputOptions(subtype=subtype, dither=dither, headroom=headroom, bitrate=bitrate)
-    task: Task
-    if design is None:
-        if (structure, bits, data_bits, damping) != ("auto", None, None, None):
-            raise UsageError(
-                "A structure or a word length is for running a design. Give design= too."
-            )
-        task = Clean(CleaningOptions.named(**cleaning), encoding)
-    elif cleaning:
-        raise UsageError(f"The option {next(iter(cleaning))} is for cleaning, not for a design.")
-    else:
-        from rtfilter.files.applying import Apply
-
-        lengths = {"bits": bits, "data_bits": data_bits, "damping": damping}
-        task = Apply.of(design, encoding, structure=structure, **lengths)
+    arithmetic = {"structure": structure, "bits": bits, "data_bits": data_bits, "damping": damping}
+    task = _task(design, arithmetic, cleaning, encoding).on_track(track)
     names = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
     try:
         sources = [os.fsdecode(name) for name in names]
@@ -89,17 +77,33 @@ def process_files(
     except TypeError:
         raise UsageError("The inputs and the output must be paths.") from None
     batch = Batch(sources, folder, format, recursive, force, skip_existing)
-    task = task.on_track(track)
-
-    def finish(result: Result) -> None:
-        names = [result["input"], result["output"] or ""]
-        result["error"] = result["error"] and in_python(result["error"], names)
-        result["warnings"] = [in_python(text, names) for text in result["warnings"]]
-        if progress:
-            progress(result)
-
     jobs = batch.planned(task, lone=names is not inputs) if sources else []
-    return batch.run_jobs(task, jobs, executor, finish)
+    return batch.run_jobs(task, jobs, executor, partial(_tell_in_python, progress))
+
+
+def _task(
+    design: Any, arithmetic: dict[str, Any], cleaning: dict[str, Any], encoding: OutputOptions
+) -> Task:
+    if design is None:
+        if any(value not in (None, "auto") for value in arithmetic.values()):
+            raise UsageError(
+                "A structure or a word length is for running a design. Give design= too."
+            )
+        return Clean(CleaningOptions.named(**cleaning), encoding)
+    if cleaning:
+        raise UsageError(f"The option {next(iter(cleaning))} is for cleaning, not for a design.")
+    from rtfilter.files.applying import Apply
+
+    return Apply.of(design, encoding, **arithmetic)
+
+
+def _tell_in_python(progress: Callable[[Result], object] | None, result: Result) -> None:
+    """Its messages name keywords in place of the command's options."""
+    names = [result["input"], result["output"] or ""]
+    result["error"] = result["error"] and in_python(result["error"], names)
+    result["warnings"] = [in_python(text, names) for text in result["warnings"]]
+    if progress:
+        progress(result)
 
 
 @dataclass(frozen=True)

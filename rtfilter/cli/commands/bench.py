@@ -1,8 +1,13 @@
+from typing import TYPE_CHECKING
+
 from rtfilter.cli import options
 from rtfilter.cli.declaring import Given, declared, option, repeated
 from rtfilter.cli.terminal import print_json, progress_bar, say, table
 from rtfilter.errors import Error, UsageError
 from rtfilter.wording import printable
+
+if TYPE_CHECKING:
+    from rtfilter.bench.suite import Settings
 
 _MOST_SAMPLES = 2**24  # in one block, over all channels
 
@@ -41,29 +46,16 @@ def command(
       rtfilter bench hum50 --block-size 32,128,1024 --channels 1,2 --bits 16
       rtfilter bench lowpass.toml --data-bits 12,16,24 --plot snr.png
     """
-    from rtfilter.arguments import choice, positive
     from rtfilter.bench.designs import default_designs
     from rtfilter.bench.hardware import describe_hardware
-    from rtfilter.bench.suite import Settings, run_suite
+    from rtfilter.bench.suite import run_suite
     from rtfilter.bench.tables import as_csv
     from rtfilter.cli.outputs import check_outputs
     from rtfilter.io.atomic import write_text
     from rtfilter.io.designs.design import USUAL_RATE
     from rtfilter.io.designs.loading import read_design
-    from rtfilter.structures.catalogue import STRUCTURES
-    from rtfilter.structures.precision import Precision
 
-    named = [choice("structure", x, STRUCTURES) for x in options.items(trials.get("structure", ()))]
-    settings = Settings(
-        block_sizes=options.counts("--block-size", trials.get("block_size", ["128,4096"])),
-        channels=options.counts("--channels", trials.get("channels", ["1"])),
-        structures=list(dict.fromkeys(named)) or STRUCTURES,
-        precisions=options.precisions(trials),
-        damping=Precision(damping=trials.get("damping")).damping,
-        seconds=positive("--seconds", trials.get("seconds", 0.1), 600),
-    )
-    if max(settings.block_sizes) * max(settings.channels) > _MOST_SAMPLES:
-        raise UsageError(f"--block-size times --channels must be at most {_MOST_SAMPLES:,}.")
+    settings = _settings(trials)
     found = None if design is None else read_design(design)
     check_outputs({"--csv": csv, "--plot": plot}, found.sources if found else [], force)
     if found is None:
@@ -89,6 +81,26 @@ def command(
         from rtfilter.report.bench_plot import plot_bench
 
         plot_bench(plot, findings["results"])
+
+
+def _settings(trials: Given) -> "Settings":
+    from rtfilter.arguments import choice, positive
+    from rtfilter.bench.suite import Settings
+    from rtfilter.structures.catalogue import STRUCTURES
+    from rtfilter.structures.precision import Precision
+
+    named = [choice("structure", x, STRUCTURES) for x in options.items(trials.get("structure", ()))]
+    settings = Settings(
+        block_sizes=options.counts("--block-size", trials.get("block_size", ["128,4096"])),
+        channels=options.counts("--channels", trials.get("channels", ["1"])),
+        structures=list(dict.fromkeys(named)) or STRUCTURES,
+        precisions=options.precisions(trials),
+        damping=Precision(damping=trials.get("damping")).damping,
+        seconds=positive("--seconds", trials.get("seconds", 0.1), 600),
+    )
+    if max(settings.block_sizes) * max(settings.channels) > _MOST_SAMPLES:
+        raise UsageError(f"--block-size times --channels must be at most {_MOST_SAMPLES:,}.")
+    return settings
 
 
 def _print(findings: dict[str, list[Given]], designs: list[str], hardware: str) -> None:

@@ -1,9 +1,13 @@
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rtfilter.cli import browser, options, slips
 from rtfilter.cli.declaring import Given, argument, declared, option, repeated
 from rtfilter.cli.terminal import print_json, progress_bar, say, table, warn
 from rtfilter.errors import UsageError
+
+if TYPE_CHECKING:
+    from rtfilter.report.comparing import Request
 
 
 @declared(
@@ -64,15 +68,46 @@ def command(
       rtfilter compare speech.wav telephone --data-bits 12,16,24
     """
     from rtfilter.io.atomic import check_output
-    from rtfilter.io.audio.formats import CONTAINER_OF_EXTENSION
     from rtfilter.io.designs.loading import read_design
-    from rtfilter.report.comparing import Request, cleanings_for, compare
+    from rtfilter.report.comparing import compare
+
+    slips.check_inputs([recording], "compare IN DESIGN")
+    slips.check_no_frequency([recording, *others], cleaning)
+    request = _request(others, methods, cleaning, structures, lengths, excerpt)
+    if output is None and (recording == "-" or not Path(recording).name):
+        raise UsageError("Name the page with -o PAGE.html.")
+    output = output or str(Path(recording).with_suffix(".compare.html"))
+    design_files = [path for design in request.designs for path in read_design(design).sources]
+    check_output(output, inputs=[recording, *request.files, *design_files], force=force)
+
+    with progress_bar("Comparing") as progress:
+        page, rows = compare(recording, output, request, progress)
+    for note in page["warnings"]:
+        warn(note)
+    if as_json:
+        print_json(page)
+    else:
+        say(table(map(_row, rows[1:])))
+        span = f"{page['start']:.1f} to {page['start'] + page['duration']:.1f} s"
+        say(f"\nWrote {output} ({Path(output).stat().st_size / 1e6:.1f} MB), which plays {span}.")
+    if open_page:
+        browser.open_page(Path(output))
+
+
+def _request(
+    others: tuple[str, ...],
+    methods: tuple[str, ...],
+    cleaning: Given,
+    structures: tuple[str, ...],
+    lengths: Given,
+    excerpt: Given,
+) -> "Request":
+    from rtfilter.io.audio.formats import CONTAINER_OF_EXTENSION
+    from rtfilter.report.comparing import Request, cleanings_for
     from rtfilter.structures.catalogue import STRUCTURES
     from rtfilter.structures.precision import Precision
     from rtfilter.tones.cleaning_options import METHODS
 
-    slips.check_inputs([recording], "compare IN DESIGN")
-    slips.check_no_frequency([recording, *others], cleaning)
     files = [x for x in dict.fromkeys(others) if Path(x).suffix.lower() in CONTAINER_OF_EXTENSION]
     designs = [name for name in dict.fromkeys(others) if name not in files]
     precisions = options.precisions(lengths)
@@ -90,24 +125,7 @@ def command(
     )
     if not (request.cleanings or others):
         raise UsageError("There is nothing to compare. Name a method, a design or an audio file.")
-    if output is None and (recording == "-" or not Path(recording).name):
-        raise UsageError("Name the page with -o PAGE.html.")
-    output = output or str(Path(recording).with_suffix(".compare.html"))
-    design_files = [path for design in designs for path in read_design(design).sources]
-    check_output(output, inputs=[recording, *files, *design_files], force=force)
-
-    with progress_bar("Comparing") as progress:
-        page, rows = compare(recording, output, request, progress)
-    for note in page["warnings"]:
-        warn(note)
-    if as_json:
-        print_json(page)
-    else:
-        say(table(map(_row, rows[1:])))
-        span = f"{page['start']:.1f} to {page['start'] + page['duration']:.1f} s"
-        say(f"\nWrote {output} ({Path(output).stat().st_size / 1e6:.1f} MB), which plays {span}.")
-    if open_page:
-        browser.open_page(Path(output))
+    return request
 
 
 def _chosen(what: str, given: tuple[str, ...], names: tuple[str, ...], *others: str) -> list[str]:

@@ -1,95 +1,29 @@
-"""Files that ffmpeg reads and writes, by ffprobe's view before and after.
+"""Films and their containers, by ffprobe's view before and after."""
 
-RTFILTER_FFMPEG names a folder with another ffmpeg and ffprobe for rtfilter to use. Those on the
-PATH still make the inputs and judge the outputs.
-"""
-
-import json
-import os
-import shutil
 import struct
 from pathlib import Path
 
 import numpy as np
 import pytest
-import soundfile
 
-import rtfilter as rt
 from rtfilter.io.audio import quicktime
-from tests.io.audio.builders import needs, run
+from tests.io.audio.builders import needs
+from tests.io.audio.films import (
+    GAP,
+    PICTURE,
+    SOUND,
+    beep_time,
+    convert,
+    enter_folder,
+    ffmpeg,
+    lost,
+    packets,
+    probe,
+    view,
+)
 
 pytestmark = needs("ffmpeg", "ffprobe")
-
-FFMPEG, FFPROBE = shutil.which("ffmpeg"), shutil.which("ffprobe")
-RATE = 48_000
-PICTURE = "-f lavfi -i testsrc=d=2:s=32x32:r=10"
-SOUND = "-i sound.wav"
-GAP = r"-af aselect=not(between(t\,0.5\,0.8))"
-
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    if other := os.environ.get("RTFILTER_FFMPEG"):
-        monkeypatch.setenv("PATH", other, prepend=os.pathsep)
-    time = np.arange(2 * RATE) / RATE
-    beep = 0.6 * np.sin(2 * np.pi * 1000 * time) * (abs(time - 1.55) < 0.05)
-    soundfile.write("sound.wav", beep + np.random.default_rng(0).normal(0, 0.01, 2 * RATE), RATE)
-
-
-def ffmpeg(line):
-    return run(FFMPEG, "-nostdin", "-v", "error", "-y", *line.split()).stdout
-
-
-def convert(source, output, **options):
-    options = {"design": "bypass", "headroom": 0.1} | options
-    (result,) = rt.process_files(source, output, **options)
-    assert result["error"] is None
-    return result
-
-
-def lost(result):
-    return [text for text in result["warnings"] if text.startswith("Not carried")]
-
-
-def probe(path, *more):
-    shown = "-show_format", "-show_streams", "-show_chapters", "-show_data_hash", "crc32"
-    return json.loads(run(FFPROBE, "-of", "json", *shown, *more, path).stdout)
-
-
-def view(path):
-    """All that ffprobe says, but for sizes and the marks of the program that wrote it."""
-    passing = {"id", "filename", "size", "bit_rate", "max_bit_rate", "encoder", "vendor_id"}
-    passing |= {"duration", "duration_ts", "nb_frames", "minor_version", "compatible_brands"}
-    if "RTFILTER_FFMPEG" in os.environ:  # versions differ in how they store an encoder's delay
-        passing |= {"start_pts", "start_time"}
-
-    def settled(value, in_tags=False):
-        if isinstance(value, dict):
-            skipped = passing - {"filename"} if in_tags else passing
-            return {
-                k.lower(): settled(v, k == "tags")
-                for k, v in value.items()
-                if k.lower() not in skipped
-            }
-        return [settled(each) for each in value] if isinstance(value, list) else value
-
-    return settled(probe(path))
-
-
-def packets(path, stream):
-    lines = ffmpeg(f"-i {path} -map 0:{stream} -c copy -f framecrc -").splitlines()
-    return [line.split(b",")[5] for line in lines if not line.startswith(b"#")]
-
-
-def beep_time(path):
-    """After the first picture, with the samples laid end to end from the first timestamp."""
-    about = probe(path, "-show_frames", "-read_intervals", "%+1")
-    first = {}
-    for frame in about["frames"]:
-        first.setdefault(frame["media_type"], float(frame.get("best_effort_timestamp_time", 0)))
-    sound = np.frombuffer(ffmpeg(f"-i {path} -map 0:a:0 -f f64le -"))
-    return first["audio"] - first.get("video", 0) + np.argmax(abs(sound) > 0.3) / RATE
+folder = pytest.fixture(enter_folder, autouse=True, name="folder")
 
 
 @pytest.mark.parametrize(
@@ -201,70 +135,6 @@ def test_choosing_tracks(cli):
     assert "no track 2" in cli("apply", "bypass", "sound.wav", "--track", 2).err
 
 
-def test_a_broadcast_that_changes_its_channels_keeps_them_all():
-    parts = (ffmpeg(f"{SOUND} {shape} -f adts -") for shape in ("-ac 2 -ar 24000", "-ac 6"))
-    Path("in.aac").write_bytes(b"".join(parts))
-    result = convert("in.aac", "out.wav")
-    assert "change part-way" in result["warnings"][0]
-    assert result["duration"] == pytest.approx(4.07, abs=0.02)
-    sound, rate = soundfile.read("out.wav")
-    assert rate == RATE
-    assert list(abs(sound[: 2 * RATE]).max(axis=0) > 0.3) == [1, 1, 0, 0, 0, 0]
-    assert list(abs(sound[2 * RATE :]).max(axis=0) > 0.3) == [0, 0, 1, 0, 0, 0]
-
-
-@pytest.mark.parametrize(
-    ("name", "encoding", "asked", "constant"),
-    [
-        ("a.mp3", "-b:a 192k", None, True),
-        ("a.mp3", "-ar 22050 -b:a 40k", None, True),
-        ("a.mp3", "-q:a 6", None, False),
-        ("a.mp3", "-q:a 6", 160_000, True),
-        ("a.opus", "-b:a 24k", None, False),
-        ("a.opus", "-b:a 32k -vbr off", None, True),
-        ("a.ogg", "-q:a 1", None, False),
-        ("a.ac3", "-b:a 448k", None, True),
-        ("a.m4a", "-b:a 48k", None, False),
-        ("a.mka", "-c:a libopus -b:a 32k -vbr off", None, True),
-    ],
-)
-def test_the_bitrate_and_its_mode_follow_the_input(name, encoding, asked, constant):
-    def sizes(path):
-        return np.array([int(each["size"]) for each in probe(path, "-show_packets")["packets"]])
-
-    ffmpeg(f"{SOUND} {encoding} {name}")
-    convert(name, output := f"out{name}", bitrate=asked)
-    written = sizes(output)
-    assert 8 * written.sum() / 2 == pytest.approx(asked or 8 * sizes(name).sum() / 2, rel=0.1)
-    assert (np.ptp(written) <= 2) == constant
-
-
-@pytest.mark.parametrize(
-    ("output", "bitrate", "reason"),
-    [
-        ("o.mp3", "fast", "such as 192k"),
-        ("o.mp3", "400", "32k to 320k"),
-        ("o.flac", "96k", "lossless"),
-    ],
-)
-def test_bitrates_that_cannot_be_had(cli, output, bitrate, reason):
-    refused = cli("apply", "bypass", "sound.wav", "-o", output, "--bitrate", bitrate)
-    assert (refused.status, reason in refused.err, Path(output).exists()) == (2, True, False)
-
-
-@pytest.mark.parametrize(("codec", "name"), [("ac3", "a.ac3"), ("eac3", "a.mkv")])
-def test_dolby_keeps_its_dialogue_level_and_down_mix(codec, name):
-    def header_and_level(path):
-        levelled = ffmpeg(f"-target_level -31 -i {path} -f f64le -")
-        return ffmpeg(f"-i {path} -map a -c copy -f data -")[5:7], np.frombuffer(levelled).std()
-
-    ffmpeg(f"{SOUND} -ac 6 -c:a {codec} -dialnorm -24 -center_mixlev 0.5 {name}")
-    convert(name, f"out{name}")
-    (header, level), (new_header, new_level) = map(header_and_level, (name, f"out{name}"))
-    assert new_header == header
-    assert 20 * np.log10(new_level / level) == pytest.approx(-0.1, abs=0.1)
-
-
 @pytest.mark.parametrize("codec", ["pcm_s16be", "dca", "wmav2"])
 def test_a_film_keeps_its_codec_and_its_sync(codec):
     name, muxer = ("a.mp4", "mov") if codec == "pcm_s16be" else ("a.mkv", "matroska")
@@ -336,24 +206,6 @@ def test_a_lead_in_that_an_edit_list_hid_is_named_and_stays_in_sync(output):
         "edit list of video track 1 (it now shows 0.80 s more" in lost(convert("in.mp4", output))[0]
     )
     assert beep_time(output) == pytest.approx(1.5, abs=0.002)
-
-
-def test_sound_that_an_encoders_delay_displaces_is_named():
-    assert lost(convert("sound.wav", "once.aac")) == [
-        "Not carried into AAC: the first 21 ms (the encoder's delay)."
-    ]
-    assert lost(convert("once.aac", "twice.aac")) == []
-    assert beep_time("twice.aac") == pytest.approx(1.5, abs=0.002)
-
-
-def test_channels_without_speakers():
-    bands = np.random.default_rng(0).normal(0, 0.1, (RATE, 6))
-    soundfile.write("in.wav", bands, RATE)
-    assert "channel 4 was taken for LFE" in convert("in.wav", "out.opus")["warnings"][1]
-    ffmpeg("-i in.wav -mapping_family 255 -b:a 1200k in.opus")
-    assert len(convert("in.opus", "again.opus")["warnings"]) == 1
-    again = np.frombuffer(ffmpeg("-i again.opus -f f64le -")).reshape(-1, 6)
-    assert ((again * bands).mean(axis=0) / 0.01 > 0.7).all()
 
 
 def test_sound_taken_from_a_film_unchanged_leaves_the_picture_behind():
