@@ -1,7 +1,7 @@
 """Reading one audio track."""
 
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Generator
 from contextlib import closing
 from fractions import Fraction
@@ -120,7 +120,7 @@ class Track:
         output = "-af", self._conversion or "anull", "-f", "framecrc"
         command = self._command(*output, before=(*self.clock_options, *strict))
         frame_size = int(self._codec[5:7]) // 8 * self.format.channels
-        tick, count = Fraction(1), 0
+        tick, count, frames = Fraction(1), 0, 0
         with program.running(command + self.clock_output) as run:
             for line in run.output:
                 if line.startswith(b"#tb"):
@@ -131,12 +131,14 @@ class Track:
                     if self._first_stamp is None:
                         self._first_stamp = frame
                     yield frame, int(size) // frame_size
-                    count += 1
+                    count, frames = count + 1, frames + int(size) // frame_size
         if not converting and "on the fly" in run.log:
             if self.stream.codec == "flac":
                 raise Error(f"{_CHANGES} Convert it with ffmpeg first.")
             self.warnings.append(f"{_CHANGES} ffmpeg gave all of it the first.")
             yield from islice(self._stamps(converting=True), count, None)
+        else:
+            self._decoded_frames = frames
 
     def _find_splices(self) -> Generator[timeline.Splice, None, None]:
         """Found beside the first pass, so that playing need not wait."""
@@ -195,8 +197,9 @@ class Track:
         mode = Mode.CONSTANT if constant else Mode.VARIABLE
         if constant and self.stream.codec != "aac" and (stated := number(about.get("bit_rate"))):
             return Bitrate(round(stated), mode)
-        # A stated mean counts the gaps too.
-        frames = self._decoded_frames or sum(length for _, length in self._stamps())
+        # A stated mean counts the gaps too. This pass counts frames, and spares `decode` its own.
+        deque(self._find_splices(), maxlen=0)
+        frames = self._decoded_frames
         bits = 8 * sum(size * count for size, count in sizes.items())
         if not frames:
             return None
