@@ -1,9 +1,6 @@
 """The `rtfilter` program: its commands, and the one place where errors become messages."""
 
-import atexit
 import errno
-import gc
-import io
 import os
 import signal
 import stat
@@ -13,10 +10,10 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 
 import click
-import lazy_loader
 
 from rtfilter import __version__
 from rtfilter.cli import completion
+from rtfilter.cli.startup import prepare_process
 from rtfilter.cli.terminal import complain, note, warn
 from rtfilter.compiler.notice import on_first_compilation
 from rtfilter.errors import Error, UsageError
@@ -66,32 +63,11 @@ def _program(commands: Sequence[str]) -> click.Group:
     )
 
 
-def _prepare_process(command: str | None, *, helping: bool) -> None:
-    """Settings for the whole process, so not for a caller that runs commands inside its own."""
-    # Imports make many objects and no garbage. Searching them slows the start and the exit.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
-    # Once glibc has freed a piece this large it keeps smaller ones. Otherwise it returns each block
-    # of audio to the system, and faults its pages in again.
-    bytes(4 << 20)
-    if command in ("clean", "detect", "apply"):
-        # These fill the cores themselves. A BLAS thread a core would compete, and reserve memory.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if command and not helping:
-        import numpy
-
-        # SciPy touches every name in NumPy, which would load these for a tenth of a second.
-        for name in ("f2py", "testing"):
-            vars(numpy).setdefault(name, lazy_loader.load(f"numpy.{name}", suppress_warning=True))
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a name that its encoding cannot spell
-
-
 def main(arguments: list[str] | None = None) -> None:
     words = sys.argv[1:] if arguments is None else arguments
     command = words[0] if words and words[0] in COMMANDS else None
     if arguments is None:
-        _prepare_process(command, helping="-h" in words or "--help" in words)
+        prepare_process(command, helping="-h" in words or "--help" in words)
         if sys.platform == "win32":
             from rtfilter.cli.wildcards import expand
 

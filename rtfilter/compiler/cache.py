@@ -32,6 +32,7 @@ from numba.core.serialize import dumps
 from numba.core.types import unliteral, void
 from numba.extending import intrinsic
 
+from rtfilter.compiler.effort import HelperCompiler, KernelCompiler
 from rtfilter.compiler.notice import announce_compilation
 from rtfilter.compiler.sources import source_stamp
 from rtfilter.compiler.target import settings
@@ -140,8 +141,10 @@ class _Helper(_Dispatcher):
 def jit(function: Any, **options: Any) -> Any:
     """As numba's. A helper needs no cache, since it is in the code of its callers."""
     if options.get("no_cpython_wrapper"):
-        return _Helper(function, locals={}, targetoptions=options)
-    dispatcher: Any = _Dispatcher(function, locals={}, targetoptions=options)
+        return _Helper(function, locals={}, targetoptions=options, pipeline_class=HelperCompiler)
+    dispatcher: Any = _Dispatcher(
+        function, locals={}, targetoptions=options, pipeline_class=KernelCompiler
+    )
     dispatcher._cache = KernelCache(function)
     return dispatcher
 
