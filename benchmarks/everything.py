@@ -114,7 +114,7 @@ def search_and_export(app: subprocess.Popen) -> None:
     export = ask(f"{file}/export", b"{}")
     while export["running"]:
         time.sleep(0.1)
-        export = ask("export")
+        export = ask("status")["export"]
     if not Path("in.clean.wav").exists():
         sys.exit(f"The app exported nothing: {export}")
 
