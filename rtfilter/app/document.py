@@ -77,6 +77,13 @@ class Document:
         """Whether another program has written the file since. One that has gone stays open."""
         return stamp_of(self.entry.path) not in (None, self._stamp)
 
+    def final_findings(self, outcome: Outcome) -> Findings | None:
+        """What `clean` would find in the file as it now is, if `outcome` has that."""
+        findings = outcome.findings
+        whole = not outcome.progress.pending and findings.duration == self.duration
+        troubled = self.outdated or self.samples.failure or findings.obstacle
+        return findings if whole and not troubled else None
+
     def check(self, edits: Edits) -> None:
         """Refuse a new edit that lies outside the audio."""
         for name, error in edits.within(self.samples.rate, self._known_duration)[1].items():

@@ -19,6 +19,7 @@ from rtfilter.files.planning import Job, plan
 from rtfilter.files.tasks import Clean
 from rtfilter.io.atomic import check_output, write_errors
 from rtfilter.io.audio.formats import container_for
+from rtfilter.tones.model.findings import Findings
 from rtfilter.wording import counted, plain
 
 _CLOSING_SECONDS = 5.0
@@ -34,6 +35,8 @@ class Proposal:
     command: str
     download: bool
     """A dropped file or a demo clip has no folder of the user's, so the browser saves it."""
+    findings: Findings | None = None
+    """Of a single file whose search has ended."""
 
     def as_json(self) -> dict[str, Any]:
         output = Path(next(iter(self.jobs)).output or "")
@@ -56,13 +59,14 @@ def checked_name(name: str) -> str:
 
 def propose_file(library: Library, document: Document, name: str) -> Proposal:
     """`name` is for a file beside the input; the page cannot choose another folder."""
-    entry, edits = document.entry, document.outcome.edits
+    entry, edits = document.entry, (outcome := document.outcome).edits
     usual, download = entry.usual_output, entry.origin != "given"
     name = usual.name if name in ("", plain(usual.name)) else checked_name(name)
     container_for(name)
     folder = library.scratch / f"export-{entry.id}" if download else usual.parent
     job = Job(str(entry.path), str(folder / name))
-    return Proposal({job: edits}, plain(entry.command(edits, name)), download)
+    command = plain(entry.command(edits, name))
+    return Proposal({job: edits}, command, download, document.final_findings(outcome))
 
 
 def propose_folder(library: Library, shared: Edits | None) -> Proposal:
@@ -145,7 +149,9 @@ class Export:
                 try:
                     if not failure:
                         check_output(job.output, inputs=self._inputs, force=self._replace)
-                        task = Clean(edits.options, OutputOptions())
+                        task = Clean(
+                            edits.options, OutputOptions(), findings=self.proposal.findings
+                        )
                         warnings = task.run(job.source, job.output, self._bar)["warnings"]
                 except Exception as error:  # whatever is wrong with one file, the rest are done
                     failure = explain(error)

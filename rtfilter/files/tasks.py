@@ -74,6 +74,8 @@ class Clean(Task):
     removed: str | None = None
     design_path: str | None = None
     reporter: Reporter | None = None
+    findings: Findings | None = None
+    """Of this file with these options, if it has been searched already."""
     infix: ClassVar[str] = "clean"
 
     def _process(self, audio: AudioReader, source: str, output: str, bar: ProgressBar) -> Result:
@@ -84,7 +86,7 @@ class Clean(Task):
             self.output_options.check(path, output, audio.format)
         _check_times(self.options.detection, audio)
         with showing(bar, "Finding tones", audio):
-            cleaning = Cleaning(audio, self.options)
+            cleaning = Cleaning(audio, self.options, self.findings)
         filters = cleaning.filters_to_save() if self.design_path else []
         begun = self.reporter.begin(source, cleaning, audio) if self.reporter else None
         report, refusals = (None, [begun]) if isinstance(begun, str) else (begun, [])

@@ -182,7 +182,7 @@ def test_bad_edits_change_nothing(start_app, take):
     assert app.edit("undo").json["command"] == "rtfilter clean take.wav"
 
 
-def test_pieces_searched_in_any_order_sound_as_clean_does(start_app):
+def test_pieces_searched_in_any_order_sound_as_clean_does(start_app, monkeypatch):
     """A compressed file of three pieces, edited while it is searched."""
     rate = 4000
     t = np.arange(75 * rate) / rate
@@ -214,6 +214,9 @@ def test_pieces_searched_in_any_order_sound_as_clean_does(start_app):
     assert np.abs(toneless - removed(solo=0) - denoised).max() < 1e-6
     app.edit("denoise", on=True)
     assert np.abs(samples - removed() - denoised).max() < 1e-6
+    monkeypatch.delattr("rtfilter.tones.cleaning.examine")  # the export does not search again
+    assert app.export().json["results"][0]["failure"] is None
+    assert np.abs(soundfile.read("long.clean.flac")[0] - denoised).max() < 2**-15
 
 
 def test_a_long_view_loses_its_noise_and_a_draft_is_nearly_exact(start_app):
