@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyloudnorm
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from rtfilter.report.spectra import SPECTRUM_SECONDS, Array, frame_powers, window_size
@@ -17,6 +18,8 @@ TONE_REACH_HZ = 5.0
 """Changes this close to a tone are not "elsewhere"."""
 _LOUDNESS_BLOCK_SECONDS = 0.4
 _OVERSAMPLED_RATE = 176_400
+_PIECE, _REACH = 512, 10  # samples; resample_poly's filter reaches so far each way
+_MOST_OVERSHOOT = 2.25  # the largest sum of the magnitudes of one phase of that filter
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,6 +94,11 @@ def true_peak(samples: Array, rate: int) -> float:
     """The peak in dBFS between the samples too, which the browser's resampler will find."""
     peak = float(np.abs(samples).max())
     if peak and rate < _OVERSAMPLED_RATE:
-        for channel in samples.T:
-            peak = max(peak, float(np.abs(signal.resample_poly(channel, 4, 1)).max()))
+        # Only pieces that come near the peak can pass it. Each overlaps the next by the filter.
+        step = _PIECE - 2 * _REACH
+        padded = np.pad(samples.T, ((0, 0), (_REACH, _PIECE)))
+        pieces = sliding_window_view(padded, _PIECE, axis=1)[:, ::step]
+        loud = pieces[np.abs(pieces).max(axis=2) > peak / _MOST_OVERSHOOT]
+        between = signal.resample_poly(loud, 4, 1, axis=1)[:, 4 * _REACH : -4 * _REACH]
+        peak = max(peak, float(np.abs(between).max()))
     return 20 * math.log10(max(peak, 1e-15))

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+from scipy import signal
 
-from rtfilter.report.measures import measure
+from rtfilter.report.measures import measure, true_peak
 from rtfilter.report.spectra import Bands, spectrogram
 from rtfilter.tones.model.tone import Tone
 
@@ -35,6 +36,15 @@ def test_loudness_and_peak_have_their_reference_values():
     between_samples = sine(RATE / 4, phase=np.pi / 4) * np.hanning(len(TIME))[:, None]
     assert measure(between_samples, nothing, RATE, []).peak == pytest.approx(0, abs=0.05)
     assert measure(nothing, nothing, RATE, []).loudness is None
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_true_peak_is_that_of_the_whole_oversampled(seed):
+    random = np.random.default_rng(seed)
+    samples = random.normal(size=(1500, 2)) * np.hanning(1500)[:, None] ** 40
+    samples = np.roll(samples, random.integers(1500), axis=0)
+    whole = 20 * np.log10(np.abs(signal.resample_poly(samples, 4, 1)).max())
+    assert true_peak(samples, RATE) == pytest.approx(whole, abs=0.01)
 
 
 def test_the_spectrogram_parts_hum_harmonics_and_keeps_a_whistle():
