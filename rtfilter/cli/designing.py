@@ -80,6 +80,10 @@ def make_design(
     facts = _design_facts(design, filters, rate, shown)
     if format != "cmsis":
         facts |= _rounded_facts(filters, structure, precision)
+    _tell(facts, output, as_json)
+
+
+def _tell(facts: Facts, output: str | None, as_json: bool) -> None:
     if as_json:
         print_json(facts | {"output": output})
         return

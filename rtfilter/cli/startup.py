@@ -6,7 +6,6 @@ import inspect
 import io
 import os
 import sys
-from importlib import import_module
 
 import lazy_loader
 
@@ -28,18 +27,8 @@ def prepare_process(command: str | None, *, helping: bool) -> None:
         # SciPy touches every name in NumPy, which would load these for a tenth of a second.
         for name in ("f2py", "testing"):
             vars(numpy).setdefault(name, lazy_loader.load(f"numpy.{name}", suppress_warning=True))
-        if command in ("clean", "detect"):
-            _import_without_docstrings("scipy.fft", "scipy.ndimage")
+        # SciPy and matplotlib parse and rewrite their docstrings, which is a third of their import.
+        # As under `python -OO`, they get none.
+        inspect.getdoc = lambda _: ""  # type: ignore[assignment]
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that its encoding cannot spell
-
-
-def _import_without_docstrings(*modules: str) -> None:
-    """SciPy parses and rewrites each docstring, which is half of its import. As under
-    `python -OO`, it gets none."""
-    getdoc, inspect.getdoc = inspect.getdoc, lambda _: ""  # type: ignore[assignment]
-    try:
-        for name in modules:
-            import_module(name)
-    finally:
-        inspect.getdoc = getdoc
