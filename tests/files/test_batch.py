@@ -1,4 +1,6 @@
+import gc
 import os
+import tracemalloc
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from pathlib import Path
 
@@ -207,3 +209,21 @@ def test_a_small_batch_starts_fewer_processes(
     with (tmp_path / name).open("wb") as file:
         file.truncate(megabytes << 20)
     assert worth_starting([str(tmp_path / name)] * count) == processes
+
+
+def test_a_finished_file_leaves_no_audio_for_the_garbage_collector(tmp_path):
+    """Commands collect so seldom that a batch's memory would grow with each file."""
+    time = np.arange(32000) / 8000
+    hum = 0.1 * np.sin(2 * np.pi * 50 * time) + np.random.default_rng(0).normal(0, 0.01, len(time))
+    soundfile.write(source := tmp_path / "in.wav", hum, 8000)
+    rt.process_files(source)
+    gc.disable()
+    tracemalloc.start()
+    try:
+        rt.process_files(source, force=True)
+        held = tracemalloc.get_traced_memory()[0]
+        gc.collect()
+        assert held - tracemalloc.get_traced_memory()[0] < len(hum)  # a quarter of it as float32
+    finally:
+        tracemalloc.stop()
+        gc.enable()

@@ -1,6 +1,7 @@
 """How loud a recording is, and what is heard in its pauses."""
 
 import math
+import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
@@ -65,7 +66,8 @@ class BackgroundMeter:
         self._cutter = FrameCutter(self._size, self._starts())
 
     def _starts(self) -> Iterator[int]:
-        return (index * self._size for index in count() if index % self._stride == 0)
+        meter = weakref.proxy(self)  # a cycle would hold the frames of each file of a batch
+        return (index * meter._size for index in count() if index % meter._stride == 0)
 
     def add(self, block: NDArray[np.floating]) -> None:
         """The next (frames, channels)."""
