@@ -50,22 +50,24 @@ def assert_holds(samples, frames, delay=1105):
 def test_all_but_the_last_seconds_is_on_the_disk_at_any_time(record, card, tmp_path, extension):
     def readable():
         shutil.copyfile(take, copy)
-        return len(decoded(copy)) >= least
+        decodings.append(decoded(copy))
+        return len(decodings[-1]) >= least
 
     take, copy, least = tmp_path / f"take{extension}", tmp_path / f"copy{extension}", 2.5 * RATE
+    decodings = []
     with record(take) as stream:
         card.exchange(SOUND, sizes=(len(SOUND),))
         wait_until(lambda: stream.rig.recorder._writer.frames == 4 * RATE, "the recorder")
         with stream.rig.recorder._lock:
             wait_until(readable, "the file")
-    assert_holds(decoded(copy), least)
+    assert_holds(decodings[-1], least)
     with open_audio(copy) as audio:
         assert audio.count_frames() >= least
     if CONTAINER_OF_EXTENSION[extension] not in BY_FFMPEG:
         assert len(sf.read(copy)[0]) >= least
-    assert_holds(decoded(take), stream.summary()["frames"])
+    assert_holds(whole := decoded(take), stream.summary()["frames"])
     if extension == ".m4a":
-        assert_holds(decoded(take), len(SOUND), delay=0)
+        assert_holds(whole, len(SOUND), delay=0)
     assert b"moof" not in take.read_bytes()
 
 

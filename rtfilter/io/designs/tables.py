@@ -127,8 +127,9 @@ def check_unbroken(places: Sequence[int], line: int | None = None) -> None:
     `places` are the lines that hold something or, for a list on one `line`, the columns.
     """
     steps = np.diff(places)
-    for gap in np.flatnonzero(steps > (steps.min() if steps.size > 1 else 1))[:1]:
-        empty = places[gap] + 1
+    gaps = steps > (steps.min() if steps.size > 1 else 1)
+    if gaps.any():
+        empty = places[int(gaps.argmax())] + 1
         where = f"cell {empty + 1}" if line else "this line"
         raise Fault(f"{where} is empty. Write 0 for a zero tap, or delete it.", line or empty)
 
