@@ -28,7 +28,7 @@ _CRYSTALS_HZ = (125.0, 1300 / 6, 1000.0, 15625.0, 15734.26)
 """Frames of digital buses and of GSM phones, and television's lines, leave multiples of these."""
 _LONGEST_REPEAT = 100
 """Frames."""
-_CONTEXT = {
+CONTEXT = {
     "speech": ("speech", "syllabic_modulation", "gliding_pitch", "foreground_power"),
     "music": ("music", "interference", "note_coverage", "semitone_grid", "loose_concert_pitch"),
     "company": ("standing_lines", "line_concert_pitch", "line_decay", "line_sway", "pause_swing"),
@@ -96,9 +96,7 @@ def _about_lines(segments: list[Segment], programme: Programme) -> Features:
     context = programme.context.during(start, end)
     return {
         **{
-            f"{family}.{name}": context[name]
-            for family, names in _CONTEXT.items()
-            for name in names
+            f"{family}.{name}": context[name] for family, names in CONTEXT.items() for name in names
         },
         **{f"form.{form.name.lower()}": float(main.form is form) for form in Form},
         **_about_tuning(pitch, lines, programme),

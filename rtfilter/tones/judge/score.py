@@ -27,7 +27,7 @@ _NOTE_CENTS, _PLAYED_CENTS = 16.0, 4.0
 _HIGHEST_NOTE_HZ = 4200.0
 _RINGING_SHARE = 0.8
 """Of its time, net. Only a struck sound falls for so long."""
-_ODDS_AN_OCTAVE = 2.5
+ODDS_AN_OCTAVE = 2.5
 """What doubling the sensitivity adds."""
 _TOLD_MUSIC = {"speech.speech": -5.0, "music.music": 5.0}
 """Log odds, in place of the context's."""
@@ -85,7 +85,7 @@ class Judge:
         return list(_DOUBTS.values())[int(network.log_odds(neutral)[:, 0].argmax())]
 
     def _odds(self, name: str, features: Mapping[str, float]) -> float:
-        prior = _ODDS_AN_OCTAVE * math.log2(self.sensitivity) + self.vouched
+        prior = ODDS_AN_OCTAVE * math.log2(self.sensitivity) + self.vouched
         if self.content is Content.MUSIC:
             prior += _MUSIC_ODDS
         if name == "fit" and self.content is not Content.SPEECH:

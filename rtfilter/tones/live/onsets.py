@@ -21,7 +21,7 @@ from rtfilter.tones.live.layout import (
 )
 from rtfilter.tones.live.partials import FILLED, track_partials
 from rtfilter.tones.live.sources import FIRST_CREDIT, SWITCH
-from rtfilter.tones.live.trend import MODELS, power
+from rtfilter.tones.live.trend import MODELS
 from rtfilter.tones.model.thresholds import VOICE_HZ
 
 _SOURCE_WORDS = SOURCE.itemsize // 8
@@ -66,7 +66,7 @@ def _number(hz: float, pitch: float, slack: float) -> int:
 
 @helper(fastmath=True, forceinline=False)
 def _series_powers(follower: Any, first: int, stop: int, pitch: float, powers: Any) -> None:
-    """The power of whatever is fairly pure, or is being followed, at each multiple of `pitch`."""
+    """The power of whatever is fairly pure at each multiple of `pitch`."""
     clear(powers, HARMONICS)
     for index in range(first, stop):
         partial = follower.partials[index]
@@ -74,13 +74,6 @@ def _series_powers(follower: Any, first: int, stop: int, pitch: float, powers: A
             k = _number(_now(partial), pitch, 1.5)
             if k:
                 powers[k - 1] = 10 ** (partial.level / 10)
-    for number in range(SOURCES):
-        source = follower.sources[number]
-        for j in range(source.count if source.presence > 0 else 0):
-            line = source.harmonics[j]
-            k = _number((j + 1) * _pitch(follower, source), pitch, 1.5)
-            if k and power(line.expected) > 10 * line.uncertainty:
-                powers[k - 1] += power(line.expected)
 
 
 @helper(fastmath=True)
@@ -105,31 +98,18 @@ def _find_series(follower: Any, first: int, stop: int, partial: Any, powers: Any
 
 
 @helper(fastmath=True)
-def _expect(line: Any, strength: float, variance: float) -> None:
-    line.expected, line.usual_power = math.sqrt(strength), strength
-    line.noise = line.uncertainty = variance
-    for m in range(MODELS):
-        line.value_variance[m] = variance
-
-
-@helper(fastmath=True)
-def _join_source(follower: Any, hz: float, strength: float) -> bool:
-    """Give a line to the source that it belongs to. False if there is none."""
-    room = MOST_HARMONICS
-    for number in range(SOURCES):
-        room -= follower.sources[number].count
+def _loosen_source(follower: Any, hz: float, strength: float) -> bool:
+    """Let the source at this pitch catch up with its level. False if there is none."""
     for number in range(SOURCES):
         source = follower.sources[number]
-        pitch, count = _pitch(follower, source), source.count
-        if count and source.presence > 0:
-            k = _number(hz, pitch, 10.0 if hz < (count + 0.5) * pitch else 1.5)
-            if 0 < k <= min(max(4 * count, 8), count + room):
-                for j in range(count, k):
-                    _expect(source.harmonics[j], 0.0, 0.3 * strength)
-                source.count = max(count, k)
-                for m in range(MODELS):
-                    source.harmonics[k - 1].value_variance[m] += strength
-                return True
+        if (
+            source.count
+            and source.presence > 0
+            and _number(hz, _pitch(follower, source), 10.0) == 1
+        ):
+            for m in range(MODELS):
+                source.harmonics[0].value_variance[m] += strength
+            return True
     return False
 
 
@@ -160,7 +140,7 @@ def _make_room(follower: Any, pitch: float, count: int) -> int:
 def _start_source(follower: Any, first: int, stop: int, partial: Any) -> None:
     """It starts silent, and finds its phase as a repeat would."""
     hz, strength = _now(partial), 10 ** (partial.level / 10)
-    if _join_source(follower, hz, strength):
+    if _loosen_source(follower, hz, strength):
         return
     powers = stack_doubles(HARMONICS)
     harmonic, count = _find_series(follower, first, stop, partial, powers)
@@ -182,8 +162,11 @@ def _start_source(follower: Any, first: int, stop: int, partial: Any) -> None:
         source.covariances[m, 3] = ((1 + abs(partial.glide)) * radians) ** 2
         source.covariances[m, 5] = source.acceleration**2
     for k in range(count):
-        variance = 0.05 * powers[k] if powers[k] else 0.1 * strength
-        _expect(source.harmonics[k], powers[k], variance)
+        line = source.harmonics[k]
+        line.expected, line.usual_power = math.sqrt(powers[k]), powers[k]
+        line.noise = line.uncertainty = 0.05 * powers[k] if powers[k] else 0.1 * strength
+        for m in range(MODELS):
+            line.value_variance[m] = line.noise
 
 
 @helper(fastmath=True)

@@ -37,9 +37,7 @@ _ONE_HERTZ = 2 * math.pi * TICK_SECONDS
 _STEADY, _STEADY_HZ, _ASTRAY, _ASTRAY_HZ = 0.003, 1.0, 0.005, 4.0
 # Clarity is a source's power over that of what is beside it. Under a voice it falls to `_MASKED`.
 _CLEAREST, _MASKED, _FOLLOWED = 300.0, 30.0, 10.0
-_KNOWN = 5 * _CLEAREST  # summed over ticks: enough to trust its usual pitch
 _LEVEL_PACE = 0.02  # a clear tick, for its usual level
-_COASTING_TICKS = 50
 _MEMORY_SECONDS, _MOVING_MEMORY_SECONDS = 20.0, 0.5
 _EARNED_SECONDS = 0.3  # of memory, by each clear tick
 _FASTEST_GLIDE = 0.004  # of the pitch a tick. One that goes faster has caught a voice.
@@ -113,11 +111,6 @@ def _error(line: Any) -> float:
 
 
 @helper(fastmath=True)
-def _is_steady(source: Any) -> bool:
-    return source.speed_variance < (_STEADY * source.usual_speed + _STEADY_HZ * _ONE_HERTZ) ** 2
-
-
-@helper(fastmath=True)
 def _learn_usual(source: Any, clarity: float) -> None:
     weight = min(clarity, _CLEAREST)
     source.weight += weight
@@ -131,23 +124,6 @@ def _learn_usual(source: Any, clarity: float) -> None:
 
 
 @helper(fastmath=True)
-def _rest(source: Any) -> None:
-    """Undo what a steady source's last moments, or a voice that woke it, have taught it."""
-    source.speed, source.acceleration = source.usual_speed, 0.0
-    for m in range(MODELS):
-        source.states[m, 0], source.states[m, 1], source.states[m, 2] = (
-            source.phase,
-            source.speed,
-            0,
-        )
-        for n in range(6):
-            source.covariances[m, n] = _ONE_HERTZ**2 * (n == 3)
-        source.cost[m] = m
-    for k in range(source.count):
-        source.harmonics[k].expected = math.sqrt(source.harmonics[k].usual_power)
-
-
-@helper(fastmath=True)
 def _switch(source: Any, benefit: float, clarity: float, change: float) -> bool:
     """Decide whether it sounds, from the log of the power that subtracting it would remove.
 
@@ -158,15 +134,7 @@ def _switch(source: Any, benefit: float, clarity: float, change: float) -> bool:
     bias = 0.5 if was_on else -0.6
     ceiling = SWITCH + min(0.02 * source.on_ticks, 15.0)
     source.presence = min(max(source.presence + benefit + bias, -SWITCH), ceiling)
-    steady = _is_steady(source)
-    strayed = (
-        abs(source.speed - source.usual_speed) > _ASTRAY * source.speed + _ASTRAY_HZ * _ONE_HERTZ
-    )
-    familiar = clarity > _MASKED and 0.6 < change < 1.6
-    led_away = steady and strayed and source.weight > _KNOWN and clarity < _MASKED
-    on = source.presence > 0 and not (was_on and led_away)
-    if was_on and not on and steady:
-        _rest(source)
+    on = source.presence > 0
     if on != was_on:
         source.presence = SWITCH if on else -SWITCH
     source.on_ticks = source.on_ticks + 1 if on else 0
@@ -181,7 +149,20 @@ def _switch(source: Any, benefit: float, clarity: float, change: float) -> bool:
 
     # Memory runs out unless it is heard clearly, so one that only voices wake is forgotten.
     source.credit = max(source.credit, 0.0) - TICK_SECONDS
-    if on and was_on and ((familiar and not strayed) if steady else clarity > _FOLLOWED):
+    spread = _STEADY * source.usual_speed + _STEADY_HZ * _ONE_HERTZ
+    steady = source.speed_variance < spread**2
+    if was_on and not on and steady:
+        # Undo what its last moments, or a voice that woke it, have taught it.
+        source.speed, source.acceleration = source.usual_speed, 0.0
+        for m in range(MODELS):
+            source.cost[m] = m
+            for n in range(6):
+                source.covariances[m, n] = _ONE_HERTZ**2 * (n == 3)
+        for k in range(source.count):
+            source.harmonics[k].expected = math.sqrt(source.harmonics[k].usual_power)
+    astray = _ASTRAY * source.speed + _ASTRAY_HZ * _ONE_HERTZ
+    familiar = abs(source.speed - source.usual_speed) <= astray and 0.6 < change < 1.6
+    if on and was_on and (familiar and clarity > _MASKED if steady else clarity > _FOLLOWED):
         source.credit += _EARNED_SECONDS
     source.credit = min(source.credit, _MEMORY_SECONDS if steady else _MOVING_MEMORY_SECONDS)
     return on and was_on
@@ -225,7 +206,7 @@ def _update(source: Any) -> float:
         _learn_usual(source, clarity)
 
     coasted = source.phase + source.speed
-    if source.off_ticks < (1 if _is_steady(source) else _COASTING_TICKS):
+    if source.presence > 0:
         noise = 1 / precision if sounding else 1e6
         advance_phase(source, lead / precision, noise, _PHASE_NOISE * total / moment, _PHASE)
     else:

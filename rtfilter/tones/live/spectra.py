@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
-from rtfilter.tones.model.thresholds import FALLING_SHARE, LEAST_DECAY_DB
+from rtfilter.tones.model.thresholds import FALLING_SHARE
 
 _HOP_SECONDS = 0.016
 _HOPS_A_FRAME = 4
@@ -49,44 +49,43 @@ class Line:
     """The least evidence that any quarter of the stretch gives for it, in standard deviations."""
     clearance: float
     """dB by which subtracting it quietens its band in a typical frame."""
-    struck: bool
-    """Whether its level falls most of the time, as a bell's does between strokes."""
+    falling: float
+    """The part of the time in which its level falls. A bell's does so between all its strokes."""
+    share: float
+    """dB, re all that the stretch holds."""
     vibrato: float
     """The share of what subtracting it leaves that is its pitch swinging 4 to 8 times a second."""
+
+    @property
+    def power(self) -> float:
+        return float(self.powers.max())
 
     @property
     def lasting(self) -> bool:
         """Whether it sounds all through the stretch. Notes can too: this is not enough alone."""
         steady = self.wobble < -12 and abs(self.bulge) < 0.35 and -5 < self.growth < 16
-        return steady and self.weakest_part > 0.8 and self.powers.max() > _QUIETEST_POWER
+        return steady and self.weakest_part > 0.8 and self.power > _QUIETEST_POWER
 
-
-class Spectra:
-    """Short-time spectra of (frames, channels) samples."""
-
-    def __init__(self, samples: NDArray[np.floating], rate: float) -> None:
-        hop = fft.next_fast_len(round(_HOP_SECONDS * rate), real=True)
-        size = _HOPS_A_FRAME * hop
-        self._frame_seconds = hop / rate
-        self._band_hz = rate / size
-        window = (np.sin(np.pi * np.arange(size) / size) ** 2 * 4 / size).astype(np.float32)
-        planes = np.ascontiguousarray(samples.T[:, len(samples) % hop :], np.float32)
-        frames = sliding_window_view(planes, size, axis=1)[:, ::hop]
-        bands = fft.rfft(frames * window)[..., : round(_HIGHEST_HZ / self._band_hz)]
-        self._bands = np.ascontiguousarray(bands.transpose(0, 2, 1))  # channel, band, frame
+    @property
+    def level(self) -> bool:
+        """Whether it is no less steady than a motor, and is not struck."""
+        steady = self.wobble < -15 and abs(self.bulge) < 0.2 and self.growth > -3
+        return steady and self.falling < FALLING_SHARE
 
 
 class Stretch:
-    """The end of some spectra, with the score of every frequency."""
+    """Short-time spectra of (frames, channels) samples, with the score of every frequency."""
 
-    def __init__(self, spectra: Spectra, seconds: float, highest: float = np.inf) -> None:
-        self._frame_seconds, self._band_hz = spectra._frame_seconds, spectra._band_hz
-        frames = round(seconds / self._frame_seconds) - _HOPS_A_FRAME + 1
+    def __init__(self, samples: NDArray[np.floating], rate: float, highest: float = np.inf) -> None:
+        hop = fft.next_fast_len(round(_HOP_SECONDS * rate), real=True)
+        self.seconds = len(samples) / rate
+        self._frame_seconds, self._band_hz = hop / rate, rate / (_HOPS_A_FRAME * hop)
+        spectra = short_spectra(samples.T[:, len(samples) % hop :], hop)
         top = round(min(highest, _HIGHEST_HZ) / self._band_hz)
-        self._bands = bands = spectra._bands[:, :top, -frames:]
-        self.seconds = seconds
+        self._bands = bands = np.ascontiguousarray(spectra[:, :top])
 
         power = bands.real**2 + bands.imag**2
+        self._power = power.mean(axis=2).sum(axis=1).max() + _TINY
         weight = 1 / (blur(power) + np.float32(_TINY))
         weighted = bands * weight
         # Overlap makes noise add up as if there were half as many frames.
@@ -160,18 +159,13 @@ class Stretch:
             "wobble": decibels((support * departure).sum(1) / support.sum(1) / mean**2),
             "weakest_part": (evidence / np.sqrt(variance + _TINY)).min(axis=1),
             "clearance": decibels((power + _TINY) / (left + _TINY)).mean(axis=1),
+            "falling": (np.diff(along) < 0).mean(axis=1),
+            "share": decibels(mean**2 / self._power),
             "vibrato": self._vibrato(miss, mean),
         }
-        steps = np.diff(along) / mean[:, None]
-        falls = -8.7 * count * np.median(steps, axis=1)  # dB, all together
-        struck = ((steps < 0).mean(axis=1) > FALLING_SHARE) & (falls > LEAST_DECAY_DB)
         images = self._are_images(band, unwind * shift, weight, mean)
         return [
-            Line(
-                powers=powers[:, i],
-                struck=bool(struck[i]),
-                **{name: float(rows[i]) for name, rows in columns.items()},
-            )
+            Line(powers=powers[:, i], **{name: float(rows[i]) for name, rows in columns.items()})
             for i in np.flatnonzero(~images)
         ]
 
@@ -190,6 +184,14 @@ class Stretch:
         others = (band + _IMAGE_BANDS[:, None]).clip(0, self._bands.shape[1] - 1)
         sources = np.einsum("colf,lf->col", self._bands[:, others], unwind * weight)
         return np.abs(sources).max(axis=(0, 1)) / weight.sum(axis=1) > 50 * amplitude
+
+
+def short_spectra(planes: NDArray[np.floating], hop: int) -> NDArray[np.complex64]:
+    """By channel, band and frame, of (channels, samples). A sine shows with its amplitude."""
+    size = _HOPS_A_FRAME * hop
+    window = (np.sin(np.pi * np.arange(size) / size) ** 2 * 4 / size).astype(np.float32)
+    frames = sliding_window_view(np.ascontiguousarray(planes, np.float32), size, axis=1)[:, ::hop]
+    return fft.rfft(frames * window).transpose(0, 2, 1)
 
 
 def _courses(seen: NDArray, smoother: NDArray) -> tuple[NDArray, NDArray, NDArray, NDArray]:

@@ -1,19 +1,4 @@
-"""The thresholds that only live cleaning needs. Those shared with files are in `classify/`."""
-
-# Lines measured over 1 to 8 s
-
-CLEAR_SCORE = 18.0
-"""Noise scores 1 on average, and passes 10 a few times a look."""
-WAVERING_DB, LEVEL_DB, FIRM_DB = -15.0, -24.0, -27.0
-"""A line's departures from a smooth course, re the line: a motor's, a weak hum's, a whistle's."""
-DYING_DB = -0.3
-"""In 3 s. A singing bowl falls twice as fast."""
-CROWD = 6
-"""Lasting lines. Held notes bring 20 or more, and speech or moving music under 3."""
-UNMISTAKABLE_DB = 42.0
-"""Prominence. In such a crowd the steadiest partials of instruments reach about 35."""
-BUZZ_LINES = 12
-"""No voice holds so many harmonics dead steady for a second."""
+"""The thresholds of the follower."""
 
 # Partials, followed in frames of 8 ms
 

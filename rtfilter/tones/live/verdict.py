@@ -10,14 +10,13 @@ from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from rtfilter.tones.judge.context.spectra import CONTEXT_RATE
 from rtfilter.tones.judge.context.windows import HEARD, Context
 from rtfilter.tones.live.layout import BANDS
-from rtfilter.tones.live.spectra import blur, decibels
+from rtfilter.tones.live.spectra import blur, decibels, short_spectra
 from rtfilter.tones.model.network import fitted
 from rtfilter.tones.propose.spectrogram import floor_of
 
@@ -44,7 +43,6 @@ class History:
         self._hop = fft.next_fast_len(round(HOP_SECONDS * rate), real=True)
         size = 4 * self._hop
         self.band_hz, self._frame_rate = rate / size, rate / self._hop
-        self._window = (np.sin(np.pi * np.arange(size) / size) ** 2 * 4 / size).astype(np.float32)
         self._waiting = np.zeros((channels, 0), np.float32)
         self._power = np.zeros((channels, min(size // 2, BANDS), 0), np.float32)
 
@@ -55,10 +53,8 @@ class History:
     def add(self, samples: NDArray[np.floating]) -> None:
         """At least a window of (frames, channels) samples."""
         planes = np.concatenate([self._waiting, samples.T], axis=1, dtype=np.float32)
-        frames = sliding_window_view(planes, len(self._window), axis=1)[:, :: self._hop]
-        self._waiting = planes[:, frames.shape[1] * self._hop :]
-        bands = fft.rfft(frames * self._window)[..., : self._power.shape[1]]
-        power = np.abs(bands.transpose(0, 2, 1)) ** 2
+        power = np.abs(short_spectra(planes, self._hop)[:, : self._power.shape[1]]) ** 2
+        self._waiting = planes[:, power.shape[-1] * self._hop :]
         self._power = np.concatenate([self.last(self._longest), power], axis=-1)
 
     def last(self, seconds: float) -> NDArray[np.float32]:
@@ -99,7 +95,7 @@ class Listener:
         self._looks.append(fft.irfft(spectrum, round(len(samples) * CONTEXT_RATE / self._rate)))
         self._count += 1
 
-    def context(self, looks: int) -> dict[str, float]:
+    def context(self, looks: int = _CONTEXT_LOOKS[-1]) -> dict[str, float]:
         """What kind of sound the last looks held. It is renewed when a third of them are new."""
         count, features = self._contexts.get(looks, (0, {}))
         if 3 * (self._count - count) >= min(looks, self._count):

@@ -5,20 +5,19 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from rtfilter.tones.live.canceller import Canceller, Series, hop_frames
 from rtfilter.tones.live.damper import Damper
+from rtfilter.tones.live.features import Candidate, Span
 from rtfilter.tones.live.follower import Follower
 from rtfilter.tones.live.layout import LOUDEST
-from rtfilter.tones.live.policy import Candidate, Policy, Span, tolerance
-from rtfilter.tones.live.spectra import Line, Spectra, Stretch
+from rtfilter.tones.live.policy import Policy, tolerance
+from rtfilter.tones.live.spectra import Line, Stretch
 from rtfilter.tones.live.stages import Stages
 from rtfilter.tones.live.steering import Notch, Steering
 from rtfilter.tones.live.verdict import Listener, Verdict
 from rtfilter.tones.model.thresholds import LOWEST_HZ
 from rtfilter.tones.model.tone import Tone
-from rtfilter.tones.model.tuning import Scale, scale_of
 
 MOST_LINES = 128
 """Bounds the work in the audio callback."""
@@ -62,7 +61,7 @@ class Watcher:
         self._damper = Damper(rate, channels)
         self._followed = steering
         self._locks: list[_Lock] = []
-        self._policy = Policy()
+        self.policy = Policy()
         # Searching the canceller's output, not its input, shows only what is still to be done.
         self._outputs: deque[NDArray[np.float64]] = deque(maxlen=Span.LONG)
         self._listener, self._verdict = Listener(rate, channels), Verdict()
@@ -98,13 +97,9 @@ class Watcher:
             self._follower.heed(self._verdict)
             changed |= before.matters or self._verdict.matters
         looks = self.canceller.position // self._period
-        spans = [x for x, n in _LOOKS_APART.items() if looks % n == 0 and x <= len(self._outputs)]
-        spectra = None
-        for span in spans:
-            spectra = spectra or Spectra(self._recent(max(spans)), self.canceller.rate)
-            highest = _SHORT_HIGHEST_HZ if span == Span.SHORT else np.inf
-            if self._search(Stretch(spectra, self._seconds(span), highest), span):
-                changed, spectra = True, None
+        for span, apart in _LOOKS_APART.items():
+            if looks % apart == 0 and span <= len(self._outputs):
+                changed |= self._search(span)
         changed |= self._damper.look(
             self._undamped.clip(-LOUDEST, LOUDEST), steering, self._verdict, self._now
         )
@@ -162,9 +157,6 @@ class Watcher:
     def _seconds(self, span: int) -> float:
         return span * self._period / self.canceller.rate
 
-    def _recent(self, span: int) -> NDArray[np.float64]:
-        return np.concatenate(list(self._outputs)[-span:])
-
     def _let_go(self) -> bool:
         changed = False
         for number, series in reversed(list(enumerate(self.canceller.series()))):
@@ -179,21 +171,21 @@ class Watcher:
                 changed = True
         return changed
 
-    def _search(self, stretch: Stretch, span: Span) -> bool:
+    def _search(self, span: Span) -> bool:
+        recent, short = np.concatenate(list(self._outputs)[-span:]), span == Span.SHORT
+        stretch = Stretch(recent, self.canceller.rate, _SHORT_HIGHEST_HZ if short else np.inf)
         changed = False
         for number, series in enumerate(self.canceller.series()):
             # In one second a note can pass for a harmonic, so only a new series takes the risk.
-            if span != Span.SHORT or self._now - self._locks[number].start < self._seconds(
-                Span.USUAL
-            ):
+            if not short or self._now - self._locks[number].start < self._seconds(Span.USUAL):
                 changed |= self._extend(number, series, stretch, span)
         tracked = self.canceller.series()
         peaks = stretch.peaks(_PEAK_SCORE, LOWEST_HZ, _MOST_PEAKS)
         known = np.concatenate([[-np.inf], *(s.harmonics * s.fundamental for s in tracked)])
         peaks = peaks[np.abs(peaks[:, None] - known).min(axis=1) > _SKIRT_HZ]
         lines = stretch.measure(peaks)
-        for candidate in self._policy.choose(
-            lines, span, self._followed, self._verdict, self._scale(lines), self._now
+        for candidate in self.policy.choose(
+            lines, span, self._followed, self._verdict, self._listener.context, self._now
         ):
             # Further harmonics of a tracked series wait for `_extend`.
             taken = any(abs(candidate.fundamental - s.fundamental) < 0.1 for s in tracked)
@@ -201,16 +193,6 @@ class Watcher:
                 self._lock_on(candidate, stretch, span)
                 changed = True
         return changed
-
-    def _scale(self, lines: list[Line]) -> Scale:
-        """The scale of the music in the last three seconds, if a line's verdict may need it."""
-        lasting = [line.frequency for line in lines if line.lasting]
-        if not lasting:
-            return Scale()
-        samples = self._recent(Span.USUAL).sum(axis=1)
-        size = fft.next_fast_len(len(samples), real=True)
-        power = np.abs(fft.rfft(samples * np.hanning(len(samples)), size)) ** 2
-        return scale_of(power, self.canceller.rate / size, lasting)
 
     def _harmonics(self, fundamental: float, series: bool, stretch: Stretch) -> dict[int, Line]:
         """The lasting lines at multiples of `fundamental`, the clearest first."""

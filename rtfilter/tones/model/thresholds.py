@@ -12,10 +12,8 @@ LOW_HARMONIC = 6
 
 # Music and voices
 
-IN_TUNE_CENTS = 18.0
-"""How far from a scale that is being played a note may lie."""
 CONCERT_PITCH_CENTS = 8.0
-"""With no music to set the scale, only so close a match to A = 440 Hz suggests a note."""
+"""Only so close a match to A = 440 Hz suggests a note."""
 VOICE_HZ = (60.0, 450.0)
 """The pitch of speaking voices, from a man's creak to a child's."""
 
@@ -24,8 +22,6 @@ VOICE_HZ = (60.0, 450.0)
 
 FALLING_SHARE = 0.68
 """Of its time. A struck sound's level falls for longer than this; a machine's sways both ways."""
-LEAST_DECAY_DB = 2.0
-"""All its falls together. Less is drift."""
 
 # Ridges and pulses
 

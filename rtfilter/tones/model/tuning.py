@@ -7,11 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rtfilter.tones.model.thresholds import (
-    CONCERT_PITCH_CENTS,
-    IN_TUNE_CENTS,
-    MAINS_HZ,
-)
+from rtfilter.tones.model.thresholds import MAINS_HZ
 
 _STEPS = 10
 """In a semitone."""
@@ -34,10 +30,6 @@ class Scale:
     is_played: bool = False
     reference: float = 440.0
     """Hz of its A."""
-
-    def has_note(self, hz: float, cents: float | None = None) -> bool:
-        usual = IN_TUNE_CENTS if self.is_played else CONCERT_PITCH_CENTS
-        return cents_off_scale(hz, self.reference) < (cents or usual)
 
 
 def scale_of(power: NDArray[np.floating], step: float, lines: Iterable[float] = ()) -> Scale:

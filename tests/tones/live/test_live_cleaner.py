@@ -170,6 +170,12 @@ def test_a_drone_is_spared_for_twenty_seconds_and_a_vibrato_for_good():
     assert np.array_equal(rt.LiveCleaner(RATE).process(sung), sung)
 
 
+def test_a_chorus_on_a_mains_harmonic_is_left_alone():
+    voices = zip((119.9, 121.1, 122.3), (1, 0.7, 0.7), strict=True)
+    pad = sum(level * series(hz, 8, range(1, 30)) for hz, level in voices) + babble(8) / 100
+    assert np.array_equal(rt.LiveCleaner(RATE).process(pad), pad)
+
+
 def test_a_wavering_motor_is_followed():
     hz = 586 + 1.2 * np.sin(2 * np.pi * 0.9 * times(12)) * np.sin(times(12))
     assert fall(babble(12) / 3, series(hz, 12), 9) > 12
