@@ -1,6 +1,5 @@
 """Declaring a command's parameters, each under the keyword that it is passed as."""
 
-import inspect
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -75,6 +74,6 @@ def declared(
 
         made = [declare(name) for name, declare in flat.items()]
         name = function.__module__.rpartition(".")[2]
-        return click.Command(name, callback=run, params=made, help=inspect.getdoc(function))
+        return click.Command(name, callback=run, params=made, help=function.__doc__)
 
     return command

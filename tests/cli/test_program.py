@@ -41,6 +41,10 @@ def test_each_help_has_an_example_that_uses_real_options(cli, name):
         assert cli(*shlex.split(example, comments=True)[1:], "--help").status == 0
 
 
+def test_help_is_whole_when_its_flag_is_joined_to_another():
+    assert run_module("clean", "-fh").stdout == run_module("clean", "--help").stdout
+
+
 def test_a_program_that_calls_main_keeps_its_numpy_as_it_is():
     script = "import sys\nfrom rtfilter.cli.app import main\n"
     script += (
