@@ -77,6 +77,7 @@ def test_an_unclear_curve_is_refused(saved, text, message):
         "0,5;-0,25;1,0E-03",
         "0.5\r\r\n-0.25\r\r\n0.001\r\r\n",
         "0.5\n# the tail\n-0.25\n0.001\n\n\n",
+        "[\n  0.5,\n  -0.25,\n  0.001\n]\n",
         "# taps\n0.5,\n-0.25,\n0.001",
         "n,tap\n0,0.5\n1,-0.25\n2,0.001\n",
     ],

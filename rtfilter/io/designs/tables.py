@@ -27,6 +27,7 @@ _FAILED_VALUE = re.compile(r"[\s\"]*+(?:#N/A|#[A-Z/0]{3,6}[!?]|[+-]?(?i:nan|inf|
 _COMMENT = re.compile(rf"(?!{_FAILED_VALUE.pattern})\s*\"?(#|\*|//|%|```)")
 _NUMBER_START = re.compile(r"[\s\"',;|\[]*[+\-−–]?[.,]?\d[\d.,eE+\-]*\s*(?i:k|k?hz|db)?(?![^\W\d])")
 _COLUMN_NAME = re.compile(r"\"?[^\W\d]\w*+\"?[,;\s]*+")  # a title may stand apart, but not this
+_NO_VALUE = ' \t,;|"\xa0[]'  # indented JSON gives each bracket a line
 _PLAIN = {"": 0}
 _ANY_UNIT = HERTZ | DECIBELS
 
@@ -173,7 +174,7 @@ def plain_column(text: str) -> Array | None:
 def parse_table(text: str, least_columns: int) -> Table:
     if sum(map(text.count, "\n,;\t |")) > _MAX_SEPARATORS:
         raise Error(f"It is too long a table: the limit is {_MAX_SEPARATORS:,} values and spaces.")
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"\xa0')]
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(_NO_VALUE)]
     body = [(number, line) for number, line in lines if not _COMMENT.match(line)]
     plain = list(islice((row for row in body if _is_numbers(row[1])), 200)) or body[-200:]
     above = next((line for number, line in reversed(lines) if plain and number < plain[0][0]), "")
