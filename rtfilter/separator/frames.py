@@ -1,4 +1,7 @@
-"""The steps of one frame, which files and live sound share: listen, decide, and take the noise."""
+"""The steps of one frame, which files and live sound share: listen, decide, and take the noise.
+
+A frame's spectra and gains lie between those of the frames before and after it.
+"""
 
 import math
 from typing import Any
@@ -7,10 +10,11 @@ import numpy as np
 from numba import carray
 
 from rtfilter.compiler.jit import helper
-from rtfilter.compiler.memory import advance, copy, pointer
-from rtfilter.separator import network, transform
+from rtfilter.compiler.memory import advance, pointer
+from rtfilter.separator import network, taps, transform
 from rtfilter.separator.cues import CELLS, CUES, EDGES, MEMORY, describe, gather
-from rtfilter.separator.network import BLOCK, BLOCKS, EMBEDDING, HEAD, MARGIN, ROWS, SCRATCH
+from rtfilter.separator.network import BLOCK, BLOCKS, EMBEDDING, HEAD, MARGIN, ROWS, SCRATCH, SIGNS
+from rtfilter.separator.taps import FILTERED_BINS
 from rtfilter.separator.transform import MOST_BINS
 from rtfilter.separator.wishes import Wishes
 from rtfilter.structures.stage import aligned_zeros
@@ -28,12 +32,13 @@ STATE = np.dtype(
         # First, so that they are aligned:
         ("recalled", "f4", (BLOCKS + 1, ROWS)),
         ("scratch", "f4", SCRATCH),
-        ("lost", "f8", CELLS),
+        ("signs", "f4", SIGNS * FILTERED_BINS),
+        ("taps", "f4", ROWS),
         ("shares", "f8", MOST_BINS),
-        *((name, "i8") for name in ("channels", "hop", "bins", "size")),
+        ("part", "c16", MOST_BINS),
+        *((name, "i8") for name in ("channels", "hop", "bins", "room", "size")),
         # Addresses:
         *((name, "i8") for name in ("embedding", "blocks", "heads", "tables", "memory")),
-        ("previous", "i8"),  # each channel's last spectrum
         ("wishes", "i8"),  # keeps music, most share, boxes; then bins and frames for each box
     ]
 )
@@ -45,17 +50,20 @@ class Frames:
     def __init__(self, rate: float, channels: int, wishes: Wishes) -> None:
         self.rate, self.hop = rate, transform.hop_of(rate)
         self.bins, size, tables = transform.plan(self.hop)
+        self.room = max(self.bins, FILTERED_BINS + 1)
+        """For one spectrum. At low rates the taps read past its end."""
         self.record = aligned_zeros(STATE.itemsize // 8).view(STATE)
         self._kept: list[Any] = []
         for name, number in {
             "channels": channels,
             "hop": self.hop,
             "bins": self.bins,
+            "room": self.room,
             "size": size,
         }.items():
             self.record[name] = number
-        buffers = {"memory": np.zeros(1, MEMORY), "previous": np.zeros((channels, self.bins), "c8")}
-        for name, array in (network.weights() | buffers | {"tables": tables}).items():
+        buffers = {"memory": np.zeros(1, MEMORY), "tables": tables}
+        for name, array in (network.weights() | buffers).items():
             self._point(name, array)
         self.wish(wishes)
 
@@ -81,12 +89,11 @@ class Frames:
 def listen(state: Any, samples: Any, stride: int, spectra: Any, cues: Any, x: Any) -> None:
     """From a frame of each channel, `stride` apart, to their spectra, the cues and the rows."""
     memory, bins = carray(pointer(state.memory, MEMORY), 1)[0], state.bins
-    tables, previous = pointer(state.tables, np.float64), pointer(state.previous, np.complex64)
+    tables = pointer(state.tables, np.float64)
     for channel in range(state.channels):
-        frame, spectrum = advance(samples, channel * stride), advance(spectra, channel * bins)
+        frame, spectrum = advance(samples, channel * stride), advance(spectra, channel * state.room)
         transform.analyse(tables, state.size, state.hop, bins, frame, spectrum)
-        gather(memory, spectrum, advance(previous, channel * bins), bins)
-    copy(previous, spectra, state.channels * bins)
+        gather(memory, spectrum, advance(spectrum, -state.channels * state.room), bins)
     describe(memory, advance(cues, MARGIN))
     network.embed(carray(pointer(state.embedding, EMBEDDING), 1)[0], advance(cues, MARGIN), x)
     for block in range(BLOCKS):
@@ -100,15 +107,24 @@ def recall(state: Any, block: int, x: Any) -> None:
     network.run_block(layer, x, recalled, advance(state.scratch, 0))
 
 
+@helper
+def _head(state: Any, head: int) -> Any:
+    return carray(pointer(state.heads, HEAD), 2)[head]
+
+
 @helper(forceinline=False)
-def decide(state: Any, head: int, x: Any, cues: Any, frame: int) -> None:
-    """Set the share of each bin that is noise. `frame` counts from the sound's start."""
-    wishes, layer = pointer(state.wishes, np.float64), carray(pointer(state.heads, HEAD), 2)[head]
-    scratch, lost = advance(state.scratch, 0), advance(state.lost, 0)
-    network.run_head(layer, x, advance(cues, MARGIN), wishes[0] > 0, scratch, lost)
+def decide(state: Any, head: int, x: Any, cues: Any, gains: Any) -> None:
+    keeps_music, scratch = pointer(state.wishes, np.float64)[0] > 0, advance(state.scratch, 0)
+    network.run_head(_head(state, head), x, advance(cues, MARGIN), keeps_music, scratch, gains)
+
+
+@helper
+def _share_out(state: Any, gains: Any, frame: int) -> None:
+    """Set the share of each bin that is noise, and that the user lets go."""
+    wishes = pointer(state.wishes, np.float64)
     for cell in range(CELLS):
         for k in range(EDGES[cell], EDGES[cell + 1] + 1):
-            state.shares[k] = wishes[1] * lost[cell]
+            state.shares[k] = wishes[1] * (1 - gains[cell])
     for box in range(3, 3 + 4 * int(wishes[2]), 4):
         if wishes[box + 2] < frame < wishes[box + 3]:
             for k in range(int(wishes[box]), int(wishes[box + 1]) + 1):
@@ -116,10 +132,35 @@ def decide(state: Any, head: int, x: Any, cues: Any, frame: int) -> None:
 
 
 @helper(forceinline=False)
-def add_noise(state: Any, spectra: Any, samples: Any, stride: int, noise: Any) -> None:
-    """Every channel loses the same shares, which keeps the stereo image."""
-    tables, shares = pointer(state.tables, np.float64), advance(state.shares, 0)
+def add_noise(
+    state: Any,
+    head: int,
+    frame: int,
+    spectra: Any,
+    cues: Any,
+    gains: Any,
+    samples: Any,
+    stride: int,
+    noise: Any,
+) -> None:
+    """`frame` counts from the sound's start. All channels get one filter, to keep the image."""
+    bins, tables, part = state.bins, pointer(state.tables, np.float64), advance(state.part, 0)
+    signs, factors = advance(state.signs, 0), advance(state.taps, 0)
+    taps.compare(spectra, state.channels, state.room, signs)
+    taps.choose(
+        _head(state, head), gains, advance(cues, MARGIN), signs, advance(state.scratch, 0), factors
+    )
+    _share_out(state, gains, frame)
+    # The last share is taken of the samples themselves, so bins hold only the difference from it.
+    top = state.shares[bins - 1]
     for channel in range(state.channels):
-        spectrum, at = advance(spectra, channel * state.bins), channel * stride
-        frame, out = advance(samples, at), advance(noise, at)
-        transform.add_part(tables, state.size, state.hop, state.bins, spectrum, shares, frame, out)
+        spectrum, at = advance(spectra, channel * state.room), channel * stride
+        for k in range(bins - 1):
+            part[k] = (state.shares[k] - top) * spectrum[k]
+        for k in range(FILTERED_BINS):
+            part[k] -= state.shares[k] * taps.kept_of(
+                spectrum, state.channels * state.room, gains, factors, k
+            )
+        transform.add_part(
+            tables, state.size, state.hop, bins, part, top, advance(samples, at), advance(noise, at)
+        )

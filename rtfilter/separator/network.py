@@ -2,8 +2,8 @@
 
 The cells are cut into patches, and each patch's cues become a row of WIDTH numbers. A block first
 lets each row recall its own past, through a gated running mean (the minGRU of Feng and others,
-2024), and then mixes the rows across frequency. Three blocks run forward in time, and serve live
-sound. For a file a fourth runs backward over their result. A head turns the rows into two shares
+2024), and then mixes the rows across frequency. Four blocks run forward in time, and serve live
+sound. For a file a fifth runs backward over their result. A head turns the rows into two shares
 for each cell: how much of it is voice, and how much of the rest is other programme.
 """
 
@@ -22,12 +22,14 @@ from rtfilter.compiler.vector import load_singles, multiply_add, store
 from rtfilter.separator.cues import CELLS, CUES
 from rtfilter.structures.stage import aligned_zeros
 
-PATCHES, WIDTH, BLOCKS = 16, 64, 3
+PATCHES, WIDTH, BLOCKS = 16, 64, 4
 ROWS = PATCHES * WIDTH
 OWN, SEEN = CELLS // PATCHES, 16
 """The cells that a patch answers for, and those that it sees."""
 MARGIN = (SEEN - OWN) // 2 * CUES
 """Zeros that must lie on each side of a frame's cues."""
+SIGNS, HIDDEN = 20 + CUES, 32
+"""Of the network that `taps.py` runs: its inputs for each bin, and its width."""
 SCRATCH = 4 * ROWS
 NORM_FLOOR = 1e-4
 _LANES = 4 * REGISTER_LANES  # two registers, so that four rows keep eight sums in flight
@@ -38,7 +40,13 @@ BLOCK = np.dtype(
     + [(f"{name}_bias", *_BIAS) for name in ("drive", "pace", "gate", "share", "own")]
     + [("across", "f4", (PATCHES, PATCHES, WIDTH))]
 )
-HEAD = np.dtype([("out", *_SQUARE), ("out_bias", *_BIAS)])
+HEAD = np.dtype(
+    [("out", *_SQUARE), ("out_bias", *_BIAS)]
+    # Those of the taps are (outputs, inputs), and have a bias for each bin:
+    + [(f"{name}_bias", "f4", (HIDDEN, WIDTH)) for name in ("first", "second")]
+    + [("first", "f4", (HIDDEN, SIGNS)), ("second", "f4", (HIDDEN, HIDDEN))]
+    + [("last", "f4", (PATCHES, HIDDEN))]
+)
 EMBEDDING = np.dtype([("embed", "f4", (SEEN * CUES, WIDTH)), ("embed_bias", *_BIAS)])
 LAYERS = {"embedding": (EMBEDDING, 1), "blocks": (BLOCK, BLOCKS + 1), "heads": (HEAD, 2)}
 
@@ -52,12 +60,12 @@ def weights() -> dict[str, NDArray]:
             layers[name] = aligned_zeros(count * kind.itemsize // 8).view(kind)
             for field in kind.names or ():
                 values = stored[f"{name}.{field}"]
-                layers[name][field][..., : values.shape[-1]] = values
+                layers[name][field][tuple(map(slice, values.shape))] = values
     return layers
 
 
 @helper(forceinline=False)
-def _multiply(rows: Any, stride: int, depth: int, matrix: Any, start: Any, out: Any) -> None:
+def multiply(rows: Any, stride: int, depth: int, matrix: Any, start: Any, out: Any) -> None:
     """out = start + rows @ matrix. The rows hold `depth` numbers, and lie `stride` apart."""
     for column in range(0, WIDTH, _LANES):
         for row in range(0, PATCHES, 4):
@@ -79,7 +87,7 @@ def _multiply(rows: Any, stride: int, depth: int, matrix: Any, start: Any, out: 
 
 @helper
 def _linear(rows: Any, matrix: Any, start: Any, out: Any) -> None:
-    _multiply(rows, WIDTH, WIDTH, pointer(matrix, np.float32), pointer(start, np.float32), out)
+    multiply(rows, WIDTH, WIDTH, pointer(matrix, np.float32), pointer(start, np.float32), out)
 
 
 @helper(forceinline=False, fastmath=True)
@@ -96,7 +104,7 @@ def _normalize(x: Any, out: Any) -> None:
 @helper
 def embed(layer: Any, cues: Any, x: Any) -> None:
     matrix, bias = pointer(layer.embed, np.float32), pointer(layer.embed_bias, np.float32)
-    _multiply(advance(cues, -MARGIN), OWN * CUES, SEEN * CUES, matrix, bias, x)
+    multiply(advance(cues, -MARGIN), OWN * CUES, SEEN * CUES, matrix, bias, x)
 
 
 @helper(forceinline=False, fastmath=True)
@@ -136,8 +144,8 @@ def run_block(layer: Any, x: Any, state: Any, scratch: Any) -> None:
 
 
 @helper(forceinline=False, fastmath=True)
-def run_head(layer: Any, x: Any, cues: Any, keeps_music: bool, scratch: Any, lost: Any) -> None:
-    """Write the share of each cell that is not to be kept.
+def run_head(layer: Any, x: Any, cues: Any, keeps_music: bool, scratch: Any, gains: Any) -> None:
+    """Write the share of each cell that is to be kept.
 
     For each of the two shares, a row gives a value for each of its cells, and a slope for each cue.
     """
@@ -152,4 +160,4 @@ def run_head(layer: Any, x: Any, cues: Any, keeps_music: bool, scratch: Any, los
             for cue in range(CUES):
                 logit += row[OWN + cue] * cues[cell * CUES + cue]
             odds *= 1 + np.exp(min(logit, np.float32(40)))
-        lost[cell] = 1 / odds
+        gains[cell] = 1 - 1 / odds

@@ -10,6 +10,7 @@ from rtfilter.compiler.jit import helper, native
 from rtfilter.compiler.memory import advance, clear, copy, pointer
 from rtfilter.compiler.routine import STAGE_KERNEL, Routine
 from rtfilter.compiler.vector import LANES
+from rtfilter.separator.cues import CELLS
 from rtfilter.separator.frames import (
     CUE_ROOM,
     FORWARD,
@@ -30,6 +31,7 @@ _STREAM = np.dtype(
     [
         ("rows", "f4", ROWS),
         ("cues", "f4", CUE_ROOM),
+        ("gains", "f4", (3, CELLS)),  # like the spectra: the last frame, this one, and silence
         ("filled", "i8"),  # samples of the newest hop that have come
         ("frame", "i8"),
         ("stride", "i8"),
@@ -46,7 +48,7 @@ class Denoiser(Routine):
         """`position` is where in the stream it starts, for the times of `wishes`."""
         self._frames = frames = Frames(rate, channels, wishes)
         self.delay, self.wish = 2 * frames.hop, frames.wish
-        self._spectra = np.zeros((channels, frames.bins), np.complex64)
+        self._spectra = np.zeros((3, channels, frames.room), np.complex64)
         self._buffers = np.zeros((3, channels, self.delay + LANES))
         record = aligned_zeros(_STREAM.itemsize // 8).view(_STREAM)
         record["frame"], record["stride"] = position // frames.hop, self._buffers.shape[2]
@@ -66,14 +68,16 @@ class Denoiser(Routine):
 @helper
 def _finish_hop(stream: Any, state: Any, recent: Any, ready: Any) -> None:
     hop, stride, noise = state.hop, stream.stride, pointer(stream.noise, np.float64)
-    spectra, cues, x = (
-        pointer(stream.spectra, np.complex64),
-        advance(stream.cues, 0),
-        advance(stream.rows, 0),
+    size, cues, x = state.channels * state.room, advance(stream.cues, 0), advance(stream.rows, 0)
+    spectra, gains = (
+        advance(pointer(stream.spectra, np.complex64), size),
+        advance(stream.gains, CELLS),
     )
     listen(state, recent, stride, spectra, cues, x)
-    decide(state, FORWARD, x, cues, stream.frame)
-    add_noise(state, spectra, recent, stride, noise)
+    decide(state, FORWARD, x, cues, gains)
+    add_noise(state, FORWARD, stream.frame, spectra, cues, gains, recent, stride, noise)
+    copy(advance(spectra, -size), spectra, size)
+    copy(advance(gains, -CELLS), gains, CELLS)
     for first in range(0, state.channels * stride, stride):
         for n in range(first, first + hop):
             # The first hop lies before the sound began.

@@ -9,6 +9,7 @@ from rtfilter.compiler.denormals import flush_denormals, restore_denormals
 from rtfilter.compiler.jit import kernel
 from rtfilter.compiler.memory import advance
 from rtfilter.compiler.vector import LANES
+from rtfilter.separator.cues import CELLS
 from rtfilter.separator.frames import (
     BACKWARD,
     CUE_ROOM,
@@ -37,25 +38,37 @@ def noise_in(
     # Spectra are single floats, whose range a recording's scale could pass.
     scale = 2.0 ** np.frexp(max(samples.max(), -samples.min()))[1]
     np.divide(samples, scale, out=padded[:, :length])
-    spectra = np.empty((count, channels, frames.bins), np.complex64)
+    spectra = np.zeros((count + 2, channels, frames.room), np.complex64)
+    gains = np.zeros((count + 2, CELLS), np.float32)
     cues = np.zeros((count, CUE_ROOM), np.float32)
     rows = aligned_zeros(count * ROWS // 2).view(np.float32).reshape(count, ROWS)
-    _separate(frames.record, padded, spectra, cues, rows, lead, first, noise)
+    _separate(frames.record, padded, spectra, gains, cues, rows, lead, first, noise)
     noise *= scale
     return noise[:, lead * hop : length]
 
 
 @kernel
 def _separate(
-    record: Any, samples: Any, spectra: Any, cues: Any, rows: Any, lead: int, first: int, noise: Any
+    record: Any,
+    samples: Any,
+    spectra: Any,
+    gains: Any,
+    cues: Any,
+    rows: Any,
+    lead: int,
+    first: int,
+    noise: Any,
 ) -> None:
     state, stride, mode = record[0], samples.shape[1], flush_denormals()
     for n in range(len(rows)):
         frame, x = advance(samples, n * state.hop), advance(rows[n], 0)
-        listen(state, frame, stride, advance(spectra[n], 0), advance(cues[n], 0), x)
-    for n in range(len(rows) - 1, lead - 2, -1):
-        frame, x = advance(samples, n * state.hop), advance(rows[n], 0)
+        listen(state, frame, stride, advance(spectra[n + 1], 0), advance(cues[n], 0), x)
+    for n in range(len(rows) - 1, max(lead - 3, -1), -1):
+        x = advance(rows[n], 0)
         recall(state, BLOCKS, x)
-        decide(state, BACKWARD, x, advance(cues[n], 0), first + n + 1 - lead)
-        add_noise(state, advance(spectra[n], 0), frame, stride, advance(noise, n * state.hop))
+        decide(state, BACKWARD, x, advance(cues[n], 0), advance(gains[n + 1], 0))
+    for n in range(lead - 1, len(rows)):
+        own = advance(spectra[n + 1], 0), advance(cues[n], 0), advance(gains[n + 1], 0)
+        frame, out = advance(samples, n * state.hop), advance(noise, n * state.hop)
+        add_noise(state, BACKWARD, first + n + 1 - lead, *own, frame, stride, out)
     restore_denormals(mode)

@@ -92,16 +92,14 @@ def analyse(tables: Any, size: int, hop: int, bins: int, samples: Any, spectrum:
 
 @helper(forceinline=False)
 def add_part(
-    tables: Any, size: int, hop: int, bins: int, spectrum: Any, shares: Any, samples: Any, out: Any
+    tables: Any, size: int, hop: int, bins: int, spectrum: Any, top: float, samples: Any, out: Any
 ) -> None:
-    """Add so much of each bin of a frame to `out`. The last share holds for all above it too."""
+    """Add to `out` the frame that has this spectrum, and the `top` share of the `samples`."""
     work, windowed = advance(tables, 2 * size * _WORK), advance(tables, 2 * size * _WINDOWED)
-    top = shares[bins - 1]
     clear(work, 2 * size)
-    # The last share is taken of the samples themselves, so bins hold only the difference from it.
     for k in range(bins - 1):
         z = spectrum[k].conjugate() * _complex(advance(tables, 2 * size * _CHIRP), k)
-        scale = (shares[k] - top) / (hop if k else 2 * hop)
+        scale = 1 / (hop if k else 2 * hop)
         work[_place(k)], work[_place(k) + LANES] = scale * z.real, scale * z.imag
     _convolve(tables, size, _BACKWARD)
     for n in range(0, 2 * hop, LANES):

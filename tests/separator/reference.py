@@ -79,14 +79,34 @@ def block(x, index):
 def gains_of(cues, *, looks_ahead, voices_only):
     seen = sliding_window_view(np.pad(cues.reshape(len(cues), -1), ((0, 0), (16, 16))), 128, 1)
     x = linear(seen[:, ::96], "embedding.embed", 0)
-    for index in range(3):
+    for index in range(4):
         x = block(x, index)
     if looks_ahead:
-        x = block(x[::-1], 3)[::-1]
+        x = block(x[::-1], 4)[::-1]
     out = linear(normal(x), "heads.out", int(looks_ahead)).reshape(-1, 16, 2, 20)
     slopes = np.einsum("tpsk,tpck->tpsc", out[..., 12:], cues.reshape(-1, 16, 12, 8))
     voice, music = expit(out[..., :12] + slopes).transpose(2, 0, 1, 3).reshape(2, -1, 192)
     return voice if voices_only else voice + (1 - voice) * music
+
+
+def tapped(spectra, gains, cues, looks_ahead):
+    def beside(x, dt, dk):
+        padded = np.pad(x, [(0, 0)] * (x.ndim - 2) + [(1, 1), (2, 0)]) * (looks_ahead or dt < 1)
+        return np.roll(padded, (-dt, -dk), (-2, -1))[..., 1:-1, 2:66]
+
+    places, own, signs = [(0, 0), (0, -1), (0, 1), (-1, 0), (1, 0)], spectra[..., :64], []
+    around = [beside(spectra, dt, dk) * (-1.0) ** (dt * np.arange(64)) for dt, dk in places]
+    for other in around[1:]:
+        mean = np.sum(abs(own) ** 2 + abs(other) ** 2, 0) / 2
+        shared = np.sum(other * own.conj(), 0) / mean
+        signs += [shared.real, shared.imag, np.sum(abs(other) ** 2, 0) / mean - 1]
+    signs += [2 * beside(gains, *place) - 1 for place in [*places, (0, -2), (0, 2)]]
+    signs += [np.log(gains[:, :64] + 1e-3) / 3 + 1, *cues[:, :64].transpose(2, 0, 1)]
+    head = {name[6:]: x[int(looks_ahead)] for name, x in WEIGHTS.items() if "heads" in name}
+    first = (head["first"] @ np.stack(signs, 1) + head["first_bias"]).clip(0)
+    taps = head["last"] @ (first + (head["second"] @ first + head["second_bias"]).clip(0))
+    taps = (taps[:, ::2] + 1j * taps[:, 1::2]).swapaxes(0, 1)
+    return sum(c * x * beside(gains, *at) for c, x, at in zip(taps, around, places, strict=True))
 
 
 def denoised(samples, rate, **options):
@@ -96,5 +116,8 @@ def denoised(samples, rate, **options):
     padded = np.pad(samples, ((0, 0), (hop, hop + -length % hop)))
     spectra = np.fft.rfft(sliding_window_view(padded, 2 * hop, 1)[:, ::hop] * window)
     cell = np.searchsorted(EDGES[:-1], np.arange(hop + 1), "right") - 1
-    frames = np.fft.irfft(spectra * gains_of(cues_of(spectra), **options)[:, cell]) * window
+    gains = gains_of(cues := cues_of(spectra), **options)
+    kept = spectra * gains[:, cell]
+    kept[..., :64] += (1 - gains[:, :64]) * tapped(spectra, gains, cues, options["looks_ahead"])
+    frames = np.fft.irfft(kept) * window
     return (frames[:, :-1, hop:] + frames[:, 1:, :hop]).reshape(len(samples), -1)[:, :length]

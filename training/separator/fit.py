@@ -18,8 +18,9 @@ from training.separator.loss import losses, speech_level
 from training.separator.mixtures import SEGMENT, Mixtures, cells
 from training.separator.network import BLOCKS, PATCHES, WIDTH, Separator
 
-CLIPS, OPEN_MIXTURES = 6, 40
-"""A step takes the next segment of CLIPS of the open mixtures, so that steps differ."""
+CLIPS, LIVE_CLIPS, OPEN_MIXTURES = 7, 3, 40
+"""A step takes the next segment of CLIPS of the open mixtures, so that steps differ. Each goes
+through one head only, since both would teach the blocks much the same."""
 WEIGHTS = torch.tensor([0.17, 0.08, 0.8, 6.0])
 """Of the four `losses`."""
 LIVE_SHARE = 0.45
@@ -29,7 +30,8 @@ RATE, WARM_UP_STEPS = 3e-3, 100
 @dataclass
 class Clip:
     cues: Tensor
-    sums: Tensor
+    maps: list[Tensor]
+    """The rest of what `cells` gives."""
     facts: Tensor
     """Whether music is kept, whether it is speech, and the speech's level."""
     state: Tensor
@@ -37,10 +39,11 @@ class Clip:
     @classmethod
     def drawn(cls, mixtures: Mixtures, segments: int) -> "Clip":
         mixture = mixtures.draw(segments)
-        cues, sums = map(torch.from_numpy, cells(mixture))
-        sums /= sums[0].sum(1).mean() + 1e-12
+        cues, signs, sums, low = map(torch.from_numpy, cells(mixture))
+        power = sums[0].sum(1).mean() + 1e-12
+        sums, low = sums / power, low / power.sqrt()
         facts = torch.tensor([mixture.keeps_music, mixture.is_speech, speech_level(sums)])
-        return cls(cues, sums, facts, torch.zeros(BLOCKS, PATCHES, WIDTH))
+        return cls(cues, [signs, sums, low], facts, torch.zeros(BLOCKS, PATCHES, WIDTH))
 
 
 class Muon(torch.optim.Optimizer):
@@ -69,36 +72,43 @@ class Muon(torch.optim.Optimizer):
 
 
 def judged(
-    model: Separator, cues: Tensor, sums: Tensor, facts: Tensor, states: Tensor
+    model: Separator,
+    cues: Tensor,
+    signs: Tensor,
+    sums: Tensor,
+    low: Tensor,
+    facts: Tensor,
+    states: Tensor,
 ) -> tuple[Tensor, Tensor]:
     """The (2, 4) losses, live and for files, and the last states."""
-    *shares, ends = model(cues, states)
-    keeps_music, is_speech, level = facts.unbind(1)
-    gains = (
-        x[:, :, 0] + keeps_music[:, None, None] * (1 - x[:, :, 0]) * x[:, :, 1] for x in shares
-    )
-    return torch.stack([losses(gain, sums, level, is_speech) for gain in gains]), ends
+    (rows, ends), parts = model(cues, states), []
+    for head, own in zip(model.heads, (slice(LIVE_CLIPS), slice(LIVE_CLIPS, None)), strict=True):
+        live, (keeps_music, is_speech, level) = not parts, facts[own].unbind(1)
+        gains = head.gains(
+            rows[own] if live else model.hindsight(rows[own]), cues[own], keeps_music
+        )
+        out = head.filtered(gains, signs[own], low[own, 0], live=live)
+        parts.append(losses(gains, out, sums[own], low[own, 1], level, is_speech))
+    return torch.stack(parts), ends
 
 
 def batch_of(clips: list[Clip]) -> tuple[Tensor, ...]:
     """Takes the next segment off each."""
     cues = torch.stack([x.cues[:SEGMENT] for x in clips])
-    sums = torch.stack([x.sums[:, :SEGMENT] for x in clips])
+    maps = zip(*([part[..., :SEGMENT, :] for part in x.maps] for x in clips), strict=True)
     for clip in clips:
-        clip.cues, clip.sums = clip.cues[SEGMENT:], clip.sums[:, SEGMENT:]
-    return (
-        cues,
-        sums,
-        torch.stack([x.facts for x in clips]),
-        torch.stack([x.state for x in clips], 1),
-    )
+        clip.cues, clip.maps = clip.cues[SEGMENT:], [x[..., SEGMENT:, :] for x in clip.maps]
+    facts, states = torch.stack([x.facts for x in clips]), torch.stack([x.state for x in clips], 1)
+    return cues, *map(torch.stack, maps), facts, states
 
 
 def train(folder: Path, run: Path, minutes: float) -> None:
     torch.manual_seed(0)
     model, steps, spent = Separator(), 0, 0.0
     matrices = [
-        x for name, x in model.named_parameters() if name.endswith("weight") and "heads" not in name
+        x
+        for name, x in model.named_parameters()
+        if name.endswith(("weight", "first", "second")) and "out" not in name
     ]
     others = [x for x in model.parameters() if all(x is not y for y in matrices)]
     optimizers = [

@@ -11,6 +11,9 @@ from torch import Tensor
 from torch.nn import functional
 
 from rtfilter.separator.cues import EDGES, FRAME_SECONDS
+from rtfilter.separator.taps import FILTERED_BINS
+from training.separator.mixtures import LOW_BINS
+from training.separator.stems import FRAME
 
 LOST = 4.0
 """How many times lost sound counts against noise that is left. It costs words, which noise seldom
@@ -35,6 +38,15 @@ _BARKS = _bands(_BARK_EDGES) / (1 + (100 / (_HZ[:, None] + 1)) ** 4) * 6e8 / _BA
 _KHZ = torch.tensor((_BARK_EDGES[1:] + _BARK_EDGES[:-1]) / 2000, dtype=torch.float32)
 _THRESHOLD = 10 ** (0.364 * _KHZ**-0.95 - 0.65).clamp(max=7)
 _TELEPHONE = ((_HZ > 350) & (_HZ < 3250)).float()
+
+# A frame at the least rate that holds the low bins well.
+_MOMENTS = np.arange(192) / 192
+_WAVES = np.exp(2j * np.pi * np.outer(range(LOW_BINS), _MOMENTS)) * np.sin(
+    np.pi * (_MOMENTS + 0.5 / FRAME)
+)
+_PARTS = torch.tensor(np.array([_WAVES.real, -_WAVES.imag]), dtype=torch.float32)
+_ANALYSIS = _PARTS[:, :FILTERED_BINS].flatten(0, 1).T
+_SYNTHESIS = (_PARTS * (1 + (torch.arange(LOW_BINS) > 0))[:, None]).flatten(0, 1) / len(_MOMENTS)
 
 
 def _power(x: Tensor, exponent: float) -> Tensor:
@@ -87,26 +99,51 @@ def speech_level(sums: Tensor) -> Tensor:
     return ((sums[0] - 2 * sums[1] + sums[2]) @ _TELEPHONE).mean() + 1e-4
 
 
-def losses(gain: Tensor, sums: Tensor, level: Tensor, is_speech: Tensor) -> Tensor:
-    """(4,): waveform and loudness in dB, disturbance and lost clarity, as means over the clips."""
+def _as_heard(spectra: Tensor) -> Tensor:
+    """The filtered bins of the sound that (clips, 2, frames, LOW_BINS) add up to.
+
+    Overlapping frames cancel part of each other's errors, which the taps need not spend on.
+    """
+    frames = spectra.transpose(1, 2).flatten(2) @ _SYNTHESIS
+    early, late = frames.chunk(2, -1)
+    others = functional.pad(late[:, :-1], (0, 0, 1, 0)), functional.pad(early[:, 1:], (0, 0, 0, 1))
+    return ((frames + torch.cat(others, -1)) @ _ANALYSIS).unflatten(-1, (2, -1))
+
+
+def losses(
+    gain: Tensor, low: Tensor, sums: Tensor, low_wanted: Tensor, level: Tensor, is_speech: Tensor
+) -> Tensor:
+    """(4,): waveform and loudness in dB, disturbance and lost clarity, as means over the clips.
+
+    `low` is the output in the LOW_BINS. Above the filtered ones, the `gain` says all.
+    """
     whole, shared, noise = sums.unbind(1)
-    wanted, taken = (whole - 2 * shared + noise).relu(), 1 - gain
-    error = (taken.square() * whole - 2 * taken * shared + noise).sum(2).mean(1).relu()
+    plain, low, low_wanted = (whole - 2 * shared + noise).relu(), *map(_as_heard, (low, low_wanted))
+    out, alike, wanted = (
+        torch.cat([(a * b).sum(2), above[..., FILTERED_BINS:]], -1)
+        for a, b, above in (
+            (low, low, gain.square() * whole),
+            (low, low_wanted, gain * (whole - shared)),
+            (low_wanted, low_wanted, plain),
+        )
+    )
+    error = (out - 2 * alike + wanted).sum(2).mean(1).relu()
     waveform = _decibels(error, noise.sum(2).mean(1), 1.0, 5e-4)
 
     # Compressed sizes follow loudness, and weigh the faint cells too.
-    agreement = (whole - shared) / (whole * wanted + 1e-30).sqrt()
-    soft_whole, soft_wanted = (_power(x / _BINS + 1e-12, 0.15) for x in (whole, wanted))
-    soft = _power(gain + 1e-4, 0.3) * soft_whole
-    weights, astray = _BINS.sqrt(), 0.6 * (1 - agreement.clamp(-1, 1)) * soft_wanted
+    soft_whole, soft_wanted, soft = (
+        _power(x / _BINS + 1e-12, 0.15) for x in (whole, wanted, out + 1e-8 * whole)
+    )
+    weights = _BINS.sqrt()
 
-    def distance(size: Tensor) -> Tensor:
+    def distance(size: Tensor, agreement: Tensor) -> Tensor:
         off = (size - soft_wanted).square() + (LOST - 1) * (soft_wanted - size).relu().square()
-        return ((off + astray * size) * weights).mean((1, 2))
+        astray = 0.6 * (1 - agreement.clamp(-1, 1)) * soft_wanted * size
+        return ((off + astray) * weights).mean((1, 2))
 
-    scale = (soft_whole.square() * weights).mean((1, 2)) + 1e-4
-    loudness = _decibels(distance(soft), distance(soft_whole), scale, 1e-2)
+    after = distance(soft, alike / ((out + 1e-6 * whole) * wanted + 1e-24).sqrt())
+    before = distance(soft_whole, (whole - shared) / (whole * plain + 1e-30).sqrt())
+    loudness = _decibels(after, before, (soft_whole.square() * weights).mean((1, 2)) + 1e-4, 1e-2)
 
-    out = gain.square() * whole
     spoken = [_disturbance(out, wanted, level) * is_speech, _unclear(out, wanted) * is_speech]
     return torch.stack([waveform, loudness, *spoken]).mean(1)

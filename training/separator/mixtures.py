@@ -6,13 +6,17 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
+from rtfilter.compiler.memory import advance
 from rtfilter.separator.cues import CELLS, CUES, EDGES, FRAME_SECONDS, MEMORY, describe, gather
+from rtfilter.separator.taps import FILTERED_BINS, LIKENESSES, compare
 from training.scenes import choice
 from training.separator.stems import FRAMES, HOP, Stems
 from training.stage import Stage
 
 SEGMENT = 128
 """Frames that one step of training sees. A mixture is some of these, with the state carried on."""
+LOW_BINS = 80
+"""Of which the loss reads the phase: the filtered ones, and those that leak into them."""
 HZ = np.arange(0.5, HOP + 1, dtype="f4") / FRAME_SECONDS
 
 # (speech, music, noise), and the share of the mixtures that hold them.
@@ -132,24 +136,38 @@ def _add(parts: Any, stem: Any, curve: Any, swell: Any, unwanted: bool) -> None:
                 target[k] += np.complex64(complex(source[k].real * gain, source[k].imag * gain))
 
 
-def cells(mixture: Mixture) -> tuple[np.ndarray, np.ndarray]:
-    """(frames, CELLS, CUES), and (3, frames, CELLS): the sums of |x|², of x n* and of |n|²."""
-    frames = mixture.spectra.shape[2]
-    cues, sums = np.empty((frames, CELLS * CUES), "f4"), np.zeros((3, frames, CELLS), "f4")
-    _cells(np.zeros(1, MEMORY), *mixture.spectra, cues, sums)
-    return cues.reshape(frames, CELLS, CUES), sums
+def cells(mixture: Mixture) -> tuple[np.ndarray, ...]:
+    """The cues, and three arrays whose last axes are frames and cells.
+
+    These are the signs that the taps are chosen by; the first channel's sums of |x|², x n* and
+    |n|²; and the real and imaginary parts of its x and of its x - n, in the LOW_BINS.
+    """
+    whole, unwanted = mixture.spectra
+    frames, low = whole.shape[1], whole[..., :LOW_BINS]
+    cues, sums = np.empty((frames, CELLS, CUES), "f4"), np.zeros((3, frames, CELLS), "f4")
+    _cells(np.zeros(1, MEMORY), whole, unwanted[0], cues.reshape(frames, -1), sums)
+    likenesses = np.empty((frames, LIKENESSES, FILTERED_BINS), "f4")
+    _compare(np.pad(low.swapaxes(0, 1), ((1, 1), (0, 0), (0, 0))).copy(), likenesses)
+    signs = np.vstack([likenesses.swapaxes(0, 1), cues[:, :FILTERED_BINS].transpose(2, 0, 1)])
+    spectra = [(x.real, x.imag) for x in (low[0], low[0] - unwanted[0, :, :LOW_BINS])]
+    return cues, signs, sums, np.array(spectra)
 
 
 @numba.njit(fastmath=True)
 def _cells(memory: Any, whole: Any, unwanted: Any, cues: Any, sums: Any) -> None:
     for frame in range(len(cues)):
-        for channel in range(len(whole)):
-            spectrum, noise = whole[channel, frame], unwanted[channel, frame]
-            gather(memory[0], spectrum, whole[channel, max(frame - 1, 0)], len(spectrum))
-            for cell in range(CELLS):
-                for k in range(EDGES[cell], EDGES[cell + 1]):
-                    x, n = spectrum[k], noise[k]
-                    sums[0, frame, cell] += x.real * x.real + x.imag * x.imag
-                    sums[1, frame, cell] += x.real * n.real + x.imag * n.imag
-                    sums[2, frame, cell] += n.real * n.real + n.imag * n.imag
+        for spectra in whole:
+            gather(memory[0], spectra[frame], spectra[max(frame - 1, 0)], spectra.shape[1])
         describe(memory[0], cues[frame])
+        for cell in range(CELLS):
+            for k in range(EDGES[cell], EDGES[cell + 1]):
+                x, n = whole[0, frame, k], unwanted[frame, k]
+                sums[0, frame, cell] += x.real * x.real + x.imag * x.imag
+                sums[1, frame, cell] += x.real * n.real + x.imag * n.imag
+                sums[2, frame, cell] += n.real * n.real + n.imag * n.imag
+
+
+@numba.njit
+def _compare(spectra: Any, out: Any) -> None:
+    for frame in range(len(out)):
+        compare(advance(spectra[frame + 1], 0), spectra.shape[1], LOW_BINS, advance(out[frame], 0))

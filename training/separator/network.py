@@ -9,7 +9,18 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from rtfilter.separator.cues import CUES
-from rtfilter.separator.network import BLOCKS, MARGIN, NORM_FLOOR, OWN, PATCHES, SEEN, WIDTH
+from rtfilter.separator.network import (
+    BLOCKS,
+    HIDDEN,
+    MARGIN,
+    NORM_FLOOR,
+    OWN,
+    PATCHES,
+    SEEN,
+    SIGNS,
+    WIDTH,
+)
+from rtfilter.separator.taps import AROUND, FILTERED_BINS, GAINS_AROUND, LEAST_GAIN
 
 
 @numba.njit(fastmath=True, error_model="numpy")
@@ -155,19 +166,62 @@ class Block(nn.Module):
         return x, states[:, -1]
 
 
+def _beside(x: Tensor, frames: int, bins: int) -> Tensor:
+    """Each filtered bin's neighbour, of (..., frames, bins)."""
+    padded = functional.pad(x, (2, 0, 1, 1))
+    return padded[..., 1 + frames :, 2 + bins :][..., : x.shape[-2], :FILTERED_BINS]
+
+
 class Head(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.out = nn.Linear(WIDTH, 2 * (OWN + CUES), bias=False)
         self.out_bias = nn.Parameter(torch.zeros(PATCHES, 2 * (OWN + CUES)))
         nn.init.normal_(self.out.weight, std=0.01)
+        self.first = nn.Parameter(0.1 * torch.randn(HIDDEN, SIGNS))
+        self.second = nn.Parameter(0.1 * torch.randn(HIDDEN, HIDDEN))
+        self.last = nn.Parameter(torch.zeros(2 * len(AROUND), HIDDEN))
+        self.first_bias = nn.Parameter(torch.zeros(HIDDEN, FILTERED_BINS))
+        self.second_bias = nn.Parameter(torch.zeros(HIDDEN, FILTERED_BINS))
 
-    def forward(self, x: Tensor, cues: Tensor) -> Tensor:
-        """(clips, frames, 2, CELLS): the share of a cell that is voice, and of the rest, music."""
+    def gains(self, x: Tensor, cues: Tensor, keeps_music: Tensor) -> Tensor:
+        """(clips, frames, CELLS)"""
         out = (self.out(_normal(x)) + self.out_bias).unflatten(-1, (2, -1))
         own = cues.unflatten(2, (PATCHES, 1, OWN))
         logits = out[..., :OWN] + (out[..., None, OWN:] * own).sum(-1)
-        return logits.sigmoid().transpose(2, 3).flatten(3)
+        voice, music = logits.sigmoid().transpose(2, 3).flatten(3).unbind(2)
+        return voice + keeps_music[:, None, None] * (1 - voice) * music
+
+    def filtered(self, gains: Tensor, signs: Tensor, spectra: Tensor, *, live: bool) -> Tensor:
+        """`spectra`, as (clips, real and imaginary, frames, bins), under the gains and the taps.
+
+        `signs` are (clips, the likenesses and the cues, frames, FILTERED_BINS).
+        """
+        seen, (likenesses, cues) = gains.detach(), signs.transpose(0, 1).split(len(signs[0]) - CUES)
+        around = [2 * _beside(seen, dt, dk) * (dt < 1 or not live) - 1 for dt, dk in GAINS_AROUND]
+        around.append((_beside(seen, 0, 0) + LEAST_GAIN).log() / 3 + 1)
+        if live:
+            likenesses = torch.cat(
+                [likenesses[:-3], 0 * likenesses[-3:-1], 0 * likenesses[-1:] - 1]
+            )
+        inputs = torch.cat([likenesses, torch.stack(around), cues])
+
+        def layer(matrix: Tensor, bias: Tensor, rows: Tensor) -> Tensor:
+            return (
+                ((matrix @ rows).view(HIDDEN, -1, FILTERED_BINS) + bias[:, None]).relu().flatten(1)
+            )
+
+        first = layer(self.first, self.first_bias, inputs.flatten(1))
+        taps = self.last @ (first + layer(self.second, self.second_bias, first))
+        taps = taps.view(-1, *inputs.shape[1:]).unbind()
+        kept = spectra * gains[:, None, :, : spectra.shape[-1]]
+        flips, real, imag = 1 - 2.0 * (torch.arange(FILTERED_BINS) % 2), 0, 0
+        for tap, (dt, dk) in enumerate(AROUND[: len(AROUND) - live]):
+            x, y = (_beside(kept, dt, dk) * (flips if dt else 1)).unbind(1)
+            a, b = taps[2 * tap : 2 * tap + 2]
+            real, imag = real + a * x - b * y, imag + a * y + b * x
+        more = (1 - _beside(gains, 0, 0))[:, None] * torch.stack([real, imag], 1)
+        return kept + functional.pad(more, (0, spectra.shape[-1] - FILTERED_BINS))
 
 
 class Separator(nn.Module):
@@ -178,12 +232,15 @@ class Separator(nn.Module):
         self.blocks = nn.ModuleList(Block() for _ in range(BLOCKS + 1))
         self.heads = nn.ModuleList(Head() for _ in range(2))
 
-    def forward(self, cues: Tensor, states: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The shares for a live stream and for a file, and the (BLOCKS, clips, ...) last states."""
+    def forward(self, cues: Tensor, states: Tensor) -> tuple[Tensor, Tensor]:
+        """The rows for the live head, and the (BLOCKS, clips, ...) last states."""
         seen = functional.pad(cues.flatten(2), (MARGIN, MARGIN)).unfold(2, SEEN * CUES, OWN * CUES)
         x, ends = self.embed(seen.contiguous()) + self.embed_bias, []
         for block, start in zip(self.blocks[:BLOCKS], states, strict=True):
             x, end = block(x, start)
             ends.append(end)
-        hindsight = self.blocks[BLOCKS](x.flip(1), torch.zeros_like(states[0]))[0].flip(1)
-        return self.heads[0](x, cues), self.heads[1](hindsight, cues), torch.stack(ends).detach()
+        return x, torch.stack(ends).detach()
+
+    def hindsight(self, x: Tensor) -> Tensor:
+        """From those, the rows for a file's head."""
+        return self.blocks[BLOCKS](x.flip(1), torch.zeros_like(x[:, 0]))[0].flip(1)
