@@ -55,7 +55,7 @@ class Handed(Search):
                 )
             )
             self._keep(self._fit(self._best(rivals)))
-        if remnant := self.remnant():
+        if remnant := self._remnant():
             self._keep(self._blur(remnant))
 
 

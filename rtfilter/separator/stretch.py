@@ -20,12 +20,28 @@ from rtfilter.separator.frames import (
     recall,
 )
 from rtfilter.separator.network import BLOCKS, ROWS
+from rtfilter.separator.transform import hop_of
 from rtfilter.separator.wishes import Wishes
 from rtfilter.structures.stage import aligned_zeros
 
+LEAD_HOPS = 192
+"""The network learns the noise from 3 s."""
+
+
+def primed(samples: NDArray[np.floating], rate: float) -> tuple[NDArray[np.floating], int]:
+    """For a sound with nothing before it: the samples after a lead, and its length in hops.
+
+    The network hears the start twice. A short sound, such as a laugh, would then pass for a
+    machine, and gets a hop of silence.
+    """
+    hop = hop_of(rate)
+    if samples.shape[1] < LEAD_HOPS * hop:
+        return np.pad(samples, ((0, 0), (hop, 0))), 1
+    return np.hstack([samples[:, : LEAD_HOPS * hop], samples]), LEAD_HOPS
+
 
 def noise_in(
-    samples: NDArray[np.float64], rate: float, wishes: Wishes, lead: int, first: int = 0
+    samples: NDArray[np.floating], rate: float, wishes: Wishes, lead: int, first: int = 0
 ) -> NDArray[np.float64]:
     """The noise of (channels, samples), without the `lead` hops that only prime the network.
 

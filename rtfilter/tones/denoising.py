@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtfilter.separator.stretch import noise_in
+from rtfilter.separator.stretch import LEAD_HOPS, noise_in, primed
 from rtfilter.separator.transform import hop_of
 from rtfilter.tones.audio.ahead import map_ahead
 from rtfilter.tones.audio.recording import BLOCK_FRAMES, chunks_with_neighbours
@@ -22,8 +22,8 @@ from rtfilter.tones.model.source import Source
 from rtfilter.tones.subtract.restraint import Restraint
 
 _CHUNK_HOPS = 1024
-_LEAD_HOPS, _AHEAD_HOPS = 192, 48
-"""The network learns the noise from the 3 s before a chunk, and sees 0.8 s past its end."""
+_AHEAD_HOPS = 48
+"""The network sees 0.8 s past a chunk's end."""
 _PAUSE_HOPS = 8
 
 
@@ -70,24 +70,17 @@ class Denoising:
     def noise_from(self, start: int, size: int, read: Callable[[int, int], Reals]) -> Reals:
         """As `noise_of`, for any whole hops. Off the grid, the result differs a little."""
         hop = self._hop
-        lead = min(_LEAD_HOPS * hop, start)
+        lead = min(LEAD_HOPS * hop, start)
         samples = read(start - lead, start + size + _AHEAD_HOPS * hop)
         kept = slice(lead, lead + size + hop)
         wanted = self._span[0] < start + size + hop and start < self._span[1]
         if not (wanted and samples[:, kept].size):
             return np.zeros_like(samples[:, kept])
-        hops, primed = lead // hop or _LEAD_HOPS, samples
-        if not lead:
-            # The recording's start has nothing before it, so the network hears it twice. A short
-            # sound, such as a laugh, would then pass for a machine, and gets a hop of silence.
-            opening = samples[:, : hops * hop]
-            if opening.shape[1] < hops * hop:
-                hops, opening = 1, np.zeros((len(samples), hop))
-            primed = np.hstack([opening, samples])
+        led, hops = (samples, lead // hop) if lead else primed(samples, self._rate)
         # A chunk begins with a margin, for the restraint to be the same on both sides of the join.
         margin = min(lead, -(-self._restraint.margin // hop) * hop)
         first = (start - margin) // hop
-        noise = noise_in(primed, self._rate, self._wishes, hops - margin // hop, first)
+        noise = noise_in(led, self._rate, self._wishes, hops - margin // hop, first)
         self._restraint.apply(noise, samples[:, lead - margin :], start - margin)
         noise, rise = noise[:, margin:][:, : size + hop], (np.arange(hop) + 0.5) / hop
         head, tail = noise[:, : hop if start else 0], noise[:, size:]

@@ -13,10 +13,8 @@ from rtfilter.tones.model.envelope import Cells, Singles
 from rtfilter.tones.model.kinds import Form
 from rtfilter.tones.model.segment import Line, Segment
 
-_LEAST_SHARE = 0.04
-"""A smaller share is the network's doubt, and taking it would only touch the programme."""
-_LEAST_OVER_FLOOR = 0.08
-"""The mean power taken from a bin, over its floor's. Less changes nothing that is heard."""
+_LEAST_OVER_FLOOR = 0.12
+"""The mean power taken from a bin, over its floor's. Hiss gives nearly so much."""
 _LEAST_OF_THE_MOST = 1e-4
 """The same, over the power taken from the fullest bin."""
 _CROSSTALK = 0.03
@@ -33,7 +31,6 @@ _HANN_BANDWIDTH = 1.5
 class Blur:
     segment: Segment
     remnant: Remnant
-    shares: Singles
     taken: Singles
     """(frames, bins) of power."""
 
@@ -43,7 +40,6 @@ def blur_of(
 ) -> Blur | None:
     """`wants` says whether to look between two frequencies."""
     shares = remnant.shares()
-    shares[shares < _LEAST_SHARE] = 0
     profile, floor = (shares**2 * remnant.powers).mean(axis=0), remnant.floor.mean(axis=0)
     core = (profile > _LEAST_OVER_FLOOR * floor) & (profile > _LEAST_OF_THE_MOST * profile.max())
     for k in np.flatnonzero(core).tolist():
@@ -86,7 +82,7 @@ def blur_of(
             origin=origin, hop=remnant.hop, amplitudes=amplitudes, bins=bins, owners=owners
         ),
     )
-    return Blur(segment, remnant, shares, taken)
+    return Blur(segment, remnant, taken)
 
 
 def _line(

@@ -28,6 +28,8 @@ _CRYSTALS_HZ = (125.0, 1300 / 6, 1000.0, 15625.0, 15734.26)
 """Frames of digital buses and of GSM phones, and television's lines, leave multiples of these."""
 _LONGEST_REPEAT = 100
 """Frames."""
+_MOST_BINS = 32
+"""Of a blur. Its strongest speak for it."""
 CONTEXT = {
     "speech": ("speech", "syllabic_modulation", "gliding_pitch", "foreground_power"),
     "music": ("music", "interference", "note_coverage", "semitone_grid", "loose_concert_pitch"),
@@ -74,12 +76,32 @@ def blur_features(blur: Blur, taken: list[Segment], programme: Programme) -> Fea
         **_about_level(level, remnant.frame_rate * len(level) / len(course)),
         **_against_programme(times, course, programme),
         "blur.on_lines": float(profile @ fitted / total),
-        "blur.share": float(np.vdot(blur.shares, blur.taken) / total),
+        **_about_sureness(blur, programme),
         "blur.standing": _log(standing.sum() * len(course) / total),
         "blur.width": _log(total**2 / (profile @ profile)),
         "blur.height": float(profile @ np.log(hz + 10) / total),
         "blur.evenness": _log(np.sort(course)[len(course) // 4] / course.mean()),
         "blur.floor": _log(remnant.floor.mean(axis=0).sum() / programme.power, 1e-7),
+    }
+
+
+def _about_sureness(blur: Blur, programme: Programme) -> Features:
+    """The separator takes the whole of a machine, and only part of what may be music."""
+    noise, heard, profile = blur.remnant.powers, blur.remnant.heard, blur.taken.sum(axis=0)
+    bins = np.argsort(-profile)[:_MOST_BINS]
+    shares = np.sort(np.minimum(noise[:, bins] / heard[:, bins], 1).T)
+    usual = profile[bins] @ shares[:, len(noise) * np.array([5, 8]) // 10] / profile[bins].sum()
+    noise_course, heard_course = noise.sum(axis=1), heard.sum(axis=1)
+    pauses = np.argsort(heard_course)[len(heard) // 20 : len(heard) // 3 + 1]
+    kept = {
+        "cells": np.vdot(np.minimum(noise / heard, 1), blur.taken) / profile.sum(),
+        "usual": usual[0],
+        "least": usual[1],
+        "pauses": noise_course[pauses].sum() / heard_course[pauses].sum(),
+    }
+    return {f"blur.kept_{name}": _log(max(1 - x, 0), 0.01) for name, x in kept.items()} | {
+        "blur.noise": _log(noise_course.mean() / programme.power, 1e-7),
+        "blur.of_the_noise": _log(profile.sum() / noise_course.sum()),
     }
 
 

@@ -18,7 +18,7 @@ from rtfilter.tones.judge.company import company_features
 from rtfilter.tones.judge.context.spectra import CONTEXT_RATE
 from rtfilter.tones.judge.context.windows import Context
 from rtfilter.tones.judge.score import Judge
-from rtfilter.tones.model.kinds import Form
+from rtfilter.tones.model.kinds import Content, Form
 from rtfilter.tones.model.path import Clue, Path
 from rtfilter.tones.model.segment import Fit
 from rtfilter.tones.options import DetectionOptions
@@ -38,7 +38,8 @@ from rtfilter.tones.search.fitting import NEGLIGIBLE_SHARE, SYLLABLE_SECONDS, Fi
 _PATIENCE = {Clue.PEAK: 6, Clue.HUMP: 3, Clue.RIDGE: 4, Clue.PULSE: 4}
 """Clues in a row that may be followed to nothing."""
 _MACHINE_SHARE = 0.02
-"""Of the stretch's power. Once so much is out, most clues are its scraps, and half as many do."""
+"""Of the stretch's power. Once so much is out, most clues are its scraps, which the remnant
+takes as well. So one miss ends the search."""
 _MOST_PASSED_OVER = 40
 """Clues in a row that the judge finds hopeless. They come in order, so the rest are too."""
 _MOST_FITS, _MOST_PASSES = 60, 6
@@ -49,7 +50,7 @@ _BOLD_BELS = -1.8
 that the user can be offered it."""
 _STALE_SHARE = 0.05
 """Of the stretch's power. Where so much has been taken out, the spectrogram misleads."""
-_MINOR_SHARE, _MINOR_DB = 0.02, 40.0
+_MINOR_SHARE, _MINOR_DB = 0.15, 40.0
 """A fit with less of what has been taken out, and less prominence, counts as a miss. A machine
 has endless lines like that."""
 _MOTOR_SWING = 0.12
@@ -84,7 +85,7 @@ class Search(Fitting):
     def run(self) -> list[Fit]:
         self.lines()
         self._refit()
-        if (remnant := self.remnant()) and (blur := self._blur(remnant)):
+        if (remnant := self._remnant()) and (blur := self._blur(remnant)):
             self.fits.append(blur)
         return self._in_company()
 
@@ -145,16 +146,13 @@ class Search(Fitting):
         self._refresh()
         self._each_peak(Clue.HUMP, humps_in(self._spectrogram), least_lead)
 
-    def remnant(self) -> Remnant | None:
-        residual, taken, heard = (
-            self._residual,
-            self._believed,
-            self._rest.during(0, self._residual.duration),
-        )
-        highest = highest_suspect(self._spectrogram, residual.power, taken, self._ridges)
-        if heard["interference"] > _UNFITTED_ODDS:
+    def _remnant(self) -> Remnant | None:
+        residual, judge = self._residual, self._judge
+        highest = highest_suspect(self._spectrogram, residual.power, self._believed, self._ridges)
+        if self._rest.during(0, residual.duration)["interference"] > _UNFITTED_ODDS:
             highest = max(highest, _UNFITTED_HZ)
-        return Remnant(residual, highest, taken, self._ridges, heard) if highest else None
+        voices_only = judge.content is Content.SPEECH or judge.vouched > 0
+        return Remnant(residual, highest, voices_only) if highest else None
 
     @cached_property
     def _rest(self) -> Context:
@@ -170,8 +168,8 @@ class Search(Fitting):
     def _peaks(self) -> list[Peak]:
         return peaks_in(self._salience)
 
-    def _patience(self, clue: Clue) -> float:
-        return _PATIENCE[clue] / (2 if self._share(self.fits) > _MACHINE_SHARE else 1)
+    def _patience(self, clue: Clue) -> int:
+        return 1 if self._share(self.fits) > _MACHINE_SHARE else _PATIENCE[clue]
 
     def _is_free(self, hz: float) -> bool:
         return self._wants(hz, hz) and not self._explained(np.array(hz))
