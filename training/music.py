@@ -52,7 +52,9 @@ def bells(s: Stage) -> np.ndarray:
     ratios, total = (church, bowl)[s.rng.integers(2)], np.zeros(len(s.t))
     for _ in range(s.rng.choice([1, 1, 2, 4])):
         hz, decay = s.spread(150, 1400), s.spread(0.08, 2)
-        age = ((s.t + s.chance(0.5) * s.between(0, 3)) % s.spread(0.3, 14)).astype(np.float32)
+        # It falls by 3 dB or more between strokes, or it would be a steady tone.
+        between = max(s.spread(0.3, 14), 0.35 / decay)
+        age = ((s.t + s.chance(0.5) * s.between(0, 3)) % between).astype(np.float32)
         for ratio in ratios[: s.rng.integers(1, 12)]:
             tone = s.series(hz * ratio * s.rng.normal(1, 0.01), {1: s.rng.random()})
             beating = 1 + s.between(0, 0.6) * s.chance(0.7) * np.cos(s.between(3, 30) * age)
