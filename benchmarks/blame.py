@@ -55,8 +55,7 @@ class Handed(Search):
                 )
             )
             self._keep(self._fit(self._best(rivals)))
-        if remnant := self._remnant():
-            self._keep(self._blur(remnant))
+        self.blurred_lines()
 
 
 def fall(scene: Scene, left: np.ndarray) -> float:

@@ -45,14 +45,13 @@ class Truth:
 
     def search(self, judge: Judge | None = None) -> Search:
         search = Search(self.residual, judge or PerfectJudge(truth=self), DetectionOptions())
-        search.most_refits = 0  # what has been taken from the parts is not put back
+        # What has been taken from the parts is not put back.
+        search.most_refits, search.doubted_odds = 0, -np.inf
         return search
 
     def effect(self, fit: Fit) -> tuple[Effect, np.ndarray]:
         """And the fit's sound."""
-        sound = np.zeros_like(self.residual.samples)
-        for segment in fit.segments:
-            segment.add_to(sound, 0, self.residual.rate)
+        sound = self.residual.sound_of(fit.segments)
         energy = float(sound[0] @ sound[0]) / self._whole
         benefit, music, speech = (2 * self.parts @ sound[0] / self._whole - energy).tolist()
         helps = benefit > LEAST_BENEFIT[fit.main.form is Form.BLURRED] * energy

@@ -45,6 +45,12 @@ class Residual:
             segment.add_to(self.samples, 0, self.rate, gain)
             del self._octaves[1:]
 
+    def sound_of(self, segments: Iterable[Segment]) -> Singles:
+        sound = np.zeros_like(self.samples)
+        for segment in segments:
+            segment.add_to(sound, 0, self.rate)
+        return sound
+
     def usable(self, centres: Reals, reach: int) -> Flags:
         """(channels, frames): those with no silence and no end within `reach` of their centres."""
         inside = (centres >= reach) & (centres <= self.length - reach)

@@ -28,6 +28,7 @@ _CLUES = {Clue.PEAK: 2, Clue.HUMP: 1, Clue.RIDGE: 3}
 
 class RegionSearch(Search):
     faintest_db = Search.faintest_db + _FAINTER_DB
+    doubted_odds = -math.inf
 
     def __init__(
         self,

@@ -57,6 +57,10 @@ _MOTOR_SWING = 0.12
 """As a fraction: how far the pitch of a running motor strays."""
 _UNFITTED_ODDS, _UNFITTED_HZ = 0.5, 4000.0
 """Where the context still hears interference, blurred lines are looked for at least so high."""
+_VOICE_ODDS = -4.0
+"""With no voice over it, a blurred drone may as well be the programme."""
+_TAKEN_SHARE = 0.15
+"""Of a doubted line's amplitude. If the blur takes more, the line is left to it."""
 _LEAST_CONTEXT_RATE = 11_000
 """Audio that is lowered so far still holds all that the context reads."""
 _CROWDING_HZ, _SCRAP_SHARE = 25.0, 0.03
@@ -72,6 +76,8 @@ _BESIDE_HZ = 0.4
 
 class Search(Fitting):
     most_refits = 3
+    doubted_odds = 0.0
+    """A fit with less is seldom removed in the end."""
 
     def __init__(self, residual: Residual, judge: Judge, options: DetectionOptions) -> None:
         super().__init__(residual, judge, options)
@@ -85,8 +91,7 @@ class Search(Fitting):
     def run(self) -> list[Fit]:
         self.lines()
         self._refit()
-        if (remnant := self._remnant()) and (blur := self._blur(remnant)):
-            self.fits.append(blur)
+        self.blurred_lines()
         return self._in_company()
 
     def lines(self) -> None:
@@ -146,13 +151,32 @@ class Search(Fitting):
         self._refresh()
         self._each_peak(Clue.HUMP, humps_in(self._spectrogram), least_lead)
 
-    def _remnant(self) -> Remnant | None:
-        residual, judge = self._residual, self._judge
+    def blurred_lines(self) -> None:
+        """The separator gets a second look at doubted lines, which would else be left by both."""
+        residual, judge, times = self._residual, self._judge, (0, self._residual.duration)
+        rest, voices_only = (
+            self._rest.during(*times),
+            judge.content is Content.SPEECH or judge.vouched > 0,
+        )
         highest = highest_suspect(self._spectrogram, residual.power, self._believed, self._ridges)
-        if self._rest.during(0, residual.duration)["interference"] > _UNFITTED_ODDS:
+        if rest["interference"] > _UNFITTED_ODDS:
             highest = max(highest, _UNFITTED_HZ)
-        voices_only = judge.content is Content.SPEECH or judge.vouched > 0
-        return Remnant(residual, highest, voices_only) if highest else None
+        if not highest or not (
+            voices_only or max(self._heard["speech"], rest["speech"]) > _VOICE_ODDS
+        ):
+            return
+        doubted = [x for x in self.fits if x.believed and x.odds < self.doubted_odds]
+        residual.add((x for fit in doubted for x in fit.segments), 1.0)
+        if not (blur := self._blur(Remnant(residual, highest, voices_only))):
+            return
+        if blur.believed and doubted:
+            # Subtracting a line twice would add it back, inverted.
+            taken = residual.sound_of(blur.segments)
+            for fit in doubted:
+                own = residual.sound_of(fit.segments)
+                if np.vdot(own, taken) > _TAKEN_SHARE * np.vdot(own, own):
+                    self.fits.remove(fit)
+        self.fits.append(blur)
 
     @cached_property
     def _rest(self) -> Context:
