@@ -11,6 +11,8 @@ from rtfilter.tones.baseband.smoothing import smooth
 from rtfilter.tones.baseband.weighting import local_power, power_of, weights_for, weights_from
 
 _BLOCK_FRAMES = 16
+_ONLY_LEVEL = 6.0
+"""As a ratio of the errors in level and in phase. A vowel beside a line seldom gives more."""
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,15 @@ class Amplitudes:
         return weights_for(self.frames - self.values, self.clear, self.power[..., None])
 
     @property
-    def phase_blind_weights(self) -> Reals:
-        """Where only the phase is wrong, the frames must keep their weight, to set it right."""
-        errors = self.frames - self.values, (np.abs(self.frames) - np.abs(self.values)) * 2 + 0j
-        power = np.minimum(*(local_power(error, self.clear) for error in errors))
+    def mending_weights(self) -> Reals:
+        """Where only the phase or only the level is wrong, the frames keep their weight.
+
+        The programme would disturb both, so this is the fit's own error, which they must set right.
+        """
+        sizes = np.abs(self.values)
+        across = (self.frames * self.values.conj()).imag / (sizes + 1e-300)
+        errors = self.frames - self.values, 2 * (np.abs(self.frames) - sizes), _ONLY_LEVEL * across
+        power = local_power(np.array(errors), self.clear).min(axis=0)
         return weights_from(power, self.clear, self.power[..., None])
 
     @cached_property

@@ -80,7 +80,7 @@ def _follow(seen: Glimpse, residual: Residual) -> Followed:
     if found.evidence < REAL_NATS:
         return found
     guides = seen.path.guides
-    slips = slips_of(found.guides.frames, found.guides.phase_blind_weights, guides)
+    slips = slips_of(found.guides.frames, found.guides.mending_weights, guides)
     if slips is not None:
         found = _better_of(found, slips, found.carrier.offsets, found.course, residual)
     while splice := splice_of(found.carrier, found.course, guides):
@@ -106,7 +106,7 @@ def _settled(seen: Glimpse, residual: Residual) -> Followed:
     fit = smooth_amplitudes(frames, course.clear, course.weights, gain, slack, roughly=True)
     slack = course.breaks * (1.0 if course.spliced else _PIECE_SLACK)
     for turn in range(_CLEAR_ROUNDS):
-        weights = fit.weights if turn > 1 else fit.phase_blind_weights
+        weights = fit.weights if turn > 1 else fit.mending_weights
         drift, offsets, phase_cost, doubt = _shared_phase(fit, weights, guides, carrier, course)
         gain, gain_cost = _shared_gain(fit, weights, course)
         change = middle_of(guides) * (drift + offsets - carrier.offsets)[course.on].std()

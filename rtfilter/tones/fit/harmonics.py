@@ -80,7 +80,7 @@ class Series:
         certainty = np.exp(-np.outer(self.harmonics**2, self.followed.doubt) / 2)
         fit = self.fit
         # A fit that has strayed takes the line that it lost for programme, and cannot tell.
-        weights = fit.phase_blind_weights
+        weights = fit.mending_weights
         own, shared = (
             running_sum(weights * (x * fit.values.conj()).real, _CHECK_FRAMES)
             for x in (fit.values, fit.frames)
