@@ -45,6 +45,8 @@ _MOST_PASSED_OVER = 40
 _MOST_FITS, _MOST_PASSES = 60, 6
 _PLAIN_NATS = 0.6
 """Of relief in the mean frame. A line that gives so much is no scrap of something else."""
+_ALONE_SHARE = 0.9
+"""Of what a doubted series explains. A line that explains so much alone met those notes by chance."""
 _BOLD_BELS = -1.8
 """Re the programme. The first line that stands so high is fitted even if it is surely a note, so
 that the user can be offered it."""
@@ -238,9 +240,10 @@ class Search(Fitting):
             if least_lead and not (seen and (seen[0].is_settled or seen[0].mean_lead > least_lead)):
                 break
             believed = self._keep_first(seen)
-            if path.top > 1 and self._is_free(seed.hz):
-                alone = level_path(clue, seed, [], duration)
-                believed |= self._keep_first(self._glimpses_at(alone))
+            if path.top > 1 and ((free := self._is_free(seed.hz)) or not believed):
+                least = 0 if free or not seen else _ALONE_SHARE * seen[0].explained
+                alone = self._glimpses_at(level_path(clue, seed, [], duration))
+                believed |= self._keep_first(x for x in alone if x.explained > least)
             misses, passed = 0 if believed and self._mattered() else misses + 1, 0
             self._tried.add((clue, round(seed.hz)))
 
