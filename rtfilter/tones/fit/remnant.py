@@ -22,7 +22,7 @@ _VOICE_HZ = 7000.0
 BLOCK_FRAMES, _FLOOR_BINS = 8, 16
 """The floor is read once in a quarter of a second, from 170 Hz on each side."""
 _STANDS_OUT = 3.0
-"""As a ratio of powers to the floor. Half of the excess is taken here, and all of it at 1.5 times."""
+"""As a ratio of powers to the floor. Half of such an excess is taken, and more of a higher one."""
 
 
 class Remnant:

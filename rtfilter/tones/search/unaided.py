@@ -46,7 +46,7 @@ _MOST_FITS, _MOST_PASSES = 60, 6
 _PLAIN_NATS = 0.6
 """Of relief in the mean frame. A line that gives so much is no scrap of something else."""
 _ALONE_SHARE = 0.9
-"""Of what a doubted series explains. A line that explains so much alone met those notes by chance."""
+"""Of what a doubted series explains. A line that explains so much alone met it by chance."""
 _BOLD_BELS = -1.8
 """Re the programme. The first line that stands so high is fitted even if it is surely a note, so
 that the user can be offered it."""
