@@ -16,9 +16,9 @@ def _sometimes_switched(s: Stage) -> np.ndarray | float:
             lambda: s.keyed(abs(share - s.between(0.4, 0.6)) < s.between(0.2, 0.4)),
             lambda: s.between(0, 0.3) + share,
             lambda: s.spread(2, 40) ** share,
-            lambda: s.keyed(s.t / s.between(3, 9) % 1 < s.between(0.5, 0.8)),
+            lambda: s.keyed(s.t / s.between(3, 9) % 1 < s.between(0.4, 0.8)),
         ],
-        p=[0.72, 0.12, 0.04, 0.07, 0.02, 0.03],
+        p=[0.67, 0.12, 0.04, 0.07, 0.02, 0.08],
     )()
 
 
@@ -47,6 +47,8 @@ def whistle(s: Stage) -> np.ndarray:
     """A crystal's, or a drifting oscillator's."""
     drift = s.spread(1e-6, 1e-3) * s.wander(s.spread(1, 6)) * s.chance(0.7)
     sway = np.exp(s.rng.choice([0, 0, 0.05, 0.2]) * s.wander(s.spread(1, 6)))
+    if s.chance(0.2):  # a microphone that moves through the room's standing waves
+        sway *= 1 + s.between(0.05, 0.4) * s.cycle(s.spread(0.15, 1.5))
     return _sometimes_switched(s) * sway * s.series(_pitch_of_a_whistle(s) * (1 + drift), {1: 1})
 
 

@@ -93,7 +93,7 @@ def _line(
     return Line(
         row=row,
         harmonic=None,
-        frequency=float(np.average(top, weights=own[top - bins[0]] ** 2) * step),
+        frequency=float(np.average(top, weights=own[top - bins[0]]) * step),
         low=float(bins[0] * step),
         high=float(bins[-1] * step),
         power=float(powers.max()),

@@ -35,11 +35,11 @@ from rtfilter.tones.propose.salience import Peak, salience_of
 from rtfilter.tones.propose.stretch import Stretch
 from rtfilter.tones.search.fitting import NEGLIGIBLE_SHARE, SYLLABLE_SECONDS, Fitting
 
-_PATIENCE = {Clue.PEAK: 6, Clue.HUMP: 3, Clue.RIDGE: 4, Clue.PULSE: 4}
-"""Clues in a row that may be followed to nothing."""
+_PATIENCE = {Clue.PEAK: (6, 1), Clue.HUMP: (3, 1), Clue.RIDGE: (4, 2), Clue.PULSE: (4, 2)}
+"""Clues in a row that may be followed to nothing, before and after a machine's share is out."""
 _MACHINE_SHARE = 0.02
 """Of the stretch's power. Once so much is out, most clues are its scraps, which the remnant
-takes as well. So one miss ends the search."""
+takes as well."""
 _MOST_PASSED_OVER = 40
 """Clues in a row that the judge finds hopeless. They come in order, so the rest are too."""
 _MOST_FITS, _MOST_PASSES = 60, 6
@@ -195,7 +195,7 @@ class Search(Fitting):
         return peaks_in(self._salience)
 
     def _patience(self, clue: Clue) -> int:
-        return 1 if self._share(self.fits) > _MACHINE_SHARE else _PATIENCE[clue]
+        return _PATIENCE[clue][int(self._share(self.fits) > _MACHINE_SHARE)]
 
     def _is_free(self, hz: float) -> bool:
         return self._wants(hz, hz) and not self._explained(np.array(hz))
