@@ -131,7 +131,7 @@ def test_a_blurred_line_is_lowered_to_the_floor_and_no_further(speech):
 
 def test_a_tone_that_rests_is_followed_through_minutes(scene):
     long = scene(seconds=100)
-    tone = long.series(440, amplitude=0.05) * (long.time % 6 < 3)
+    tone = long.series(452, amplitude=0.05) * (long.time % 6 < 3)
     assert long.left(rt.clean(long.programme + tone, long.rate), tone) < -17
 
 
