@@ -6,7 +6,7 @@
     python benchmarks/denoising.py speed MACHINES SPEECH
 
 It needs the extras dev, peers and training. `--words` also counts the words that Whisper hears
-otherwise than in the clean speech.
+otherwise than in the clean speech. It must be English, or Whisper skips whole clips.
 """
 
 import argparse
@@ -44,6 +44,7 @@ CLEANERS: dict[str, Callable[[Samples, int], Samples]] = {
     "DeepFilterNet3": deep_filtered,
     "`clean`": rt.clean,
     "`clean --denoise`": partial(rt.clean, denoise=True),
+    "`clean --denoise-limit 12`": partial(rt.clean, denoise_limit=12),
     "`live --denoise --content speech`": partial(live, content="speech"),
 }
 
@@ -79,7 +80,7 @@ def transcribed(clips: list[Samples]) -> str:
         if len(parts[-1]) + len(clip) > WHISPER_SECONDS * SPEECH_RATE:
             parts.append(np.zeros(0))
         parts[-1] = np.r_[parts[-1], clip]
-    settings = {"task": "transcribe", "num_beams": 1, "max_new_tokens": 120}
+    settings = {"task": "transcribe", "language": "en", "num_beams": 1, "max_new_tokens": 120}
     texts = [whisper(part, generate_kwargs=settings)["text"] for part in parts]
     return BasicTextNormalizer()(" ".join(texts))
 

@@ -25,7 +25,7 @@ from training.batches import batches
 from training.scenes import Scenes
 from training.truth import Effect, Truth
 
-ROUNDS = (350, 800, 1000, 200, 500, 2450, 750, 2400, 2600)
+ROUNDS = (350, 800, 1000, 200, 500, 2450, 750, 2400, 2600, 3700)
 """Scenes in each."""
 SCORED_SCENES, SEEDS_A_ROUND = 600, 100_000
 LONGEST_SECONDS = 15

@@ -129,6 +129,21 @@ def test_a_blurred_line_is_lowered_to_the_floor_and_no_further(speech):
     assert np.abs(10 * np.log10(after / ideal))[np.abs(hz - 6000) < 200].max() < 4.2
 
 
+def test_a_siren_in_a_room_falls_with_its_echoes(speech):
+    room = np.random.default_rng(2).standard_normal(RATE) * np.exp(-9 * t[:RATE])
+    siren = sum(sine(k * (950 + 300 * np.sin(1.5 * t))) / k for k in (1, 2, 3))
+    siren = signal.fftconvolve(siren, room)[: len(t)]
+    siren *= 0.03 / siren.std()
+    assert speech.left(rt.clean(speech.programme + siren, RATE), siren) < -99
+
+
+def test_a_whistle_on_a_harmonic_of_held_notes_is_removed_alone(scene):
+    music = scene("tune", RATE)
+    music.programme += sum(0.01 * sine(220 * k) / k for k in range(1, 9)) * keyed(t < 5)
+    whistle = 0.01 * sine(13 * 220 * (1 + 0.001 * np.sin(23 * t) * np.sin(3 * t)))
+    assert music.left(rt.clean(music.programme + whistle, RATE), whistle) < -36
+
+
 def test_a_tone_that_rests_is_followed_through_minutes(scene):
     long = scene(seconds=100)
     tone = long.series(452, amplitude=0.05) * (long.time % 6 < 3)

@@ -35,7 +35,7 @@ _TONELESS = {"ambience": 20, "hiss": 7, "rush": 10, "clatter": 3, "babble": 14}
 # By what is kept. Where music is, a plain tone is the tone remover's to judge, and what it has left
 # must not be taken here. Under music, a knock may be a drum.
 AROUND_VOICES = _TONELESS | {"machine": 35, "leftover": 22, "tones": 14}
-AROUND_PROGRAMME = _TONELESS | {"machine": 3, "leftover": 24}
+AROUND_PROGRAMME = _TONELESS | {"machine": 3, "leftover": 24, "wailing": 9}
 UNDER_MUSIC = {"hiss": 64, "rush": 8, "ambience": 14, "leftover": 12, "babble": 2}
 HIGHEST_HZ = {16_000: 0.52, 11_025: 0.06, 8000: 0.36, 5512: 0.01, 4000: 0.05}
 

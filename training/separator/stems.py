@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from rtfilter.separator.cues import FRAME_SECONDS
-from training import recordings
+from training import interference, recordings
 from training.music import song
 from training.recordings import RATE
 from training.scenes import Scenes, choice, lengthened
@@ -22,6 +22,7 @@ WINDOW = np.sin(np.pi * (np.arange(FRAME) + 0.5) / FRAME).astype("f4")
 SPEEDS = {(0.9, 1.12): 0.68, (0.7, 0.9): 0.26, (1.12, 1.35): 0.06}
 SINGERS = re.compile(r"singing_vo|scratch/(Sing|Oooo|Got-insp)")
 SINGING = re.compile(rf"{SINGERS.pattern}|^song$|^program 5[234] ")
+WAILERS = re.compile(r"siren|chainsaw")
 LOOPS = re.compile(r"(?i)loop|beat|drum|dance|techno|hip.?hop|jungle")
 KEPT, RENEWED = 200, 0.12
 """Stems of each kind, and the odds that a draw makes a new one. Making one costs ten draws."""
@@ -50,6 +51,7 @@ class Stems:
             [samples for name, samples in pools["notes"] + pools["music"] if kind.search(name)]
             for kind in (SINGERS, LOOPS)
         )
+        self._wailers = [samples for name, samples in pools["machines"] if WAILERS.search(name)]
         self._made, self._renewed = defaultdict(list), 1 if held_out else RENEWED
 
     def draw(self, kind: str) -> np.ndarray:
@@ -134,6 +136,14 @@ class Stems:
 
     def tones(self, s: Stage) -> np.ndarray:
         return self._scenes.added(s, "tones", [])
+
+    def wailing(self, s: Stage) -> np.ndarray:
+        """Sirens and power tools. In a room no fit can follow them, and they are never music."""
+        if s.chance(0.5):
+            samples = self._wailers[s.rng.integers(len(self._wailers))]
+            return self._retimed(s, samples, s.spread(0.7, 1.4))
+        make = interference.sirens if s.chance(0.6) else interference.tool
+        return self._scenes.heard(s, unit(make(s)), reverberant=0.9, made_up=True)
 
     def leftover(self, s: Stage) -> np.ndarray:
         if not self._leftovers:
