@@ -78,7 +78,7 @@ class Denoising:
             return np.zeros_like(samples[:, kept])
         led, hops = (samples, lead // hop) if lead else primed(samples, self._rate)
         # A chunk begins with a margin, for the restraint to be the same on both sides of the join.
-        margin = min(lead, -(-self._restraint.margin // hop) * hop)
+        margin = min(max(lead - hop, 0), -(-self._restraint.margin // hop) * hop)
         first = (start - margin) // hop
         noise = noise_in(led, self._rate, self._wishes, hops - margin // hop, first)
         self._restraint.apply(noise, samples[:, lead - margin :], start - margin)

@@ -129,6 +129,14 @@ def test_a_blurred_line_is_lowered_to_the_floor_and_no_further(speech):
     assert np.abs(10 * np.log10(after / ideal))[np.abs(hz - 6000) < 200].max() < 4.2
 
 
+def test_a_low_blurred_line_falls_at_a_rate_that_halves_to_an_odd_hop(scene):
+    voice = scene(rate=44100, seconds=6)
+    low = signal.butter(4, (78, 102), "bandpass", fs=44100, output="sos")
+    rumble = signal.sosfilt(low, np.random.default_rng(5).standard_normal(len(voice.time)))
+    rumble *= 0.03 / rumble.std()
+    assert voice.left(rt.clean(voice.programme + rumble, 44100, add=["60-120"]), rumble) < -99
+
+
 def test_a_siren_in_a_room_falls_with_its_echoes(speech):
     room = np.random.default_rng(2).standard_normal(RATE) * np.exp(-9 * t[:RATE])
     siren = sum(sine(k * (950 + 300 * np.sin(1.5 * t))) / k for k in (1, 2, 3))

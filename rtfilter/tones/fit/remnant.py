@@ -36,6 +36,7 @@ class Remnant:
         self._bins = min(size // 2, int(highest / self.step) + 2 * _FLOOR_BINS) + 1
         self._frames = -(-(residual.length // self.hop + 2) // BLOCK_FRAMES) * BLOCK_FRAMES
         self._depth = depth_for(self.hop, max(self._bins, _VOICE_HZ / self.step) / _OVERLAPS)
+        self._depth -= (self.hop >> self._depth) % 2
         samples, rate = residual.lowered(self._depth), residual.rate / 2**self._depth
         led, lead = primed(samples, rate)
         noise = noise_in(led, rate, Wishes(voices_only), lead)

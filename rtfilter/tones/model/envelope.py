@@ -152,7 +152,7 @@ class Cells(Sound):
         spectra[..., self.bins] = (amplitudes * scale).transpose(2, 0, 1)
         # Three such windows, squared, add up to 9/8, and a sine's two halves to twice its bin.
         window = np.sin(np.pi * np.arange(3 * hop, dtype=np.float32) / (3 * hop)) ** 2 * (2 / 9)
-        thirds = (scipy.fft.irfft(spectra, norm="forward") * window).reshape(
+        thirds = (scipy.fft.irfft(spectra, 3 * hop, norm="forward") * window).reshape(
             *spectra.shape[:2], 3, hop
         )
         sound = (thirds[:, :-2, 2] + thirds[:, 1:-1, 1] + thirds[:, 2:, 0]).reshape(

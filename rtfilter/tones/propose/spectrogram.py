@@ -56,6 +56,7 @@ def short_spectra(
     Frame m is centred on sample m * hop, and a sine shows with its amplitude.
     """
     frames, depth = samples.shape[1] // hop + 2, depth_for(hop, bins * hop / size)
+    depth -= (size >> depth) % 2  # an odd window would be centred between two samples
     samples, size, hop = halved(samples, depth), size >> depth, hop >> depth
     window = (np.sin(np.pi * np.arange(size) / size) ** 2 * (4 / size)).astype(np.float32)
     for first in range(0, frames, _FRAMES_AT_ONCE):

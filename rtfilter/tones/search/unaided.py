@@ -59,6 +59,8 @@ _MOTOR_SWING = 0.12
 """As a fraction: how far the pitch of a running motor strays."""
 _UNFITTED_ODDS, _UNFITTED_HZ = 0.5, 4000.0
 """Where the context still hears interference, blurred lines are looked for at least so high."""
+_LEAST_BLUR_ODDS = -1.25
+"""Of interference in what is left. Under it lie most clean voices, and 3% of the blurs' worth."""
 _VOICE_ODDS = -4.0
 """With no voice over it, a blurred drone may as well be the programme."""
 _TAKEN_SHARE = 0.15
@@ -153,31 +155,35 @@ class Search(Fitting):
         self._refresh()
         self._each_peak(Clue.HUMP, humps_in(self._spectrogram), least_lead)
 
+    def _highest_blur(self, pointed: bool) -> float:
+        """Hz up to which blurred lines are likely enough to pay for the separator, or 0."""
+        taken, rest = self._believed, self._rest.during(0, self._residual.duration)
+        spoken = max(self._heard["speech"], rest["speech"]) > _VOICE_ODDS
+        echoes = any(x.form is not Form.STEADY for x in taken)
+        if not (pointed or (spoken and (echoes or rest["interference"] > _LEAST_BLUR_ODDS))):
+            return 0.0
+        highest = highest_suspect(self._spectrogram, self._residual.power, taken, self._ridges)
+        return max(highest, _UNFITTED_HZ * (rest["interference"] > _UNFITTED_ODDS))
+
     def blurred_lines(self) -> None:
         """The separator gets a second look at doubted lines, which would else be left by both."""
-        residual, judge, times = self._residual, self._judge, (0, self._residual.duration)
-        rest, voices_only = (
-            self._rest.during(*times),
-            judge.content is Content.SPEECH or judge.vouched > 0,
-        )
-        highest = highest_suspect(self._spectrogram, residual.power, self._believed, self._ridges)
-        if rest["interference"] > _UNFITTED_ODDS:
-            highest = max(highest, _UNFITTED_HZ)
-        if not highest or not (
-            voices_only or max(self._heard["speech"], rest["speech"]) > _VOICE_ODDS
-        ):
+        residual = self._residual
+        voices_only = self._judge.content is Content.SPEECH or self._judge.vouched > 0
+        if not (highest := self._highest_blur(voices_only)):
             return
         doubted = [x for x in self.fits if x.believed and x.odds < self.doubted_odds]
         residual.add((x for fit in doubted for x in fit.segments), 1.0)
         if not (blur := self._blur(Remnant(residual, highest, voices_only))):
             return
         if blur.believed and doubted:
-            # Subtracting a line twice would add it back, inverted.
+            # Subtracting a line twice would add it back, inverted. The likelier fit keeps it.
             taken = residual.sound_of(blur.segments)
-            for fit in doubted:
-                own = residual.sound_of(fit.segments)
-                if np.vdot(own, taken) > _TAKEN_SHARE * np.vdot(own, own):
-                    self.fits.remove(fit)
+            sounds = ((x, residual.sound_of(x.segments)) for x in doubted)
+            shared = [x for x, y in sounds if np.vdot(y, taken) > _TAKEN_SHARE * np.vdot(y, y)]
+            if blur.odds > self.doubted_odds:
+                self.fits = [x for x in self.fits if x not in shared]
+            elif shared:
+                blur = replace(blur, believed=False)
         self.fits.append(blur)
 
     @cached_property
