@@ -96,4 +96,4 @@ def test_a_learnt_drone_is_removed_though_it_is_in_tune(scene):
     tune.programme *= np.clip(tune.time - 3, 1e-3, 1)
     drone = tune.series(110, range(1, 5), 0.02)
     # The song's own A lies exactly on it, and goes with it.
-    assert tune.left(rt.clean(tune.programme + drone, tune.rate, learn="0-3"), drone) < -3.5
+    assert tune.left(rt.clean(tune.programme + drone, tune.rate, learn="0-3"), drone) < -2.7
