@@ -25,7 +25,7 @@ from training.batches import batches
 from training.scenes import Scenes
 from training.truth import Effect, Truth
 
-ROUNDS = (350, 800, 1000, 200, 500, 2450, 750, 2400, 2600, 3700)
+ROUNDS = (350, 800, 1000, 200, 500, 2450, 750, 2400, 2600, 5300)
 """Scenes in each."""
 SCORED_SCENES, SEEDS_A_ROUND = 600, 100_000
 LONGEST_SECONDS = 15
@@ -156,7 +156,7 @@ def fit_score(records: Sequence[Record]) -> Network:
     names = sorted({name for row in rows for name in row})
     slope, steps = network.cross_entropy(labels, costs), 1500 + len(rows) // 12
     return network.fit(
-        names, table_of(rows, names), slope, (96, 2), steps=steps, members=5, jitter=0.25, decay=0.2
+        names, table_of(rows, names), slope, (96, 2), steps=steps, members=8, jitter=0.25, decay=0.2
     )
 
 
