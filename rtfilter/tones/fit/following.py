@@ -12,7 +12,7 @@ import numpy as np
 
 from rtfilter.tones.baseband.frames import Complexes, Reals, carriers_of
 from rtfilter.tones.baseband.smoothing import smooth, smooth_track
-from rtfilter.tones.baseband.weighting import middle_of, power_of, running_sum
+from rtfilter.tones.baseband.weighting import middle_of, power_of
 from rtfilter.tones.fit.amplitudes import Amplitudes, smooth_amplitudes
 from rtfilter.tones.fit.course import Course
 from rtfilter.tones.fit.glimpse import Carrier, Glimpse, glimpse
@@ -32,8 +32,6 @@ _PIECE_SLACK = 0.03
 """As a squared share: how a line may differ from one piece to the next, once they are aligned."""
 _PIECE_NATS = 4.0
 """What a piece's own phase costs."""
-_CORNER = 300.0
-"""As a ratio of the squared errors in level and in phase."""
 _STEADY_GAIN_NATS = 30.0
 """A gain that costs less hardly moves."""
 _CLEAR_RELIEF = 2.0
@@ -210,12 +208,7 @@ def _shared_gain(fit: Amplitudes, weights: Reals, course: Course) -> tuple[Reals
     first, last = np.flatnonzero(course.on)[[0, -1]]
     part = slice(first, last + 1)
     measured = (votes * along).sum(axis=(0, 1)) / (trust + 1e-300)
-    # No smooth model turns a corner. Its error is in the level alone, as the programme's is not.
-    error = (votes * (fit.frames - fit.values) * fit.values.conj() / (sizes + 1e-30)).sum(
-        axis=(0, 1)
-    )
-    level, phase = (running_sum((x / (trust + 1e-300)) ** 2, 3) for x in (error.real, error.imag))
-    slack = course.level_slack + _PIECE_SLACK * course.breaks + level * (level > _CORNER * phase)
+    slack = course.level_slack + _PIECE_SLACK * course.breaks
     gain, cost, _ = smooth(measured[part], np.minimum(2 * trust[part], 1e9), slack[part])
     return np.maximum(gain[np.clip(np.arange(len(trust)) - first, 0, last - first)], 1e-3), float(
         cost
