@@ -5,6 +5,7 @@ without sharing any state. After each edit to its own, it offers the callback a 
 """
 
 import logging
+from dataclasses import replace
 from typing import Any
 
 from rtfilter.errors import Error
@@ -26,6 +27,8 @@ class Automatic:
         self, path: SignalPath, method: str, filters: FilterSlot, steering: Steering
     ) -> None:
         self.steering = steering.changed(None, None, path.rate)
+        self.denoised = False
+        """Any thread may set it."""
         self.notches: list[Notch] = []
         self._path, self._method, self._filters = path, method, filters
         self._watcher = Watcher(path.rate, path.channels, self.steering)
@@ -71,7 +74,7 @@ class Automatic:
         return self._path.position - self._watcher.canceller.position
 
     def _look(self) -> None:
-        self._watcher.steering = self.steering
+        self._watcher.steering = replace(self.steering, denoised=self.denoised)
         changed = self._watcher.look() or self._stale
         tones = self._watcher.tones(moving=self._method == "track")
         if self._method != "track":

@@ -46,7 +46,9 @@ class Cleaning:
         if self.auto:
             from rtfilter.live.automatic import Automatic
 
-            self.automatic = Automatic(path, self._method, filters, self._steering)
+            automatic = Automatic(path, self._method, filters, self._steering)
+            with self._lock:
+                self.automatic, automatic.denoised = automatic, self.denoise
 
     def steer(self, add: Any, keep: Any) -> None:
         if not self.automatic:
@@ -63,6 +65,8 @@ class Cleaning:
             elif self._path and (on or self._denoiser):
                 self._change_denoiser(self._path, wishes if on else None)
             self.denoise, self.wishes = on, wishes
+            if self.automatic:
+                self.automatic.denoised = on
 
     def _change_denoiser(self, path: SignalPath, wishes: Wishes | None) -> None:
         from rtfilter.separator.stream import Denoiser

@@ -30,6 +30,8 @@ KINDS = {
     (0, 0, 1): 0.01,
 }
 VOICES = {"speech": 0.9, "whisper": 0.025, "singing": 0.045, "sung": 0.03}
+SECOND_VOICES = {"speech": 0.35, "singing": 0.3, "sung": 0.35}
+"""A held note under speech is much like a siren, and must be met as often."""
 MUSIC = {"music": 0.4, "notes": 0.42, "loop": 0.09, "drums": 0.09}
 _TONELESS = {"ambience": 20, "hiss": 7, "rush": 10, "clatter": 3, "babble": 14}
 # By what is kept. Where music is, a plain tone is the tone remover's to judge, and what it has left
@@ -66,20 +68,21 @@ class Mixtures:
         def add(kinds: dict, level: float, kept: bool, colour_db: float, way: Any = 1.0) -> None:
             stem = self._stems.draw(choice(s.rng, kinds))
             stem = stem[s.rng.integers(FRAMES - frames + 1) :][:frames]
-            curve = channel * _colour(s, colour_db) * (_closeness(s) if kinds is VOICES else 1)
+            voice = "speech" in kinds
+            curve = channel * _colour(s, colour_db) * (_closeness(s) if voice else 1)
             power = (abs(stem[::8] * curve) ** 2).sum(axis=1).mean()
             swell = (level / np.sqrt(power + 1e-3) * way * volume * np.ones(frames)).astype("f4")
             _add(tuple(parts[:, 0]), stem, curve, swell, not kept)
             if parts.shape[1] > 1:  # a voice is in both channels alike, and other sound may not be
-                other = stem if kinds is VOICES or s.chance(0.3) else np.roll(stem, 40, axis=0)
+                other = stem if voice or s.chance(0.3) else np.roll(stem, 40, axis=0)
                 _add(tuple(parts[:, 1]), other, curve * _colour(s, 2), swell, not kept)
 
         if speech:
             late = np.clip(10 * (s.t - s.between(0, 2)), 0, 1) if s.chance(0.15) else 1.0
             late *= _switched(s, -22) if s.chance(0.1) else 1  # someone further from the microphone
             add(VOICES, 1, True, 4, late * np.exp(s.chance(0.25) * 0.7 * s.wander(3)))
-            if s.chance(0.04):
-                add(VOICES, s.gain(-12, 0), True, 3)
+            if s.chance(0.1):
+                add(SECOND_VOICES, s.gain(-16, 0), True, 3)
         if music:
             add(MUSIC, s.gain(-22, 3) if speech else 1, keeps_music, 3)
         if noise:

@@ -48,9 +48,9 @@ class LiveCleaner:
     ) -> None:
         self._rate = number("The sample rate", rate, LOWEST_RATE, HIGHEST_RATE)
         self._channels = whole("channels", channels, 1, MOST_CHANNELS)
-        steering = Steering(content=content, tones=tones, sensitivity=sensitivity)
+        denoise = switch("denoise", denoise) or denoise_limit is not None
+        steering = Steering(content=content, tones=tones, sensitivity=sensitivity, denoised=denoise)
         self._steering = steering.changed(add, keep, self._rate)
-        self._denoise = switch("denoise", denoise) or denoise_limit is not None
         self._limit = denoise_limit
         length = round(FADE_SECONDS * self._rate)
         self._fade_out = np.cos(np.pi / 2 * np.arange(length) / length)[:, None] ** 2
@@ -83,7 +83,8 @@ class LiveCleaner:
         self._outgoing: Stages | None = None
         self._faded = 0
         wishes = self._steering.wishes(self._limit)
-        self._denoiser = Denoiser(self._rate, self._channels, wishes) if self._denoise else None
+        denoised = self._steering.denoised
+        self._denoiser = Denoiser(self._rate, self._channels, wishes) if denoised else None
 
     def process(self, block: Any) -> NDArray[np.floating]:
         """Clean the next `(frames,)` or `(frames, channels)` samples, of any length.

@@ -87,7 +87,9 @@ class Damper(Stage):
         """Renew the lines, given its input since the last look. True if it has or had any."""
         had = self._state["count"].any()
         self._heard.add(heard)
-        searching = self._heard.seconds > _SOONEST_SECONDS and (verdict.matters or steering.named)
+        unaided = steering.is_speech and not steering.denoised
+        searching = self._heard.seconds > _SOONEST_SECONDS
+        searching &= (unaided and verdict.matters) or bool(steering.named)
         for channel, state in enumerate(self._state):
             found = _lines(self._heard, channel) if searching else []
             found = [
@@ -98,7 +100,7 @@ class Damper(Stage):
             lines = _merged(state["lines"][: state["count"]], found[: 2 * CUTS], now)
             hz = lines["hz"].tolist()
             kept = steering.kept(hz, now, now + len(heard) / self._rate)
-            wanted = [x not in kept and (steering.is_speech or steering.names(x, now)) for x in hz]
+            wanted = [x not in kept and (unaided or steering.names(x, now)) for x in hz]
             lines = lines[np.array(wanted, bool)][:CUTS]
             state["lines"][: len(lines)], state["count"] = lines, len(lines)
         return bool(had or self._state["count"].any())

@@ -23,6 +23,8 @@ class Steering:
     keep: Any = ()
     tones: Any = None
     sensitivity: float = 1.0
+    denoised: bool = False
+    """Whether the separator follows. It takes blurred lines at less cost to a voice."""
 
     def __post_init__(self) -> None:
         checked = {

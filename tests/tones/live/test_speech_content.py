@@ -97,6 +97,14 @@ def test_a_blurred_line_is_damped_and_then_let_go(scene):
     assert made.left(output, line, between(10)) < -60
 
 
+def test_a_blurred_line_is_left_to_the_separator_if_that_follows(scene):
+    made, live = scene(seconds=6), rt.LiveCleaner(RATE, content="speech", denoise=True)
+    line = blurred(2500, len(made.time))
+    output = live.process(np.pad(made.programme + line, (0, live.delay)))[live.delay :]
+    assert not live.tones
+    assert made.left(output, line, between(2, 6)) < -10
+
+
 def real_voices():
     folder = os.environ.get("RTFILTER_RECORDINGS")
     return sorted(Path(folder, "speech").glob("*.flac")) if folder else []
