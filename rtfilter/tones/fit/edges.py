@@ -4,10 +4,11 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rtfilter.compiler.jit import kernel
 from rtfilter.tones.baseband.frames import Reals
-from rtfilter.tones.baseband.weighting import power_of
+from rtfilter.tones.baseband.weighting import middle_of, power_of
 from rtfilter.tones.fit.harmonics import Series
 from rtfilter.tones.fit.residual import Residual
 from rtfilter.tones.model.envelope import Singles, fade
@@ -21,12 +22,16 @@ _NEAREST_FRAMES, _EDGE_SPREAD = 4, 6.0
 """A step in noise is misplaced, on average, by so many times what it takes to show."""
 _WIDER = 1.25
 """Each width of ramp that is tried, over the last."""
+_FEWEST_BEATS, _NEIGHBOURS, _BEAT_SECONDS = 4, 7, 0.002
+"""Pulses keep time if most of so many edges in a row lie so close to one beat."""
+_MOST_DOUBTS = 100.0
+"""An edge that is further off the beat, as a multiple of its doubt, is truly so."""
 
 
 def with_edges(segments: list[Segment], series: Series, residual: Residual) -> list[Segment]:
     """Gate each piece of the series where that leaves least."""
     reach = (series.followed.course.doubt + 3) / series.followed.carrier.frame_rate
-    placed, rate = list(segments), residual.rate
+    rate, edges = residual.rate, np.zeros((len(segments), 2, 3))
     pairs: list[tuple[int | None, int | None]] = [(None, 0), (len(segments) - 1, None)]
     for index, (earlier, later) in enumerate(pairwise(segments)):
         touching = later.start - earlier.end < 1 / rate
@@ -38,18 +43,42 @@ def with_edges(segments: list[Segment], series: Series, residual: Residual) -> l
         sides = [None if index is None else segments[index] for index in (before, after)]
         centre, width = _switch(sides, _trust(series, at, reach), at, room, residual)
         doubt = _doubt(series, centre / rate, room) * (0 < centre < residual.duration * rate - 1)
-        for side, rising in (before, False), (after, True):
+        for side, end in (after, 0), (before, 1):
             if side is not None:
-                x, seconds = placed[side], float(np.clip(centre / rate, 0, residual.duration))
-                envelope = replace(
-                    x.envelope, gates=(*x.envelope.gates, fade(centre, width, rising))
-                )
-                ends = (seconds, x.end) if rising else (x.start, seconds)
-                error = x.error + doubt / max(ends[1] - ends[0], reach)
-                placed[side] = replace(
-                    x, start=ends[0], end=ends[1], envelope=envelope, error=error
-                )
-    return placed
+                edges[side, end] = centre, width, doubt * rate
+    if len(segments) >= _FEWEST_BEATS and len(pairs) == 2 * len(segments):
+        edges = _on_the_beat(edges, _BEAT_SECONDS * rate, reach * rate)
+    return [_gated(x, own, reach, residual) for x, own in zip(segments, edges, strict=True)]
+
+
+def _gated(segment: Segment, edges: Reals, reach: float, residual: Residual) -> Segment:
+    """`edges` has a row for its start and its end: the centre, width and doubt, in samples."""
+    start, end = np.clip(edges[:, 0] / residual.rate, 0, residual.duration).tolist()
+    gates = (fade(centre, width, not row) for row, (centre, width, _) in enumerate(edges))
+    return replace(
+        segment,
+        start=start,
+        end=end,
+        envelope=replace(segment.envelope, gates=(*segment.envelope.gates, *gates)),
+        error=segment.error + edges[:, 2].sum() / residual.rate / max(end - start, reach),
+    )
+
+
+def _on_the_beat(edges: Reals, tolerance: float, reach: float) -> Reals:
+    """Where pulses keep time, an edge that the programme hides goes where its neighbours say."""
+    centres = edges[..., 0]
+    period, length = middle_of(np.diff(centres, axis=0).ravel()), middle_of(np.diff(centres)[:, 0])
+    beats = np.add.outer(period * np.arange(len(edges)), [0, length]).ravel()
+    own = edges.reshape(-1, 3).copy()
+    own[:, 0] -= beats
+    around = sliding_window_view(own, _NEIGHBOURS, axis=0)
+    around = around[np.clip(np.arange(len(own)) - _NEIGHBOURS // 2, 0, len(around) - 1)]
+    usual = middle_of(around)
+    agreed = (np.abs(around[:, 0] - usual[:, :1]) < tolerance).mean(axis=1) > 0.5
+    hidden = np.abs(own[:, 0] - usual[:, 0]) < np.minimum(_MOST_DOUBTS * own[:, 2], reach)
+    own[agreed & hidden] = usual[agreed & hidden]
+    own[:, 0] += beats
+    return own.reshape(edges.shape)
 
 
 def roughly_gated(segments: list[Segment], rate: float) -> list[Segment]:
