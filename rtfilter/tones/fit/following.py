@@ -17,7 +17,8 @@ from rtfilter.tones.fit.amplitudes import Amplitudes, smooth_amplitudes
 from rtfilter.tones.fit.course import Course
 from rtfilter.tones.fit.glimpse import Carrier, Glimpse, glimpse
 from rtfilter.tones.fit.residual import Residual
-from rtfilter.tones.fit.slips import slips_of, splice_of
+from rtfilter.tones.fit.slips import slips_of
+from rtfilter.tones.fit.splices import SPLICE_NATS, splice_of
 from rtfilter.tones.model.path import Clue, Path
 
 REAL_NATS = 12.0
@@ -56,6 +57,10 @@ class Followed:
     """The variance of the phase at each frame."""
 
     @property
+    def cost(self) -> float:
+        return float(self.guides.cost.sum()) + self.phase_cost + self.gain_cost
+
+    @property
     def evidence(self) -> float:
         return float(np.maximum(self.guides.evidence, 0).sum()) - self.phase_cost - self.gain_cost
 
@@ -82,22 +87,23 @@ def _follow(seen: Glimpse, residual: Residual) -> Followed:
     guides = seen.path.guides
     slips = slips_of(found.guides.frames, found.guides.mending_weights, guides)
     if slips is not None:
-        found = _better_of(found, slips, found.carrier.offsets, found.course, residual)
-    while splice := splice_of(found.carrier, found.course, guides):
-        last, found = found, _better_of(found, *splice, residual)
-        if found is last:
+        mended = _mended(found, slips, found.carrier.offsets, found.course, residual)
+        found = max(found, mended, key=lambda x: x.evidence)
+    while splice := splice_of(found.carrier, found.course, guides, found.guides, found.cost):
+        mended = _mended(found, *splice, residual)
+        if mended.evidence < found.evidence + SPLICE_NATS:
             break
+        found = mended
     return found
 
 
-def _better_of(
+def _mended(
     found: Followed, drift: Reals, offsets: Reals, course: Course, residual: Residual
 ) -> Followed:
-    """It, or the fit that settles from its phase turned so."""
+    """The fit that settles from its phase turned so."""
     path = found.path
     turned = found.carrier.turned(drift, offsets, found.guides.frames, path.guides, residual)
-    mended = _settled(Glimpse(path, *turned, course), residual)
-    return max(found, mended, key=lambda x: x.evidence)
+    return _settled(Glimpse(path, *turned, course), residual)
 
 
 def _settled(seen: Glimpse, residual: Residual) -> Followed:

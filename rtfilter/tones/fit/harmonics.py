@@ -171,7 +171,10 @@ def series_along(followed: Followed, residual: Residual) -> Series | None:
 def _near(untried: Reals, sure: Reals) -> Reals:
     """Those within reach of a sure line. The fuller the series around it, the further that is."""
     reach = _LEAST_REACH + (np.abs(sure[:, None] - sure) <= _AROUND).sum(axis=1)
-    return untried[(np.abs(untried[:, None] - sure) <= reach).any(axis=1)]
+    apart = np.abs(untried[:, None] - sure)
+    # A path may lie far below its series, as mains does under a whine of 1 kHz.
+    spacing = np.gcd.reduce(sure[1:].astype(int)) if len(sure) > 2 else 1
+    return untried[((apart <= reach) | (apart % spacing == 0) & (apart <= reach * spacing)).any(1)]
 
 
 class _Lines(NamedTuple):

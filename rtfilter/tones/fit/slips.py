@@ -1,11 +1,9 @@
-"""Two ways in which a phase goes wrong under a loud programme, that show only once it is fitted."""
+"""Cycles that a phase loses under a loud programme, which show only once it is fitted."""
 
 import numpy as np
 
 from rtfilter.tones.baseband.frames import OVERLAP, Complexes, Reals, carriers_of
 from rtfilter.tones.baseband.weighting import power_of, running_sum
-from rtfilter.tones.fit.course import Course
-from rtfilter.tones.fit.glimpse import Carrier
 from rtfilter.tones.fit.rough_phase import best_path
 
 _BLOCK_FRAMES, _MODEL_BLOCKS = 4, 3
@@ -18,12 +16,6 @@ _SUREST_NATS = 6.0
 """Of one line in one block. No line is so sure that it may outvote the rest."""
 _LEAST_LIKENESS = 0.8
 """Of a perfect match. In a room each line turns in its own way, and no turn suits them all."""
-_RAMP_SECONDS = (0.1, 0.25, 0.6)
-"""On each side. A fit spreads a step over more time, the more the programme hides it."""
-_MOST_SPLICES = 3
-"""In one stretch. More are the onsets of notes that lie on the line."""
-_LEAST_STEP, _STEP_OVER_USUAL = 0.5, 5.0
-"""Radians of the highest line, and re the steps that a quarter of all moments pass."""
 
 
 def slips_of(frames: Complexes, weights: Reals, guides: Reals) -> Reals | None:
@@ -50,32 +42,3 @@ def slips_of(frames: Complexes, weights: Reals, guides: Reals) -> Reals | None:
         return None
     turns = np.convolve(np.pad(angles[path], 1, mode="edge"), [0.25, 0.5, 0.25], "valid")
     return np.interp(np.arange(frames.shape[-1]), starts + (_BLOCK_FRAMES - 1) / 2, turns)
-
-
-def splice_of(
-    carrier: Carrier, course: Course, guides: Reals
-) -> tuple[Reals, Reals, Course] | None:
-    """The drift, offsets and course for a cut where the phase ramps from one level to another."""
-    if len(course.pieces) > _MOST_SPLICES:
-        return None
-    speed, best, boldest = np.diff(carrier.cycles, prepend=0) * (2 * np.pi), None, _STEP_OVER_USUAL
-    for side in (round(seconds * carrier.frame_rate) for seconds in _RAMP_SECONDS):
-        inner, whole = running_sum(speed, side), running_sum(speed, 2 * side)
-        steps = inner - (whole - inner) * (2 * side + 1) / (2 * side)
-        steps = np.abs(steps) * (unbroken := running_sum(course.on, 2 * side + 1) > 4 * side + 2.5)
-        if unbroken.sum() > 6 * side and steps.max() * guides[-1] > _LEAST_STEP:
-            boldness = steps.max() / (np.quantile(steps[unbroken], 0.75) + 1e-9)
-            if boldness > boldest:
-                best, boldest = (int(steps.argmax()), side), boldness
-    if best is None:
-        return None
-    (at, side), excess = best, np.zeros(len(speed))
-    flanks = (
-        speed[at - 2 * side : at - side].mean(),
-        speed[at + side + 1 : at + 2 * side + 1].mean(),
-    )
-    ramp = slice(at - side, at + side + 1)
-    excess[ramp] = speed[ramp] - np.linspace(*flanks, 2 * side + 1)
-    at = ramp.start + int(np.argmax(excess[ramp] * excess.sum()))
-    offsets = carrier.offsets + excess.sum() * (np.arange(len(speed)) >= at)
-    return -excess.cumsum(), offsets, course.cut_at(at)
