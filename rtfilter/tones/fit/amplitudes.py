@@ -10,7 +10,7 @@ from rtfilter.tones.baseband.frames import OVERLAP, Complexes, Flags, Reals
 from rtfilter.tones.baseband.smoothing import smooth
 from rtfilter.tones.baseband.weighting import local_power, power_of, weights_for, weights_from
 
-_BLOCK_FRAMES = 16
+_BLOCK_FRAMES, _SCATTER_FRAMES = 16, 12
 _ONLY_LEVEL = 6.0
 """As a ratio of the errors in level and in phase. A vowel beside a line seldom gives more."""
 
@@ -58,6 +58,27 @@ class Amplitudes:
     def evidence(self) -> Reals:
         """Nats by which the fit beats no line at all. Below 0 it does harm."""
         return self.relief.sum(axis=-1) / OVERLAP - self.cost
+
+    @cached_property
+    def rigid_evidence(self) -> Reals:
+        """The same for a rigid fit, from how blocks of frames scatter about it.
+
+        A loud note some Hz away fills every frame, and so hides the relief, but cancels in a block.
+        """
+        starts, weighed = (
+            np.arange(0, self.clear.shape[1], _SCATTER_FRAMES),
+            self.weights * self.values.conj(),
+        )
+        own, heard = (
+            np.add.reduceat(weighed * x, starts, axis=-1) for x in (self.values, self.frames)
+        )
+        shares = own.real / (own.real.sum(axis=-1, keepdims=True) + 1e-300)
+        # A block that weighs much has drawn the fit to itself, and would seem too quiet.
+        scatter = power_of((heard - own) / (1.001 - shares)).sum(axis=-1)
+        blocks = 1 / (np.square(shares).sum(axis=-1) + 1e-9)
+        return (
+            blocks * np.log1p(own.real.sum(axis=-1) ** 2 / (scatter + 1e-300) / blocks) - self.cost
+        )
 
     def unless(self, rows: Flags, other: "Amplitudes") -> "Amplitudes":
         """With `other`'s fit in the flagged rows."""
