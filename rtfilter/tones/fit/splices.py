@@ -15,12 +15,14 @@ from rtfilter.tones.fit.amplitudes import Amplitudes
 from rtfilter.tones.fit.course import Course
 from rtfilter.tones.fit.glimpse import Carrier
 
-SPLICE_NATS = 10.0
-"""What a splice must gain."""
+SPLICE_NATS, _PROMISED_NATS = 10.0, 20.0
+"""What a splice must gain once it is fitted, and what it must promise before."""
+_LINE_NATS = 2.5
+"""What the amplitude of a rigid line costs."""
 _BLOCK_FRAMES = 4
 _SIDE_SECONDS = (0.3, 1.2, 5.0)
 """A fit spreads a step over more time, the more the programme hides it."""
-_TILTS = 1.2 * np.arange(-8, 9)
+_TILTS = 1.6 * np.arange(-6, 7)
 """Radians of the highest line over one side. A smoothed step has bent the pitch too."""
 _MOST_SPLICES = 3
 """In one stretch. More are the onsets of notes that lie on the line."""
@@ -45,7 +47,7 @@ def splice_of(
         (_likeliest(carrier, course, guides, fit, nats, seconds) for seconds in _SIDE_SECONDS),
         key=lambda x: x.nats,
     )
-    if best.nats < SPLICE_NATS:
+    if best.nats < _PROMISED_NATS:
         return None
     step = best.excess.sum() * (np.arange(len(course.on)) >= best.frame)
     return -best.excess.cumsum(), carrier.offsets + step, course.cut_at(best.frame)
@@ -62,19 +64,16 @@ def _likeliest(
     excess, tilts = speed - np.interp(frames, starts, usual), _TILTS / side / guides[-1]
     straight = fit.weights * fit.frames * carriers_of(guides, excess.cumsum())[:, None]
     sums, trusts = (np.add.reduceat(x / OVERLAP, starts, axis=-1) for x in (straight, fit.weights))
-    # These are (lines, channels, tilts, blocks + 1).
-    tilted = (
-        sums[:, :, None].astype(np.complex64)
-        * carriers_of(guides, -np.outer(tilts, blocks))[:, None]
-    )
-    sums, trusts = (
-        np.insert(x.cumsum(axis=-1), 0, 0, axis=-1) for x in (tilted, trusts[:, :, None])
-    )
+    # These are (blocks + 1, tilts, lines, channels).
+    turns = carriers_of(guides, -np.outer(blocks, tilts)).transpose(1, 2, 0)[..., None]
+    sums, trusts = (np.insert(np.moveaxis(x, -1, 0)[:, None], 0, 0, axis=0) for x in (sums, trusts))
+    sums, trusts = (sums * np.insert(turns, 0, 0, axis=0)).cumsum(axis=0), trusts.cumsum(axis=0)
 
     def rigid(first: NDArray[np.intp], stop: NDArray[np.intp]) -> Reals:
-        trust = trusts[..., stop] - trusts[..., first] + 1e-30
-        gained = power_of(sums[..., stop] - sums[..., first]) / trust
-        return np.asarray((gained - 1 - np.log1p(gained) / 2).sum(axis=(0, 1)))
+        """(stretches, tilts) of nats."""
+        trust = trusts[stop] - trusts[first] + 1e-12 * trusts[-1] + 1e-300
+        scaled = ((sums[stop] - sums[first]) * trust**-0.5).reshape(len(first), len(tilts), -1)
+        return np.asarray(np.vecdot(scaled, scaled).real - _LINE_NATS * scaled.shape[-1])
 
     pieces = course.pieces // _BLOCK_FRAMES
     first, stop = pieces[np.maximum(pieces[:, 0].searchsorted(blocks, "right") - 1, 0)].T
@@ -83,7 +82,8 @@ def _likeliest(
         return _Splice(0.0, 0, excess)
     first, stop = np.maximum(at - side, first[at]), np.minimum(at + side, stop[at])
     unbroken = own[stop * _BLOCK_FRAMES] - own[first * _BLOCK_FRAMES]
-    lead = rigid(first, at) + rigid(at, stop) - np.maximum(unbroken, rigid(first, stop).max(axis=0))
-    tilt, best = np.unravel_index(lead.argmax(), lead.shape)
+    rival = np.maximum(unbroken, rigid(first, stop).max(axis=1))
+    lead = rigid(first, at) + rigid(at, stop) - rival[:, None]
+    best, tilt = np.unravel_index(lead.argmax(), lead.shape)
     near = (first[best] * _BLOCK_FRAMES <= frames) & (frames < stop[best] * _BLOCK_FRAMES)
     return _Splice(lead.max(), starts[at[best]], (excess - tilts[tilt] / _BLOCK_FRAMES) * near)
