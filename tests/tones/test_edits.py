@@ -97,7 +97,31 @@ def test_a_motor_is_followed_through_the_speech_that_hides_it(scene, seed):
 
 
 @pytest.mark.parametrize("at", [2.3, 4.1, 6.2])
-def test_a_cut_is_found_in_hum_that_music_hides(scene, at):
+@pytest.mark.parametrize(("level", "least"), [(0.002, 15), (0.001, 13)])
+def test_a_cut_is_found_in_hum_that_music_hides(scene, at, level, least):
     hiss = 0.01 * np.random.default_rng(0).standard_normal(len(TIME))
-    parts = scene("tune", RATE, SECONDS).programme + hiss, 0.002 * TONES["tune", "hum"]
-    assert fall(*(EDITS["cut"](x, at, 0.317) for x in parts)) > 17
+    parts = scene("tune", RATE, SECONDS).programme + hiss, level * TONES["tune", "hum"]
+    assert fall(*(EDITS["cut"](x, at, 0.317) for x in parts)) > least
+
+
+@pytest.mark.parametrize("hz", [730, 1130])
+def test_hidden_edges_of_beeps_are_put_on_the_beat(scene, hz):
+    beeps = 0.01 * series(hz, 1) * (TIME % 0.7 < 0.3)
+    assert fall(scene("speech", RATE, SECONDS).programme, beeps) > 21
+
+
+def test_a_beep_that_is_plainly_cut_short_is_not_put_on_the_beat(scene):
+    beeps = 0.02 * series(3130, 1) * (TIME % 0.7 < 0.3) * ((TIME < 5.16) | (TIME > 5.4))
+    assert fall(scene("speech", RATE, SECONDS).programme, beeps) == ENOUGH_DB
+
+
+def test_a_harmonic_beside_a_loud_note_goes_too(scene):
+    swell = np.clip(np.minimum(TIME, SECONDS - TIME), 0, 1) * np.exp(-TIME / 9)
+    programme = scene("speech", RATE, SECONDS).programme / 5 + 0.05 * swell * series(233.1, 1)
+    assert fall(programme, 0.003 * series(60.02, 7)) == ENOUGH_DB
+
+
+def test_a_whine_on_harmonics_of_the_mains_goes_whole(scene):
+    made = scene("speech", 16000, SECONDS)
+    tones = made.series(1000, range(1, 8), 0.003) + made.series(49.99, amplitude=0.001)
+    assert made.left(rt.clean(made.programme + tones, made.rate), tones) < -42

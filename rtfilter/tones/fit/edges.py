@@ -65,7 +65,10 @@ def _gated(segment: Segment, edges: Reals, reach: float, residual: Residual) -> 
 
 
 def _on_the_beat(edges: Reals, tolerance: float, reach: float) -> Reals:
-    """Where pulses keep time, an edge that the programme hides goes where its neighbours say."""
+    """Where pulses keep time, an edge that the programme hides goes where its neighbours say.
+
+    `edges` is (pulses, start and end, centre and width and doubt). All is in samples.
+    """
     centres = edges[..., 0]
     period, length = middle_of(np.diff(centres, axis=0).ravel()), middle_of(np.diff(centres)[:, 0])
     beats = np.add.outer(period * np.arange(len(edges)), [0, length]).ravel()
@@ -74,7 +77,8 @@ def _on_the_beat(edges: Reals, tolerance: float, reach: float) -> Reals:
     around = sliding_window_view(own, _NEIGHBOURS, axis=0)
     around = around[np.clip(np.arange(len(own)) - _NEIGHBOURS // 2, 0, len(around) - 1)]
     usual = middle_of(around)
-    agreed = (np.abs(around[:, 0] - usual[:, :1]) < tolerance).mean(axis=1) > 0.5
+    scatter = middle_of(np.abs(around[:, 0] - usual[:, :1]))
+    agreed, usual[:, 2] = scatter < tolerance, usual[:, 2] + scatter
     hidden = np.abs(own[:, 0] - usual[:, 0]) < np.minimum(_MOST_DOUBTS * own[:, 2], reach)
     own[agreed & hidden] = usual[agreed & hidden]
     own[:, 0] += beats
