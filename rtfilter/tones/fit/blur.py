@@ -21,8 +21,6 @@ _CROSSTALK = 0.03
 """A channel that gives less than this share of a band's power in the pauses does not hold it."""
 _SOUNDING_SHARE, _SOUNDING_FRAMES = 0.08, 7
 """Of the mean power taken. Frames with less lie before the sound's start or after its end."""
-_ERROR = 0.1
-"""Of its energy: what a gain leaves under a voice, and takes of it, in made-up scenes."""
 _HANN_BANDWIDTH = 1.5
 """In bins: the powers of a sine's bins add up to so many times its own."""
 
@@ -70,6 +68,8 @@ def blur_of(
     times = np.clip(np.array([first, last + 1]) / remnant.frame_rate, 0, duration)
     amplitudes = np.pad(cells.transpose(1, 2, 0), ((3, 4), (0, 0), (0, 0)))
     origin = (first - 3) * remnant.hop
+    # The best gain g for a cell errs by g (1 - g) of the cell's power.
+    unsure = np.maximum(np.sqrt(remnant.powers * remnant.heard) - remnant.powers, 0)
     segment = Segment(
         form=Form.BLURRED,
         start=float(times[0]),
@@ -77,7 +77,7 @@ def blur_of(
         times=times,
         pitch=np.full(2, max(lines, key=lambda line: line.power).frequency),
         lines=lines,
-        error=_ERROR,
+        error=float(np.vdot(shares**2, unsure) / taken.sum()),
         envelope=Cells(
             origin=origin, hop=remnant.hop, amplitudes=amplitudes, bins=bins, owners=owners
         ),

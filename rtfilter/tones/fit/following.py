@@ -136,9 +136,11 @@ def _is_clear(fit: Amplitudes, course: Course) -> bool:
 
 
 def _votes(fit: Amplitudes, weights: Reals, scale: Reals) -> Reals:
-    """The weights, lowered for a row that would outvote the others."""
+    """The weights, lowered for a row that would outvote the others, or holds only programme."""
+    real = (fit.evidence > 0) | (fit.evidence.max() < REAL_NATS)
+    weights = weights * real[..., None]
     totals = (weights * power_of(fit.values)).sum(axis=-1) * scale[:, None] + 1e-300
-    if len(totals) < 3:
+    if real.any(axis=1).sum() < 3:
         return weights
     most = _LOUDEST_VOTE * np.sort(totals.max(axis=1))[-3]
     return weights * (most / np.maximum(totals, most))[..., None]

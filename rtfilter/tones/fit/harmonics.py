@@ -28,8 +28,8 @@ _LONE_TOP, _LEAST_REACH, _AROUND = 3, 6, 20
 line its neighbours are counted."""
 _SURE_NATS, _LEAST_NATS = 8.0, 0.0
 """For a line alone, and for one that lies between sure ones."""
-_MASKED_NATS = 3.0
-"""Of rigid evidence. It makes a line likely, but never sure: a held note would give as much."""
+_MASKED_SHARE = 1e-3
+"""Of the strongest guide's power. A fainter line is not worth a guess."""
 _SMALLEST_POWER = 1e-10
 """Re the stretch's. Further down lie the harmonics of rounding error."""
 _LASTING_RELIEF = 0.45
@@ -198,9 +198,7 @@ def _lines(
     rigid = rigid_amplitudes(frames, clear, gain)
     weights = followed.guides.weights if are_guides else rigid.weights
     if not are_guides:
-        steady = ((rigid.evidence > _LEAST_NATS) | (rigid.rigid_evidence > _MASKED_NATS)).any(
-            axis=1
-        )
+        steady = ((rigid.evidence > _LEAST_NATS) | (rigid.rigid_evidence > _SURE_NATS)).any(axis=1)
         # A line that turns on its own still changes little from one frame to the next but one.
         alike = np.abs((weights[..., 2:] * frames[..., 2:] * frames[..., :-2].conj()).sum(axis=-1))
         likely = steady | (alike > 0.3 * (weights * power_of(frames)).sum(axis=-1)).any(axis=1)
@@ -217,7 +215,9 @@ def _lines(
         takes = rigid_amplitudes(frames, clear, gain, (0, followed.course.pieces[1, 0]))
         rigid = rigid.unless(takes.evidence > rigid.evidence + _SURE_NATS, takes)
     nats = np.where(astray, rigid.evidence, fit.evidence)
-    masked = (nats <= _LEAST_NATS) & (rigid.rigid_evidence > _MASKED_NATS)
+    # What only the blocks show counts as likely and never as sure: a held note would do as well.
+    masked = (nats <= _LEAST_NATS) & (rigid.rigid_evidence > _SURE_NATS)
+    masked &= rigid.power > _MASKED_SHARE * followed.guides.power.max()
     astray, nats = astray | masked, np.where(masked, (_LEAST_NATS + _SURE_NATS) / 2, nats)
     nats = np.where(fit.power > _SMALLEST_POWER * residual.power, nats, -np.inf)
     fit = fit.unless(astray, rigid)
@@ -231,8 +231,8 @@ def _is_astray(fit: Amplitudes, rigid: Amplitudes, swings: Reals, followed: Foll
     quiet = heard <= np.sort(heard)[..., [heard.shape[-1] // 3]]
     gained = ((fit.relief - rigid.relief)[..., on] * quiet).sum(axis=-1) / quiet.sum(axis=-1)
     astray: Flags = (swings > _MOST_SWING) & (gained <= _LASTING_RELIEF)
-    if len(followed.path.guides) > 3:
-        usual = middle_of(followed.guides.cost.max(axis=1))
+    if (real := followed.guides.evidence.max(axis=1) > _LEAST_NATS).sum() > 3:
+        usual = middle_of(followed.guides.cost.max(axis=1)[real])
         astray |= (swings > _MOST_SWING / 10) & (fit.cost > _ODD_ONE_OUT * (usual + 25))
     return astray
 

@@ -74,6 +74,8 @@ _REFIT_SHARE = 0.1
 """Of what was taken out. A better fit of less would hardly change the result."""
 _LEVEL_SHARE, _LASTING_SHARE = 0.03, 0.2
 """A line is level if it covers less of its frequency, and lasts if it fills more of the stretch."""
+_MIRRORED_HZ = 10.0
+"""A line so close to the Nyquist frequency beats with its own image, and would misguide a series."""
 _BESIDE_HZ = 0.4
 """A level, lasting line explains the peaks that lie so close to it."""
 
@@ -100,7 +102,11 @@ class Search(Fitting):
 
     def lines(self) -> None:
         """Plain lines first, for they hide the rest. Faint ones last, for they may be scraps."""
-        for path in mains_paths(self._salience, self._residual.duration, self._is_free):
+
+        def wanted(hz: float) -> bool:
+            return self._wants(hz, hz) and bool(self._may_guide(np.array(hz)))
+
+        for path in mains_paths(self._salience, self._residual.duration, wanted):
             fits = (self._fit(seen) for seen in self._glimpses_at(path))
             self._keep(next((fit for fit in fits if fit and fit.believed), None))
         self._level_lines(_PLAIN_NATS)
@@ -206,6 +212,9 @@ class Search(Fitting):
     def _is_free(self, hz: float) -> bool:
         return self._wants(hz, hz) and not self._explained(np.array(hz))
 
+    def _may_guide(self, hz: Reals) -> Flags:
+        return ~self._explained(hz) & (hz < self._residual.rate / 2 - _MIRRORED_HZ)
+
     def _explained(self, hz: Reals) -> Flags:
         lows, highs = self._bands.T
         return np.asarray(((lows < hz[..., None]) & (hz[..., None] < highs)).any(axis=-1))
@@ -241,7 +250,7 @@ class Search(Fitting):
             bold = not self.fits and not misses and features["place.level"] > _BOLD_BELS
             if in_sight and not bold and not self._is_promising(features, misses):
                 continue
-            others = list(compress(peaks, ~self._explained(np.array([x.hz for x in peaks]))))
+            others = list(compress(peaks, self._may_guide(np.array([x.hz for x in peaks]))))
             seen = self._glimpses_at(path := level_path(clue, seed, others, duration))
             if least_lead and not (seen and (seen[0].is_settled or seen[0].mean_lead > least_lead)):
                 break
