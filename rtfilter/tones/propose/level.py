@@ -26,6 +26,8 @@ _LEAST_HUMP_DB = 6.0
 _LEAST_BLUR_DB = 4.5
 _FAINTEST_BLUR_DB = 42.0
 """Under the programme, in one bin. Every room has fainter lines."""
+_PLAIN_HUMP_DB, _PLAIN_BLUR_DB = 9.0, 32.0
+"""Over its floor, and under the programme. A voice's formants last at no such height."""
 
 Wanted = Callable[[float], bool]
 """Whether a frequency is still worth a look."""
@@ -58,6 +60,12 @@ def humps_in(spectrogram: Spectrogram) -> list[Peak]:
         spread = max(np.average((bins - centre) ** 2, weights=excess) - 1 / 3, 0.02) ** 0.5
         humps.append(Peak(centre * spectrogram.step, 3 * spread * spectrogram.step, heights[k]))
     return sorted(humps, key=lambda hump: -hump.height)
+
+
+def has_a_plain_hump(spectrogram: Spectrogram, power: float) -> bool:
+    levels, heights = spectrogram.standing
+    loud = levels > 10 * np.log10(power) - _PLAIN_BLUR_DB
+    return bool((loud & (heights > _PLAIN_HUMP_DB)).any())
 
 
 def highest_suspect(

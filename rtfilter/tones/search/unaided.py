@@ -24,6 +24,7 @@ from rtfilter.tones.model.segment import Fit
 from rtfilter.tones.options import DetectionOptions
 from rtfilter.tones.propose.clues import partial_features, peak_features
 from rtfilter.tones.propose.level import (
+    has_a_plain_hump,
     highest_suspect,
     humps_in,
     level_path,
@@ -166,7 +167,10 @@ class Search(Fitting):
         taken, rest = self._believed, self._rest.during(0, self._residual.duration)
         spoken = max(self._heard["speech"], rest["speech"]) > _VOICE_ODDS
         echoes = any(x.form is not Form.STEADY for x in taken)
-        if not (pointed or (spoken and (echoes or rest["interference"] > _LEAST_BLUR_ODDS))):
+        # The context reads no higher than 4 kHz, and takes a lone band of noise for no machine.
+        likely = rest["interference"] > _LEAST_BLUR_ODDS
+        likely |= has_a_plain_hump(self._spectrogram, self._residual.power)
+        if not (pointed or (spoken and (echoes or likely))):
             return 0.0
         highest = highest_suspect(self._spectrogram, self._residual.power, taken, self._ridges)
         return max(highest, _UNFITTED_HZ * (rest["interference"] > _UNFITTED_ODDS))
