@@ -74,7 +74,20 @@ def flutter(s: Stage) -> np.ndarray:
     """A whistle on a tape or a record."""
     wow = s.chance(0.4) * s.between(0.001, 0.006) * s.cycle(s.between(0.5, 4))
     speed = 1 + wow + s.spread(3e-4, 2e-3) * s.wander(s.spread(0.04, 0.5))
-    return s.series(s.between(800, 0.47 * s.rate) * speed, {1: 1})
+    sway = np.exp(s.chance(0.25) * s.between(0, 0.4) * s.wander(s.spread(0.08, 1)))
+    return s.series(s.between(800, 0.47 * s.rate) * speed, {1: 1}) * sway
+
+
+def blurred(s: Stage) -> np.ndarray:
+    """Air through a fan or a gap: a narrow band of noise, or a few harmonics of one."""
+    hz, width = s.spread(200, 0.4 * s.rate), s.spread(0.002, 0.02)
+    total = np.zeros(len(s.t))
+    for k in range(1, s.rng.choice([2, 2, 3, 5])):
+        for _ in range(2):
+            sway = s.wander(max(0.7 / (k * hz * width), 0.004))
+            total += s.series(k * hz, {1: s.between(0.5, 1) / k}) * sway
+    s.paths.clear()
+    return total
 
 
 def heterodyne(s: Stage) -> np.ndarray:
@@ -83,10 +96,18 @@ def heterodyne(s: Stage) -> np.ndarray:
 
 
 def engine(s: Stage) -> np.ndarray:
-    glide = s.spread(0.002, 0.07) * s.wander(s.spread(0.6, 6))
+    glide = s.spread(0.001, 0.07) * s.wander(s.spread(0.3, 6))
     count = s.rng.integers(4, 25)
     levels = {k: s.between(0.2, 1) / k ** s.between(0.3, 0.8) for k in range(1, count)}
-    return s.series(s.spread(45, 750) * np.exp(glide), levels)
+    sway = np.exp(s.chance(0.3) * s.between(0, 0.4) * s.wander(s.spread(0.4, 3)))
+    return s.series(s.spread(24, 750) * np.exp(glide), levels) * sway
+
+
+def fans(s: Stage) -> np.ndarray:
+    """Two of a kind, which beat."""
+    hz, levels, drift = s.spread(60, 500), s.timbre(8), s.spread(5e-5, 1e-3)
+    pitches = hz, hz + s.spread(1, 10)
+    return sum(s.series(x * (1 + drift * s.wander(s.spread(1, 5))), levels) for x in pitches)
 
 
 def appliance(s: Stage) -> np.ndarray:
@@ -147,10 +168,15 @@ def beeps(s: Stage) -> np.ndarray:
     """A beeper or, with a low pitch and many harmonics, a buzzer."""
     period = s.spread(0.06, 3) if s.chance(0.5) else s.between(0.6, 2)
     on = (s.t / period + s.rng.random()) % 1 < s.between(0.08 if period > 0.6 else 0.3, 0.7)
-    if period < 0.5 and s.chance(0.4):
+    if s.chance(0.08):  # a battery's warning
+        on = (s.t - s.between(0, 1.5)) % s.between(2, 5) < s.between(0.06, 0.3)
+    elif period < 0.5 and s.chance(0.4):
         on &= s.t / period % s.rng.integers(5, 9) < 4
     buzzer = period > 0.3 and s.chance(0.25)
     hz = s.spread(90, 600) if buzzer else s.between(440, 4200)
+    if not buzzer and s.chance(0.12):  # a telephone line's signals
+        pitches = s.rng.uniform(340, 640, s.rng.integers(1, 3))
+        return s.keyed(on) * sum(s.series(x, {1: 1}) for x in pitches)
     if s.chance(0.4):
         droop = s.rng.normal(0, 0.01) * ndimage.uniform_filter1d(on * 1.0, s.rate // 8)
         hz *= 1 + s.spread(1e-5, 3e-3) * s.wander(0.5) + s.chance(0.5) * droop
@@ -194,11 +220,13 @@ def phone(s: Stage) -> np.ndarray:
 STEADY = {hum: 6, whistle: 2.5, oscillators: 3, whine: 1.5, flutter: 1.5}
 ANY = STEADY | {
     heterodyne: 1.2,
-    engine: 3,
+    engine: 3.5,
+    fans: 1,
+    blurred: 2,
     appliance: 4,
     tool: 2,
     sirens: 2,
-    beeps: 4,
+    beeps: 4.5,
     morse: 1.2,
     bursts: 2.5,
     phone: 1,
