@@ -63,6 +63,7 @@ UNDER_SPEECH = {
     "a siren": (lambda: sum(0.05 / k * sine(k * (950 + 300 * np.sin(2 * t))) for k in (1, 3)), -24),
     "a howl": (lambda: 0.3 * sine(2100) * np.exp(-np.abs(t - 6) * np.where(t < 6, 4, 9)), -33),
     "a blurred whine": (lambda: 0.03 * narrow_noise(2600, 40), -12),
+    "a high and wide one": (lambda: 0.02 * narrow_noise(5200, 100), -9),
 }
 
 

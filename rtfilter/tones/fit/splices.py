@@ -65,7 +65,7 @@ def _likeliest(
     straight = fit.weights * fit.frames * carriers_of(guides, excess.cumsum())[:, None]
     sums, trusts = (np.add.reduceat(x / OVERLAP, starts, axis=-1) for x in (straight, fit.weights))
     # These are (blocks + 1, tilts, lines, channels).
-    turns = carriers_of(guides, -np.outer(blocks, tilts)).transpose(1, 2, 0)[..., None]
+    turns = carriers_of(guides, -tilts * blocks[:, None]).transpose(1, 2, 0)[..., None]
     sums, trusts = (np.insert(np.moveaxis(x, -1, 0)[:, None], 0, 0, axis=0) for x in (sums, trusts))
     sums, trusts = (sums * np.insert(turns, 0, 0, axis=0)).cumsum(axis=0), trusts.cumsum(axis=0)
 

@@ -1,14 +1,12 @@
 """Paths at one pitch: mains combs, the fine spectrum's peaks, and humps that stay in one place."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
 
 from rtfilter.tones.baseband.frames import Reals
-from rtfilter.tones.model.kinds import Form
 from rtfilter.tones.model.path import Clue, Path
-from rtfilter.tones.model.segment import Segment
 from rtfilter.tones.model.thresholds import LOW_HARMONIC
 from rtfilter.tones.propose.mains import mains_guesses
 from rtfilter.tones.propose.salience import Peak, Salience
@@ -23,11 +21,6 @@ _LOWEST_FUNDAMENTAL_HZ = {Clue.PEAK: 15.0, Clue.HUMP: 48.0}
 _ERROR_HZ = {Clue.PEAK: 0.12, Clue.HUMP: 2.0}
 """Of a peak's place."""
 _LEAST_HUMP_DB = 6.0
-_LEAST_BLUR_DB = 4.5
-_FAINTEST_BLUR_DB = 42.0
-"""Under the programme, in one bin. Every room has fainter lines."""
-_PLAIN_HUMP_DB, _PLAIN_BLUR_DB = 9.0, 32.0
-"""Over its floor, and under the programme. A voice's formants last at no such height."""
 
 Wanted = Callable[[float], bool]
 """Whether a frequency is still worth a look."""
@@ -60,26 +53,6 @@ def humps_in(spectrogram: Spectrogram) -> list[Peak]:
         spread = max(np.average((bins - centre) ** 2, weights=excess) - 1 / 3, 0.02) ** 0.5
         humps.append(Peak(centre * spectrogram.step, 3 * spread * spectrogram.step, heights[k]))
     return sorted(humps, key=lambda hump: -hump.height)
-
-
-def has_a_plain_hump(spectrogram: Spectrogram, power: float) -> bool:
-    levels, heights = spectrogram.standing
-    loud = levels > 10 * np.log10(power) - _PLAIN_BLUR_DB
-    return bool((loud & (heights > _PLAIN_HUMP_DB)).any())
-
-
-def highest_suspect(
-    spectrogram: Spectrogram, power: float, taken: Sequence[Segment], ridges: Sequence[Path]
-) -> float:
-    """Hz above which nothing blurred is likely to be left, or 0. A thorough look is costly."""
-    levels, heights = spectrogram.standing
-    faintest = power * 10 ** (-_FAINTEST_BLUR_DB / 10)
-    humps = (heights > _LEAST_BLUR_DB) & (levels > 10 * np.log10(faintest))
-    # A line that moves or pulses leaves echoes, and a steady one does not.
-    lines = (line for x in taken if x.form is not Form.STEADY for line in x.lines)
-    highest = max((line.high for line in lines if line.power > 10 * faintest), default=0.0)
-    highest = max([highest, *(x.pitch.max() * x.top for x in ridges)])
-    return max(highest, np.flatnonzero(humps.any(axis=0)).max(initial=0) * spectrogram.step)
 
 
 def level_path(clue: Clue, seed: Peak, others: list[Peak], duration: float) -> Path:

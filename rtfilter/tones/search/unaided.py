@@ -22,15 +22,9 @@ from rtfilter.tones.model.kinds import Content, Form
 from rtfilter.tones.model.path import Clue, Path
 from rtfilter.tones.model.segment import Fit
 from rtfilter.tones.options import DetectionOptions
+from rtfilter.tones.propose.blurs import highest_blur, is_blur_likely
 from rtfilter.tones.propose.clues import partial_features, peak_features
-from rtfilter.tones.propose.level import (
-    has_a_plain_hump,
-    highest_suspect,
-    humps_in,
-    level_path,
-    mains_paths,
-    peaks_in,
-)
+from rtfilter.tones.propose.level import humps_in, level_path, mains_paths, peaks_in
 from rtfilter.tones.propose.ridges import covered, hold_their_pitch, seeds
 from rtfilter.tones.propose.salience import Peak, salience_of
 from rtfilter.tones.propose.stretch import Stretch
@@ -58,10 +52,6 @@ _MINOR_SHARE, _MINOR_DB = 0.15, 40.0
 has endless lines like that."""
 _MOTOR_SWING = 0.12
 """As a fraction: how far the pitch of a running motor strays."""
-_UNFITTED_ODDS, _UNFITTED_HZ = 0.5, 4000.0
-"""Where the context still hears interference, blurred lines are looked for at least so high."""
-_LEAST_BLUR_ODDS = -1.25
-"""Of interference in what is left. Under it lie most clean voices, and 3% of the blurs' worth."""
 _VOICE_ODDS = -4.0
 """With no voice over it, a blurred drone may as well be the programme."""
 _TAKEN_SHARE = 0.15
@@ -76,7 +66,7 @@ _REFIT_SHARE = 0.1
 _LEVEL_SHARE, _LASTING_SHARE = 0.03, 0.2
 """A line is level if it covers less of its frequency, and lasts if it fills more of the stretch."""
 _MIRRORED_HZ = 10.0
-"""A line so close to the Nyquist frequency beats with its own image, and would misguide a series."""
+"""A line so close to the Nyquist frequency beats with its image, and would misguide a series."""
 _BESIDE_HZ = 0.4
 """A level, lasting line explains the peaks that lie so close to it."""
 
@@ -166,14 +156,9 @@ class Search(Fitting):
         """Hz up to which blurred lines are likely enough to pay for the separator, or 0."""
         taken, rest = self._believed, self._rest.during(0, self._residual.duration)
         spoken = max(self._heard["speech"], rest["speech"]) > _VOICE_ODDS
-        echoes = any(x.form is not Form.STEADY for x in taken)
-        # The context reads no higher than 4 kHz, and takes a lone band of noise for no machine.
-        likely = rest["interference"] > _LEAST_BLUR_ODDS
-        likely |= has_a_plain_hump(self._spectrogram, self._residual.power)
-        if not (pointed or (spoken and (echoes or likely))):
-            return 0.0
-        highest = highest_suspect(self._spectrogram, self._residual.power, taken, self._ridges)
-        return max(highest, _UNFITTED_HZ * (rest["interference"] > _UNFITTED_ODDS))
+        clues = self._spectrogram, self._residual.power, taken, rest
+        likely = pointed or (spoken and is_blur_likely(*clues))
+        return highest_blur(*clues, self._ridges, self._wants) if likely else 0.0
 
     def blurred_lines(self) -> None:
         """The separator gets a second look at doubted lines, which would else be left by both."""
