@@ -3,18 +3,21 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rtfilter.tones.baseband.frames import Complexes, Reals, carriers_of
+from rtfilter.tones.baseband.frames import OVERLAP, Complexes, Reals, carriers_of
 from rtfilter.tones.baseband.weighting import middle_of, power_of
 from rtfilter.tones.fit.harmonics import Series
 from rtfilter.tones.fit.residual import Residual
 from rtfilter.tones.model.envelope import Envelope
 from rtfilter.tones.model.kinds import Form
+from rtfilter.tones.model.path import Clue
 from rtfilter.tones.model.segment import Line, Segment
 
 _PITCH_SECONDS = 0.04
 _MOVING_SHARE, _MOVING_HZ = 0.008, 4.0
 """A line moves if it covers both this share of its frequency and so many Hz."""
 _LONGEST_PULSE_SECONDS = 3.0
+_PULSE_NATS = 8.0
+"""Of relief. Most false pulses give less, and one true one in a hundred."""
 _TREND_FRAMES = 5
 """As many as lie between the last clear frame and the end of the audio."""
 
@@ -27,7 +30,7 @@ def segments_of(series: Series, residual: Residual) -> list[Segment]:
     powers, prominence = power_of(series.fit.values), series.prominence.tolist()
     stride = max(round(_PITCH_SECONDS * carrier.frame_rate), 1)
     segments, pitch = [], carrier.pitch * series.pitch_ratio
-    for first, stop in course.pieces.tolist():
+    for first, stop in _real_pieces(series).tolist():
         own = first + np.flatnonzero(course.on[first:stop])
         if not len(own):
             continue
@@ -70,6 +73,15 @@ def segments_of(series: Series, residual: Residual) -> list[Segment]:
             )
         )
     return segments
+
+
+def _real_pieces(series: Series) -> NDArray[np.intp]:
+    """Without the pulses that were only a vowel's harmonic, passing at their pitch and level."""
+    pieces = series.followed.course.pieces
+    if series.followed.path.clue is not Clue.PULSE:
+        return pieces
+    nats = np.add.reduceat(series.fit.relief.sum(axis=(0, 1)), pieces[:, 0]) / OVERLAP
+    return pieces[nats >= min(_PULSE_NATS, nats.max())]
 
 
 def _continued(amplitudes: Complexes, own: NDArray[np.intp], frames: NDArray[np.intp]) -> Complexes:
