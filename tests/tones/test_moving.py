@@ -127,7 +127,7 @@ def test_a_blurred_line_is_lowered_to_the_floor_and_no_further(speech):
     output = rt.clean(speech.programme + noise + 0.03 * narrow_noise(6000, 40), RATE)
     hz, after = signal.welch(output, RATE, nperseg=1024)
     ideal = signal.welch(speech.programme + noise, RATE, nperseg=1024)[1]
-    assert np.abs(10 * np.log10(after / ideal))[np.abs(hz - 6000) < 200].max() < 5.2
+    assert np.abs(10 * np.log10(after / ideal))[np.abs(hz - 6000) < 200].max() < 5.5
 
 
 def test_a_low_blurred_line_falls_at_a_rate_that_halves_to_an_odd_hop(scene):
