@@ -231,7 +231,9 @@ def main() -> None:
     parser.add_argument("--format", choices=("wav", "flac"), default="wav")
     parser.add_argument("--live", action="store_true")
     arguments = parser.parse_args()
-    chromium = shutil.which("chromium") or sys.exit("Install Chromium first.")
+    chromium = shutil.which("chromium-headless-shell") or shutil.which("chromium")
+    if not chromium:
+        sys.exit("Install Chromium first.")
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=CHROMIUM_FLAGS)
         context = browser.new_context(viewport={"width": 1440, "height": 900}, bypass_csp=True)
