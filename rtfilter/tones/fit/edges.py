@@ -82,7 +82,9 @@ def _on_the_beat(edges: Reals, tolerance: float, reach: float) -> Reals:
     hidden = np.abs(own[:, 0] - usual[:, 0]) < np.minimum(_MOST_DOUBTS * own[:, 2], reach)
     own[agreed & hidden] = usual[agreed & hidden]
     own[:, 0] += beats
-    return own.reshape(edges.shape)
+    moved = own.reshape(edges.shape)
+    # A stray pulse may lie so far off the beat that one edge would pass the other.
+    return np.where(np.diff(moved[..., :1], axis=1) > 0, moved, edges)
 
 
 def roughly_gated(segments: list[Segment], rate: float) -> list[Segment]:
