@@ -11,7 +11,6 @@ Needs Chromium, Playwright and psutil.
 """
 
 import argparse
-import shutil
 import sys
 import tempfile
 import threading
@@ -24,7 +23,7 @@ from typing import Any
 import numpy as np
 import psutil
 import soundfile
-from app_driver import CHROMIUM_FLAGS, TAP, running_app
+from app_driver import CHROMIUM, CHROMIUM_FLAGS, TAP, running_app
 from playwright.sync_api import sync_playwright
 from pulse_probes import playing
 from scipy.signal import resample_poly
@@ -231,9 +230,7 @@ def main() -> None:
     parser.add_argument("--format", choices=("wav", "flac"), default="wav")
     parser.add_argument("--live", action="store_true")
     arguments = parser.parse_args()
-    chromium = shutil.which("chromium-headless-shell") or shutil.which("chromium")
-    if not chromium:
-        sys.exit("Install Chromium first.")
+    chromium = CHROMIUM or sys.exit("Install Chromium first.")
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=CHROMIUM_FLAGS)
         context = browser.new_context(viewport={"width": 1440, "height": 900}, bypass_csp=True)

@@ -1,6 +1,5 @@
 import json
 import os
-import shutil
 import signal
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from benchmarks.app_driver import CHROMIUM_FLAGS
+from benchmarks.app_driver import CHROMIUM, CHROMIUM_FLAGS
 from rtfilter.cli.app import main
 
 settings.register_profile(
@@ -80,9 +79,7 @@ def _missing(what):
 # For a module only: while Playwright runs it owns this thread's event loop.
 @pytest.fixture(scope="module")
 def browser():
-    # The shell is the same engine, without the work of the whole browser's windows.
-    chromium = shutil.which("chromium-headless-shell") or shutil.which("chromium")
-    chromium = chromium or _missing("chromium")
+    chromium = CHROMIUM or _missing("chromium")
     try:
         from playwright.sync_api import sync_playwright
     except ImportError:

@@ -4,7 +4,6 @@ and PulseAudio for the live view.
 python -m docs.images.make_images [app] [before-after] [compare] [forms] [live]
 """
 
-import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -19,7 +18,7 @@ from playwright.sync_api import sync_playwright
 from scipy import signal
 
 import rtfilter as rt
-from benchmarks.app_driver import CHROMIUM_FLAGS, running_app
+from benchmarks.app_driver import CHROMIUM, CHROMIUM_FLAGS, running_app
 from benchmarks.pulse_probes import RATE, playing
 from benchmarks.sound_servers import pulse_server
 from rtfilter.report.charts import frequency_ticks
@@ -112,8 +111,7 @@ def photograph_page(path: Path) -> None:
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         file = Path(folder) / "page.html"
         compare(CLIP, file, Request(methods=METHODS))
-        chromium = shutil.which("chromium")
-        browser = playwright.chromium.launch(executable_path=chromium, args=CHROMIUM_FLAGS)
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=CHROMIUM_FLAGS)
         page = browser.new_page(viewport={"width": 1160, "height": 740})
         page.goto(file.as_uri())
         page.wait_for_selector("body[data-state=ready]")
@@ -127,8 +125,7 @@ def photograph_page(path: Path) -> None:
 @contextmanager
 def app_page(*arguments: str, **options: Any) -> Iterator[Any]:
     with running_app(*arguments, **options) as (address, _), sync_playwright() as playwright:
-        chromium = shutil.which("chromium")
-        browser = playwright.chromium.launch(executable_path=chromium, args=CHROMIUM_FLAGS)
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=CHROMIUM_FLAGS)
         page = browser.new_page(viewport={"width": 1280, "height": 800}, color_scheme="dark")
         page.set_default_timeout(300_000)
         page.goto(address)

@@ -166,10 +166,8 @@ class Search(Fitting):
         voices_only = self._judge.content is Content.SPEECH or self._judge.vouched > 0
         if not (highest := self._highest_blur(voices_only)):
             return
-        del (
-            self._spectrogram,
-            self._salience,
-        )  # no more clues are read, and the separator needs room
+        # No more clues are read, and the separator needs the room.
+        del self._spectrogram, self._salience
         doubted = [x for x in self.fits if x.believed and x.odds < self.doubted_odds]
         residual.add((x for fit in doubted for x in fit.segments), 1.0)
         if not (blur := self._blur(Remnant(residual, highest, voices_only))):
